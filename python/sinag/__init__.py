@@ -1,0 +1,42 @@
+"""Probabilistic forecasts of sunlight from geostationary satellite images."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sinag.errors import EngineError, InputError, SinagWarning
+from sinag.version import __version__
+
+if TYPE_CHECKING:
+    from sinag.data.reading import open_irradiance
+    from sinag.loading import load
+    from sinag.models.advection.enks import EnKS
+    from sinag.models.advection.model import AdvectionDiffusion
+
+# Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
+_HOMES = {
+    "AdvectionDiffusion": "sinag.models.advection.model",
+    "EnKS": "sinag.models.advection.enks",
+    "load": "sinag.loading",
+    "open_irradiance": "sinag.data.reading",
+}
+
+__all__ = [
+    "AdvectionDiffusion",
+    "EnKS",
+    "EngineError",
+    "InputError",
+    "SinagWarning",
+    "__version__",
+    "load",
+    "open_irradiance",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sinag' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,82 @@
+"""Everything that reaches the terminal: results on stdout; notes, errors and progress on stderr."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from sinag.errors import EngineError, InputError, SinagWarning
+
+# File and site names are the user's text, never Rich's markup.
+_out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+_err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+_SECONDS_BETWEEN_LOG_LINES = 20
+
+
+def say(message: str = "") -> None:
+    _out.print(message)
+
+
+def note(message: str) -> None:
+    _err.print(message)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a `progress(done, total)` callback: a bar on a terminal, a line now and then in a log."""
+    if not _err.is_terminal:
+        yield _log_lines(label)
+        return
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
+    with Progress(*columns, TimeRemainingColumn(), TextColumn("left"), console=_err) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _log_lines(label: str) -> Callable[[int, int], None]:
+    first: tuple[float, int] | None = None
+    last_line = time.monotonic()
+
+    def progress(done: int, total: int) -> None:
+        nonlocal first, last_line
+        now = time.monotonic()
+        first = first or (now, done)
+        if done > first[1] and (done == total or now - last_line > _SECONDS_BETWEEN_LOG_LINES):
+            left = (now - first[0]) / (done - first[1]) * (total - done)
+            note(f"{label}: {done}/{total}, {timedelta(seconds=round(left))} left")
+            last_line = now
+
+    return progress
+
+
+def run_command(command: Callable[[], int | None]) -> int:
+    """Run a command and return its exit code, with plain messages in place of tracebacks."""
+    show_in_full = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: object, **more: object) -> None:
+        if issubclass(category, SinagWarning):
+            note(f"warning: {message}")
+        else:
+            show_in_full(message, category, *where, **more)  # type: ignore[arg-type]
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            return command() or 0
+        except InputError as error:
+            note(f"error: {error}")
+            return 2
+        except EngineError as error:
+            note(f"error: {error}")
+            return 1
+        except KeyboardInterrupt:
+            note("Stopped.")
+            return 130
+        finally:
+            sys.stdout.flush()

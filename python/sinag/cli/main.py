@@ -1,0 +1,49 @@
+"""The `sinag` command.
+
+Each command is the module of its name in this package. Its docstring is its help, example
+included; `add_arguments(parser)` declares its flags and `run(args)` does the work.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sinag.cli.console import run_command
+from sinag.version import __version__
+
+COMMANDS = {
+    "fit": "fit the advection–diffusion model to a region",
+    "setup": "get Julia, and say which one is in use",
+}
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """The parser with `command` in full; the other commands are listed but not imported."""
+    parser = argparse.ArgumentParser(
+        prog="sinag",
+        description="Probabilistic forecasts of sunlight from geostationary satellite images.",
+        epilog="For a command's options and an example: sinag COMMAND --help",
+    )
+    parser.add_argument("--version", action="version", version=f"sinag {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+        if name == command:
+            module = import_module(f"sinag.cli.{name}")
+            subparser.description = module.__doc__
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+
+    def command() -> int | None:
+        args = build_parser(words[0] if words else None).parse_args(words)
+        return args.run(args)
+
+    return run_command(command)

@@ -1,0 +1,1 @@
+"""The statistical models. No model imports another."""

@@ -1,0 +1,1 @@
+"""The Bayesian advection–diffusion model of Lacubtan et al. (2025)."""

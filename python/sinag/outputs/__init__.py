@@ -1,0 +1,1 @@
+"""What a user takes away: files, tables, figures and pages."""
