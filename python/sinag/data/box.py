@@ -1,0 +1,53 @@
+"""A box of longitude and latitude, and the cells that it holds."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from sinag.errors import InputError
+
+# An edge that falls on a centre holds it, although float32 stores the centre up to 2e-5° off.
+_EDGE_TOLERANCE = 1e-4
+
+
+class Box(NamedTuple):
+    """Edges in degrees, all included. Across 180°, `east` is above 180."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def holds_lat(self, lat: np.ndarray) -> np.ndarray:
+        return (lat >= self.south - _EDGE_TOLERANCE) & (lat <= self.north + _EDGE_TOLERANCE)
+
+    def holds_lon(self, lon: np.ndarray) -> np.ndarray:
+        return (lon - self.west + _EDGE_TOLERANCE) % 360 <= self.east - self.west + 2 * _EDGE_TOLERANCE
+
+    def __str__(self) -> str:
+        return f"longitude {self.west:g} to {self.east:g}, latitude {self.south:g} to {self.north:g}"
+
+
+def as_box(bbox: Iterable[float | str]) -> Box:
+    """Check (west, south, east, north). Across 180°, east may be given as 185 or as -175."""
+    order = "The order is west, south, east, north."
+    try:
+        west, south, east, north = map(float, bbox.split(",") if isinstance(bbox, str) else bbox)
+    except (TypeError, ValueError):
+        raise InputError(f"bbox must be four numbers, not {bbox!r}. {order}") from None
+    given = f"bbox {west:g} {south:g} {east:g} {north:g}"
+    if not (abs(south) <= 90 and abs(north) <= 90):
+        raise InputError(f"{given}: latitude must be from -90 to 90. {order}")
+    if not (abs(west) <= 360 and abs(east) <= 360):
+        raise InputError(f"{given}: longitude must be from -360 to 360. {order}")
+    if south > north:
+        raise InputError(f"{given}: its south is north of its north. {order}")
+    if west > east:
+        east += 360
+        # Swapped edges look like a box round the back of the Earth, which no satellite sees at once.
+        if not 0 <= east - west <= 180:
+            raise InputError(f"{given}: its west is east of its east. {order}")
+    turns = 360 * math.floor((west + 180) / 360)
+    return Box(west - turns, south, east - turns, north)
