@@ -1,0 +1,71 @@
+"""Which engine a process uses: juliacall, or else a Julia child process, or else NumPy."""
+
+import threading
+
+from sinag.engine import official, settings
+from sinag.engine.base import Engine
+from sinag.engine.child import ChildEngine
+from sinag.engine.discovery import find_julia
+from sinag.engine.embedded import EmbeddedEngine
+from sinag.engine.numpy_engine import NumpyEngine
+from sinag.errors import EngineError, InputError, require_count, warn
+
+_engines: dict[str | None, Engine] = {}
+_choosing = threading.RLock()
+
+
+def get_engine(name: str | None = None) -> Engine:
+    """The process's engine of this name, or by default the best one that starts.
+
+    The first call starts it, and may download Julia. An engine asked for by name, here or through
+    SINAG_ENGINE, has no fall-back: if it cannot start, that is an EngineError.
+    """
+    if name is not None and name not in settings.ENGINE_NAMES:
+        raise InputError(f"The engine must be one of {', '.join(settings.ENGINE_NAMES)}, not {name!r}.")
+    with _choosing:
+        if name not in _engines:
+            _engines[name] = _choose() if name is None else _start(name)
+        return _engines[name]
+
+
+def start_child(threads: int | None = None) -> ChildEngine:
+    """A `julia` engine of the caller's own, to be closed or used in a `with` block."""
+    if threads is None:
+        threads = settings.thread_count()
+    require_count("threads", threads, most=settings.MOST_THREADS)
+    return ChildEngine(find_julia(), threads)
+
+
+def _start(name: str) -> Engine:
+    if name == "juliacall":
+        return EmbeddedEngine(settings.thread_count())
+    return start_child() if name == "julia" else NumpyEngine()
+
+
+def _choose() -> Engine:
+    if forced := settings.forced_engine():
+        return _forced(forced)
+    if settings.named_julia():
+        return get_engine("julia")
+    try:
+        if settings.julia_source() != "debian" or official.installed_julia():
+            return get_engine("juliacall")
+    except EngineError as error:
+        warn(f"Trying Julia as a child process, because juliacall cannot start. {error}")
+    try:
+        return get_engine("julia")
+    except EngineError as error:
+        warn(f"Computing in NumPy, which is much slower, because no Julia can start. {error}")
+    return get_engine("numpy")
+
+
+def _forced(name: str) -> Engine:
+    try:
+        engine = get_engine(name)
+    except EngineError as error:
+        raise EngineError(
+            f"SINAG_ENGINE={name} cannot start. {error} Unset SINAG_ENGINE to allow another engine."
+        ) from error
+    if name == "numpy":
+        warn("Computing in NumPy, which is much slower than Julia, because SINAG_ENGINE=numpy.")
+    return engine
