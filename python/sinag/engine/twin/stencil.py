@@ -1,0 +1,38 @@
+"""The five-point stencil, and forecasts by applying it."""
+
+import numpy as np
+
+from sinag.engine.twin.noise import normal_pair
+
+
+def advance(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> np.ndarray:
+    """M(ν) applied to the last two axes (lat, lon): eq. 2 of Lacubtan et al. (2025)."""
+    rim = [(0, 0)] * (field.ndim - 2) + [(1, 1), (1, 1)]
+    padded = np.pad(field, rim, mode="wrap" if periodic else "edge")
+    beta, east, north = float(beta), float(nu[0]), float(nu[1])
+    return (
+        (1 - 4 * beta) * field
+        + (beta - east) * padded[..., 1:-1, 2:]
+        + (beta + east) * padded[..., 1:-1, :-2]
+        + (beta - north) * padded[..., 2:, 1:-1]
+        + (beta + north) * padded[..., :-2, 1:-1]
+    )
+
+
+def propagate(
+    future: np.ndarray,
+    start: np.ndarray,
+    nu: np.ndarray,
+    beta: np.ndarray,
+    process_sd: np.ndarray,
+    periodic: bool,
+    seed: int,
+) -> None:
+    members, steps, *grid = future.shape
+    latest = start
+    for step in range(steps):
+        noise, _ = normal_pair(seed, step + 1, members, tuple(grid))
+        for member in range(members):
+            moved = advance(latest[member], beta[member], nu[member, step], periodic)
+            future[member, step] = moved + process_sd[member] * noise[member]
+        latest = future[:, step]

@@ -1,0 +1,60 @@
+"""Ensemble covariances, kept only between nearby cells."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_SMALLEST_WEIGHT = 1e-3
+
+
+def gaspari_cohn(ratio: float) -> float:
+    """Eq. 4.10 of Gaspari and Cohn (1999), at a distance given in half-widths."""
+    if ratio <= 1:
+        return float(np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], ratio))
+    if ratio < 2:
+        return float(np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], ratio)) - 2 / (3 * ratio)
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Taper:
+    weights: dict[tuple[int, int], float]  # by offset north and east
+    periodic: bool
+
+    @classmethod
+    def of(cls, half_width: float, grid: tuple[int, ...], periodic: bool) -> "Taper":
+        def offsets(size: int) -> range:
+            reach = math.floor(min(2 * half_width, size))
+            # Round a periodic grid, each cell counts once, by the shorter way.
+            back, on = ((size - 1) // 2, size // 2) if periodic else (size - 1, size - 1)
+            return range(-min(reach, back), min(reach, on) + 1)
+
+        weights = {
+            (north, east): gaspari_cohn(math.hypot(north, east) / half_width)
+            for north in offsets(grid[0])
+            for east in offsets(grid[1])
+        }
+        return cls({at: weight for at, weight in weights.items() if weight >= _SMALLEST_WEIGHT}, periodic)
+
+    def covariance(self, ensemble: np.ndarray, anomalies: np.ndarray) -> np.ndarray:
+        """T ∘ cov, as (offset, lat, lon), between each cell of `ensemble` and its neighbours' anomalies."""
+        centred = (ensemble - ensemble.mean(axis=0)) / (len(ensemble) - 1)
+        return np.stack(
+            [weight * (centred * self._at(at, anomalies)).sum(axis=0) for at, weight in self.weights.items()]
+        )
+
+    def multiply(self, covariance: np.ndarray, ensemble: np.ndarray) -> np.ndarray:
+        product = np.zeros_like(ensemble)
+        for at, entries in zip(self.weights, covariance, strict=True):
+            product += entries * self._at(at, ensemble)
+        return product
+
+    def _at(self, offset: tuple[int, int], ensemble: np.ndarray) -> np.ndarray:
+        """Each cell's neighbour at `offset`; zero beyond an open edge."""
+        shifted = np.roll(ensemble, (-offset[0], -offset[1]), axis=(1, 2))
+        if self.periodic:
+            return shifted
+        _, rows, columns = ensemble.shape
+        row, column = np.arange(rows)[:, None] + offset[0], np.arange(columns) + offset[1]
+        return shifted * ((row >= 0) & (row < rows) & (column >= 0) & (column < columns))
