@@ -99,8 +99,8 @@ class _Sky:
 
     def __init__(self, shape: tuple[int, int], rng: np.random.Generator) -> None:
         self._rng = rng
-        self._systems = _Texture(shape, rng, size=70, slope=3.1, lifetime=90)
-        self._cumulus = _Texture(shape, rng, size=9, slope=2.2, lifetime=9)
+        self._systems = _Texture(shape, rng, size=130, slope=3.2, lifetime=150)
+        self._cumulus = _Texture(shape, rng, size=7, slope=1.8, lifetime=9)
         self._failures = _Texture(shape, rng, size=40, slope=4.5, lifetime=12)
         self._speed = rng.uniform(3.5, 5.5)
         self._heading = np.pi + rng.normal(0, 0.4)  # the trade winds blow towards the west
@@ -108,8 +108,8 @@ class _Sky:
         row, column = np.indices(shape)
         phase = rng.uniform(0, 2 * np.pi, 3)
         self._bent_map = (
-            row + 7 * np.sin(column / 24 + phase[0]),
-            column + 6 * np.sin(row / 21 + phase[1]) + 6 * np.sin((row + column) / 27 + phase[2]),
+            row + 5 * np.sin(column / 24 + phase[0]),
+            column + 4 * np.sin(row / 21 + phase[1]) + 5 * np.sin((row + column) / 27 + phase[2]),
         )
 
     def clear_sky_index_after(self, steps: int) -> np.ndarray:
@@ -120,8 +120,8 @@ class _Sky:
         failures = self._on_map(self._failures.advance(steps, 0))
 
         # Cumulus gathers at the edges of cloud systems.
-        thickness = np.maximum(systems + 0.55 * cumulus * special.expit(2 * systems + 1.5) + 0.05, 0)
-        optical_depth = 9 * thickness**1.6
+        thickness = np.maximum(systems + 0.4 * cumulus * special.expit(2 * systems + 1.5) + 0.4, 0)
+        optical_depth = 5.5 * thickness**1.7
         index = 0.04 + 0.96 / (1 + 0.11 * optical_depth + 0.003 * optical_depth**2)
         haze = 0.025 * special.expit(2 * systems + 2)
         return np.where(failures + 0.3 * systems > 2.7, np.nan, index * (1.01 - haze))

@@ -1,6 +1,7 @@
 """Time zones, times as people write them, and the regular time axis. Inside Sinag, time is naive UTC."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -12,6 +13,7 @@ from sinag.errors import InputError
 TimeLike = str | date | np.datetime64
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})(?:[T ]+([\d:.]+)\s*(.*))?", re.IGNORECASE)
 _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what nanosecond times can hold
 
 # The marks on which satellites start their scans, each with how far off a stamp may be, in seconds.
@@ -114,13 +116,13 @@ def _is_bare_date(value: TimeLike) -> bool:
 
 def _as_datetime(value: TimeLike) -> datetime:
     # Only ISO 8601: 04/08/2026 is a different day in Manila and in London.
-    if isinstance(value, np.ndarray | np.datetime64) or hasattr(value, "values"):
-        text = str(np.asarray(value))
-    else:
-        text = str(value).strip()
-    try:
-        return datetime.fromisoformat(re.sub(r"\s*UTC(?=[+-])", "", text).replace(" UTC", "Z"))
-    except ValueError:
-        raise InputError(
-            f"{text!r} is not a time. Write it as 2026-04-08T09:00, or with a zone as 2026-04-08T09:00+08:00."
-        ) from None
+    text = str(getattr(value, "values", value)).strip()  # a scalar DataArray holds its time in `values`
+    if parts := _ISO_TIME.fullmatch(text):
+        day, clock, zone = parts.groups("")
+        clock = re.sub(r"^(?=\d:)", "0", clock) or "00"
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(f"{day}T{clock}")
+            return moment.replace(tzinfo=parse_zone(zone)) if zone else moment
+    raise InputError(
+        f"{text!r} is not a time. Write it as 2026-04-08T09:00, or with a zone as 2026-04-08T09:00+08:00."
+    )

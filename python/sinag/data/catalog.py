@@ -1,0 +1,82 @@
+"""Which scans exist, at which times and on which grids, learnt without reading any image."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sinag.data.box import as_box
+from sinag.data.cf import describe_cf
+from sinag.data.files import GEOTIFF_SUFFIXES, Paths, find_files
+from sinag.data.geotiff import describe_geotiff
+from sinag.data.names import sole_scan_time
+from sinag.data.source import MissingExtraError, Source, blaming
+from sinag.data.times import TimeLike, snap_times, to_utc_window
+from sinag.errors import InputError, warn
+
+Window = tuple[np.datetime64 | None, np.datetime64 | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    sources: tuple[Source, ...]
+    times: np.ndarray  # of every scan, ascending; those of files that were left unopened too
+    skipped: dict[Path, str]  # bad files, each with its fault
+
+    def overlaps(self, bbox: Iterable[float]) -> bool:
+        """Whether any file has a cell in (west, south, east, north)."""
+        box = as_box(bbox)
+        return any(source.overlaps(box) for source in self.sources)
+
+
+def build_catalog(
+    paths: Paths,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    *,
+    variable: str | None = None,
+    skip_bad: bool = False,
+) -> Catalog:
+    """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
+    window = to_utc_window(start, end)
+    sources, times = [], []
+    skipped: dict[Path, str] = {}
+    for path in find_files(paths):
+        named = sole_scan_time(path)
+        if named is not None and not in_window(snapped := snap_times([named]), window).any():
+            times.append(snapped)
+            continue
+        try:
+            sources.append(describe(path, variable))
+            times.append(sources[-1].times)
+        except InputError as error:
+            skip_or_raise(path, error, skipped, skip_bad)
+    if not times:
+        raise nothing_readable(skipped)
+    return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
+
+
+def describe(path: Path, variable: str | None = None) -> Source:
+    """The header of one file of any format."""
+    with blaming(path):
+        is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
+        return describe_geotiff(path, variable) if is_geotiff else describe_cf(path, variable)
+
+
+def in_window(times: np.ndarray, window: Window) -> np.ndarray:
+    first, last = window
+    return (times >= (times if first is None else first)) & (times <= (times if last is None else last))
+
+
+def skip_or_raise(path: Path, error: InputError, skipped: dict[Path, str], skip_bad: bool) -> None:
+    if not skip_bad or isinstance(error, MissingExtraError):
+        raise error
+    skipped[path] = str(error)
+    warn(f"Skipped {str(error).replace(', or leave it out with --skip-bad', '')}")
+
+
+def nothing_readable(skipped: dict[Path, str]) -> InputError:
+    return InputError(
+        f"No file is left after skipping bad ones. The first was {next(iter(skipped.values()))}"
+    )

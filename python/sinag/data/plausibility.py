@@ -1,0 +1,88 @@
+"""Hold a file's values against the sun: mask the odd impossible one, and refuse a file that has many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinag import sun
+from sinag.errors import InputError, warn
+
+# The "physically possible" limits of the Baseline Surface Radiation Network, in W/m², are
+# -4 and 1.5 S cos(zenith)^1.2 + 100. Any value between them is kept.
+_LOWEST = -4.0
+_PERIHELION_IRRADIANCE = 1.034 * sun.SOLAR_CONSTANT
+_TWILIGHT = 20.0  # W/m² that no sky gives once the sun is well down
+_HIGH_SUN = 0.35  # cos(zenith) above which the thickest cloud lets through more than _DARK
+_DARK = 2.0
+
+# More faults than this are not the odd bad cell, but something wrong with the whole file.
+_MOST_FAULTS = 3
+_MOST_FAULTY_SHARE = 0.02
+
+
+def _ceiling(cos_zenith: np.ndarray) -> np.ndarray:
+    return 1.5 * _PERIHELION_IRRADIANCE * np.clip(cos_zenith, 0, 1) ** 1.2 + 100
+
+
+@dataclass
+class Screen:
+    """Takes the frames of one file through `mask`, and then gives its `verdict`."""
+
+    lat: np.ndarray
+    lon: np.ndarray
+    step: np.timedelta64
+    masked: int = 0
+    _present: int = 0
+    _too_bright: int = 0
+    _beyond_any_sun: int = 0
+    _lit_at_night: int = 0
+    _under_high_sun: int = 0
+    _peak: float = 0.0
+
+    def mask(self, values: np.ndarray, times: np.ndarray) -> None:
+        """Set the impossible among `values` (time, lat, lon) to NaN, in place."""
+        # A label may be the start or the end of a scan or of a mean, so the sun may be a step away.
+        leeway = float(2 * np.pi * (self.step / np.timedelta64(1, "D")))
+        height = sun.sin_elevation(times, self.lat, self.lon)
+        too_bright = values > _ceiling(height + leeway)
+        impossible = too_bright | (values < _LOWEST)
+        finite = np.isfinite(values)
+
+        self.masked += int(np.count_nonzero(impossible))
+        self._present += int(np.count_nonzero(finite))
+        self._too_bright += int(np.count_nonzero(too_bright & finite))
+        self._beyond_any_sun += int(np.count_nonzero((values > _ceiling(np.ones(1))) & finite))
+        self._lit_at_night += int(np.count_nonzero((values > _TWILIGHT) & (height < -leeway) & finite))
+        self._under_high_sun += int(np.count_nonzero((height > _HIGH_SUN + leeway) & finite & ~impossible))
+        self._peak = max(self._peak, float(values.max(where=finite & ~impossible, initial=0)))
+        values[impossible] = np.nan
+
+    def verdict(self, name: str) -> None:
+        """Raise InputError if the frames, taken together, cannot be sunlight at their times and places."""
+        zone_advice = (
+            "Times are read as UTC. If they are local, state the time zone in the time's units, as in "
+            "'minutes since 2026-01-01 00:00 +08:00', or in the name, as in 20260408T0930+0800."
+        )
+        if share := self._excess(self._beyond_any_sun):
+            raise InputError(
+                f"{share:.0%} of the values are too large for sunlight. Was a scale factor or a fill value "
+                "lost? Restore the attribute (P-Tree's scale_factor is 0.05), or correct the units."
+            )
+        if share := self._excess(self._lit_at_night):
+            raise InputError(f"{share:.0%} of the values show daylight where the sun is down. {zone_advice}")
+        if share := self._excess(self._too_bright):
+            raise InputError(
+                f"{share:.0%} of the values are too large for so low a sun. Was a scale factor lost? "
+                f"If not, check the time zone. {zone_advice}"
+            )
+        if self._under_high_sun > _MOST_FAULTS and self._peak < _DARK:
+            if self._peak > 0:
+                raise InputError(
+                    f"No value is above {self._peak:.2g} W/m² although the sun is high. "
+                    "If the values are in kW m-2, say so in their units."
+                )
+            warn(f"{name}: Every value is 0 although the sun is high. {zone_advice}")
+
+    def _excess(self, faults: int) -> float:
+        share = faults / max(self._present, 1)
+        return share if faults > _MOST_FAULTS and share > _MOST_FAULTY_SHARE else 0.0
