@@ -4,7 +4,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sinag.engine import get_engine
+from sinag.engine.settings import ENGINE_NAMES
+from sinag.errors import EngineError
+
 ROOT = Path(__file__).resolve().parents[1]
+
+# Tests use the official Julia if `sinag setup` has installed it, but download it only on request.
+if os.environ.get("SINAG_ENGINE") != "juliacall" and not os.environ.get("SINAG_JULIA_SOURCE"):
+    os.environ["SINAG_JULIA_SOURCE"] = "debian"
 
 settings.register_profile("sinag", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("sinag")
@@ -17,3 +25,24 @@ def real_data():
     if not (folder / "hainan").is_dir():
         pytest.skip("no real data: set SINAG_TEST_DATA to a folder that holds hainan/")
     return folder
+
+
+@pytest.fixture(scope="session", params=ENGINE_NAMES)
+def engine(request):
+    """Each engine in turn. One that cannot start is skipped, with the reason."""
+    try:
+        return get_engine(request.param)
+    except EngineError as error:
+        pytest.skip(f"the {request.param} engine cannot start: {error}")
+
+
+@pytest.fixture(scope="session")
+def julia_engine():
+    """An engine that runs real Julia. A run of the tests without one proves too little to pass."""
+    reasons = []
+    for name in ("juliacall", "julia"):
+        try:
+            return get_engine(name)
+        except EngineError as error:
+            reasons.append(f"{name}: {error}")
+    pytest.fail("\n".join(["No Julia can start. Run `sinag setup`.", *reasons]), pytrace=False)

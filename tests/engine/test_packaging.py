@@ -1,0 +1,73 @@
+"""What the real juliapkg and the child engine find, from a checkout and from a wheel."""
+
+import json
+import os
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+ASK_JULIAPKG = """
+import json
+from sinag.engine import official, places
+
+with official.juliapkg_configured():
+    from juliapkg.compat import Version
+    from juliapkg.deps import find_requirements
+    julia, packages = find_requirements()
+print(json.dumps({
+    "versions": [version for version in ("1.9.4", "1.10.10", "1.11.7") if Version.parse(version) in julia],
+    "package": next(package.dict() for package in packages if package.name == "EnKSCore"),
+    "child's sources": str(places.ENKSCORE),
+}))
+"""
+
+
+@pytest.fixture(scope="module")
+def unpacked_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site packages")
+    return (folder / "site packages").resolve()
+
+
+def expected(sources):
+    uuid = tomllib.loads((sources / "Project.toml").read_text())["uuid"]
+    return {
+        "versions": ["1.10.10", "1.11.7"],
+        "package": {"name": "EnKSCore", "uuid": uuid, "dev": True, "path": str(sources)},
+        "child's sources": str(sources),
+    }
+
+
+def found(python_path, working_folder):
+    environment = os.environ | {"PYTHONPATH": str(python_path)}
+    command = [sys.executable, "-c", ASK_JULIAPKG]
+    return json.loads(subprocess.check_output(command, cwd=working_folder, env=environment))
+
+
+@pytest.mark.parametrize("from_the_root", [True, False])
+def test_a_checkout_runs_its_own_sources_from_any_folder(tmp_path, from_the_root):
+    assert found(ROOT / "python", ROOT if from_the_root else tmp_path) == expected(
+        ROOT / "julia" / "EnKSCore"
+    )
+
+
+@pytest.mark.parametrize("from_the_root", [True, False])
+def test_a_wheel_runs_its_own_sources_even_beside_a_checkout(unpacked_wheel, tmp_path, from_the_root):
+    sources = unpacked_wheel / "sinag" / "julia" / "EnKSCore"
+    assert found(unpacked_wheel, ROOT if from_the_root else tmp_path) == expected(sources)
+
+
+def test_the_wheel_holds_every_julia_source_and_no_manifest(unpacked_wheel):
+    bundled = unpacked_wheel / "sinag" / "julia" / "EnKSCore"
+    sources = ROOT / "julia" / "EnKSCore" / "src"
+    assert {path.name for path in (bundled / "src").iterdir()} == {path.name for path in sources.iterdir()}
+    assert not (bundled / "Manifest.toml").exists()
