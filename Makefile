@@ -1,0 +1,53 @@
+# `make run` and `make test` need only Python 3.11 or later: they make .venv and get Julia.
+#
+#   make run ARGS="--full"           pass options to run/mindanao.py
+#   make test PYTHON=python3.12      choose the Python that .venv is made from
+
+BIN := .venv/bin
+IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$name $(IS_RECENT) 2>/dev/null && echo $$name && break; done)
+
+.PHONY: run test lint test-python test-julia format
+.NOTPARALLEL:
+
+run: .venv/.has-julia
+	$(BIN)/python run/mindanao.py $(ARGS)
+
+test: lint test-python test-julia
+
+lint: .venv/.has-test-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+test-python: .venv/.has-test-tools .venv/.has-julia
+	$(BIN)/pytest -n 2
+
+test-julia: .venv/.has-julia
+	$(BIN)/python tests/engine/run_pkg_tests.py
+
+format: .venv/.has-test-tools
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+# The target is pip, not python: a venv that failed half-way has only the second.
+$(BIN)/pip:
+	@"$(PYTHON)" $(IS_RECENT) 2>/dev/null || { \
+		echo "Sinag needs Python 3.11 or later. Install it, or name it: make PYTHON=/path/to/python" >&2; \
+		exit 1; }
+	"$(PYTHON)" -m venv .venv
+
+.venv/.has-sinag: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.has-test-tools: .venv/.has-sinag
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+	@touch $@
+
+# With no Julia to be had, a run goes on in NumPy and says so, and the tests fail.
+.venv/.has-julia: .venv/.has-sinag juliapkg.json
+	-$(BIN)/python -m sinag setup
+	@touch $@
