@@ -1,7 +1,7 @@
 """Which scans exist, at which times and on which grids, learnt without reading any image."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,18 +40,19 @@ def build_catalog(
 ) -> Catalog:
     """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
     window = to_utc_window(start, end)
-    sources, times = [], []
+    sources, unopened = [], []
     skipped: dict[Path, str] = {}
     for path in find_files(paths):
         named = sole_scan_time(path)
         if named is not None and not in_window(snapped := snap_times([named]), window).any():
-            times.append(snapped)
+            unopened.append(snapped)
             continue
         try:
             sources.append(describe(path, variable))
-            times.append(sources[-1].times)
         except InputError as error:
             skip_or_raise(path, error, skipped, skip_bad)
+    sources = _with_snapped_times(sources)
+    times = unopened + [source.times for source in sources]
     if not times:
         raise nothing_readable(skipped)
     return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
@@ -62,6 +63,15 @@ def describe(path: Path, variable: str | None = None) -> Source:
     with blaming(path):
         is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
         return describe_geotiff(path, variable) if is_geotiff else describe_cf(path, variable)
+
+
+def _with_snapped_times(sources: list[Source]) -> list[Source]:
+    """All together, so that files agree on their marks; then each alone, in case a stray prevented that."""
+    if not sources:
+        return []
+    together = snap_times(np.concatenate([source.times for source in sources]))
+    parts = np.split(together, np.cumsum([source.times.size for source in sources])[:-1])
+    return [replace(source, times=snap_times(part)) for source, part in zip(sources, parts, strict=True)]
 
 
 def in_window(times: np.ndarray, window: Window) -> np.ndarray:

@@ -127,6 +127,8 @@ def _on_named_axes(array: xr.DataArray) -> tuple[xr.Variable, list[xr.Variable]]
 
 
 def _utc_times(time: xr.Variable) -> np.ndarray:
+    if isinstance(time.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(time.data).tz_convert(None).to_numpy()
     stamps = time.values
     if stamps.dtype.kind == "M":
         return stamps

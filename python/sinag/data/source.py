@@ -12,7 +12,6 @@ import numpy as np
 
 from sinag.data.axes import eastward, northward, spacing, tidy
 from sinag.data.box import Box
-from sinag.data.times import snap_times
 from sinag.errors import InputError
 
 # Takes ascending frame numbers, rows and columns as stored; returns float32 W/m² (frame, row, column).
@@ -58,7 +57,7 @@ class Source:
             raise InputError("It holds no scans, or no cells. Make it anew, or leave it out.")
         rows, lat = northward(lat)
         kept = {key: str(attrs[key]) for key in ("source", "synthetic") if key in attrs}
-        return cls(path, product, snap_times(times), Axis(tidy(lat), rows), _lon_axis(lon), kept, read)
+        return cls(path, product, times, Axis(tidy(lat), rows), _lon_axis(lon), kept, read)
 
     @property
     def extent(self) -> Box:

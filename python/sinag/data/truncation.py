@@ -1,33 +1,55 @@
-"""Detect a truncated NetCDF-3 file, whose lost bytes the NetCDF library would read as zeros.
+"""Detect the truncated files that their libraries would read without complaint.
 
-The header's grammar is in Unidata's "NetCDF File Format Specifications".
+The NetCDF library reads the lost end of a NetCDF-3 file as zeros, and GDAL ignores a TIFF tag that
+it cannot reach, such as the one that holds the scale. HDF5, under NetCDF-4, checks its own length.
 """
 
 import math
+import struct
 from pathlib import Path
 from typing import BinaryIO
 
 from sinag.errors import InputError
 
-_BYTES_PER_TYPE = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+_NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+_TIFF_TYPE_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}  # the rest take 1
 
 
 def require_complete(path: Path) -> None:
-    """Refuse a NetCDF-3 file that is shorter than its header says. Other formats pass."""
+    """Refuse a NetCDF-3 or TIFF file that is shorter than its header says. Other formats pass."""
     size = path.stat().st_size
     with path.open("rb") as file:
         magic = file.read(4)
-        if magic not in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+            needed = _NetCDF3Header(file, size, version=magic[3]).end_of_data()
+        elif magic in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+            needed = _end_of_tiff_tags(file, "<" if magic[:2] == b"II" else ">", is_bigtiff=b"+" in magic)
+        else:
             return
-        expected = _Header(file, size, version=magic[3]).end_of_data()
-    if size < expected:
+    if size < needed:
         raise InputError(
-            f"The file is truncated: it has {size:,} of its {expected:,} bytes. "
+            f"The file is truncated: it has {size:,} bytes, and its header tells of {needed:,}. "
             "Fetch it again, or leave it out with --skip-bad."
         )
 
 
-class _Header:
+def _end_of_tiff_tags(file: BinaryIO, byte_order: str, is_bigtiff: bool) -> int:
+    def read(layout: str) -> tuple[int, ...]:
+        return struct.unpack(byte_order + layout, file.read(struct.calcsize(byte_order + layout)))
+
+    header, count, tag, inline_bytes = ("4xQ", "Q", "2xHQQ", 8) if is_bigtiff else ("I", "H", "2xHII", 4)
+    file.seek(read(header)[0])
+    end = 0
+    for _ in range(read(count)[0]):
+        kind, length, offset = read(tag)
+        if (size := length * _TIFF_TYPE_BYTES.get(kind, 1)) > inline_bytes:
+            end = max(end, offset + size)
+    return end
+
+
+class _NetCDF3Header:
+    """Walks the grammar of Unidata's "NetCDF Classic Format Specification"."""
+
     def __init__(self, file: BinaryIO, size: int, version: int) -> None:
         self._file, self._size = file, size
         self._count_width = 8 if version == 5 else 4
@@ -54,14 +76,14 @@ class _Header:
         self._skip(self._count())
         shape = [lengths[self._count()] for _ in range(self._count())]
         self._skip_attributes()
-        size = _BYTES_PER_TYPE[self._integer(4)] * math.prod(length or 1 for length in shape)
+        size = _NETCDF_TYPE_BYTES[self._integer(4)] * math.prod(length or 1 for length in shape)
         self._count()  # the stated size, which overflows for large variables
         return self._integer(self._offset_width), size, 0 in shape
 
     def _skip_attributes(self) -> None:
         for _ in self._list():
             self._skip(self._count())
-            self._skip(_BYTES_PER_TYPE[self._integer(4)] * self._count())
+            self._skip(_NETCDF_TYPE_BYTES[self._integer(4)] * self._count())
 
     def _list(self) -> range:
         self._integer(4)  # its tag
