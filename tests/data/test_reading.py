@@ -12,6 +12,7 @@ from sinag import InputError, SinagWarning, limits, open_irradiance
 from sinag.data import reading
 from sinag.data.catalog import build_catalog
 from sinag.data.conventions import STANDARD_NAME
+from sinag.data.integrity import require_intact
 from sinag.data.synthetic import MINDANAO
 
 NOON = "2026-04-08T03:00"
@@ -320,6 +321,16 @@ def test_a_changed_byte_in_a_compressed_file_is_refused_or_right(intact, tmp_pat
     content = bytearray(intact[0].read_bytes())
     content[data.draw(st.integers(0, len(content) - 1))] ^= data.draw(st.integers(1, 255))
     assert_refused_or_right(content, intact, tmp_path_factory)
+
+
+def test_a_heap_on_which_hdf5_would_loop_for_ever_is_refused(tmp_path):
+    path = write_ptree(tmp_path, NOON, extent=PATCH)
+    content = bytearray(path.read_bytes())
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 16] = bytes(16)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="metadata are damaged"):
+        require_intact(path)
 
 
 def test_real_geotiffs_hold_the_values_of_the_real_netcdf(real_data):

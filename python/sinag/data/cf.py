@@ -12,9 +12,9 @@ import xarray as xr
 
 from sinag.data.cf_time import decode_times
 from sinag.data.conventions import Variables, choose_variable, find_axis, watts_per_unit
+from sinag.data.integrity import require_intact
 from sinag.data.names import PTREE_PRODUCT, is_from_ptree, time_in_name
 from sinag.data.source import Source, import_extra, unpack
-from sinag.data.truncation import require_complete
 from sinag.errors import InputError
 
 _MODIFIED_JULIAN_DATE = {"units": "days since 1858-11-17"}
@@ -70,7 +70,7 @@ def _open_undecoded(path: Path) -> Iterator[tuple[Variables, Mapping[Any, Any]]]
         import_extra("zarr", "zarr")
         store = xr.backends.ZarrStore.open_group(str(path), mode="r", consolidated=False)
     else:
-        require_complete(path)
+        require_intact(path)
         store = xr.backends.NetCDF4DataStore.open(str(path))
     with closing(store):
         yield store.get_variables(), store.get_attrs()

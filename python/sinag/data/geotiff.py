@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.conventions import choose_variable, watts_per_unit
+from sinag.data.integrity import require_intact
 from sinag.data.names import PTREE_PRODUCT, is_from_ptree, time_in_name
 from sinag.data.source import Source, import_extra, unpack
-from sinag.data.truncation import require_complete
 from sinag.errors import InputError
 
 
@@ -49,7 +49,7 @@ class _Band:
 
 def _open(path: Path) -> Any:
     rasterio = import_extra("rasterio", "geotiff")
-    require_complete(path)
+    require_intact(path)
     # GDAL would list the whole folder at every opening, in search of companion files.
     with warnings.catch_warnings(), rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)  # refused in _centres

@@ -1,10 +1,12 @@
-"""Detect the truncated files that their libraries would read without complaint.
+"""Detect the damage that the file libraries do not report.
 
 The NetCDF library reads the lost end of a NetCDF-3 file as zeros, and GDAL ignores a TIFF tag that
-it cannot reach, such as the one that holds the scale. HDF5, under NetCDF-4, checks its own length.
+it cannot reach, such as the one that holds the scale. HDF5, under NetCDF-4, checks its own length,
+but can loop for ever on a damaged global heap, which has no checksum.
 """
 
 import math
+import re
 import struct
 from pathlib import Path
 from typing import BinaryIO
@@ -13,13 +15,20 @@ from sinag.errors import InputError
 
 _NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _TIFF_TYPE_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}  # the rest take 1
+_HDF5_HEAP = re.compile(b"GCOL\x01\0\0\0")
+_HDF5_SEARCHED_BYTES = 2**20  # at each end of the file, where writers put their metadata
 
 
-def require_complete(path: Path) -> None:
-    """Refuse a NetCDF-3 or TIFF file that is shorter than its header says. Other formats pass."""
+def require_intact(path: Path) -> None:
+    """Refuse a file that is shorter than its header says, or that would hang HDF5."""
     size = path.stat().st_size
     with path.open("rb") as file:
         magic = file.read(4)
+        if magic == b"\x89HDF":
+            for start in {0, max(size - _HDF5_SEARCHED_BYTES, 0)}:
+                file.seek(start)
+                _require_sound_heaps(file.read(_HDF5_SEARCHED_BYTES))
+            return
         if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
             needed = _NetCDF3Header(file, size, version=magic[3]).end_of_data()
         elif magic in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
@@ -31,6 +40,21 @@ def require_complete(path: Path) -> None:
             f"The file is truncated: it has {size:,} bytes, and its header tells of {needed:,}. "
             "Fetch it again, or leave it out with --skip-bad."
         )
+
+
+def _require_sound_heaps(content: bytes) -> None:
+    """Step from object to object as HDF5 does. Each has a 16-byte head that ends in its size."""
+    for heap in _HDF5_HEAP.finditer(content):
+        heap_size = int.from_bytes(content[heap.end() : heap.end() + 8], "little")
+        position, end = heap.start() + 16, min(heap.start() + heap_size, len(content))
+        while position + 16 <= end:
+            number, size = struct.unpack_from("<H6xQ", content, position)
+            stride = 16 + size + -size % 8 if number else size  # object 0 is the free space
+            if not 0 < stride <= heap_size:
+                raise InputError(
+                    "The file's HDF5 metadata are damaged. Fetch it again, or leave it out with --skip-bad."
+                )
+            position += stride
 
 
 def _end_of_tiff_tags(file: BinaryIO, byte_order: str, is_bigtiff: bool) -> int:
