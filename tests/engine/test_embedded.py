@@ -42,6 +42,7 @@ def juliacall(bare_machine, monkeypatch):
     module.Main = SimpleNamespace(seval=seval)
     monkeypatch.setitem(sys.modules, "juliacall", module)
     monkeypatch.setattr(official, "installed_julia", lambda: Path("julia"))
+    monkeypatch.setattr(official, "INSTALLER", "pass")
     return module
 
 

@@ -48,6 +48,19 @@ def test_a_failure_is_remembered_until_it_is_forgotten(bare_machine, monkeypatch
     assert installed.exists()
 
 
+def test_an_installed_julia_is_tried_in_another_process_until_it_has_worked(bare_machine, monkeypatch):
+    crash = "import os; os.kill(os.getpid(), 9)"
+    monkeypatch.setattr(official, "installed_julia", lambda: "julia")
+    monkeypatch.setattr(official, "INSTALLER", crash)
+    for _ in range(2):
+        with pytest.raises(EngineError, match="killed by signal 9"):
+            official.install_julia()
+        official.forget_failure()
+    for installer in ("pass", crash):
+        monkeypatch.setattr(official, "INSTALLER", installer)
+        official.install_julia()
+
+
 def test_the_debian_source_rules_out_the_attempt(bare_machine):
     os.environ["SINAG_JULIA_SOURCE"] = "debian"
     with pytest.raises(EngineError, match="SINAG_JULIA_SOURCE=debian"):

@@ -39,26 +39,29 @@ def installed_julia() -> Path | None:
 
 
 def install_julia() -> None:
-    """Make sure that juliacall can be imported without a download, or raise an EngineError."""
-    record = _failure_record()
-    if record.exists():
-        raise EngineError(f"{record.read_text(encoding='utf-8')} `sinag setup` tries again.")
-    if installed_julia():
+    """Make sure that juliacall can be imported safely and without a download, or raise an EngineError."""
+    failure, success = _record("failed"), _record("worked")
+    if failure.exists():
+        raise EngineError(f"{failure.read_text(encoding='utf-8')} `sinag setup` tries again.")
+    is_installed = installed_julia() is not None
+    if is_installed and success.exists():
         return
-    if settings.julia_source() == "debian":
+    if not is_installed and settings.julia_source() == "debian":
         raise EngineError("The official Julia is not installed, and SINAG_JULIA_SOURCE=debian rules it out.")
+    success.unlink(missing_ok=True)
     try:
         with juliapkg_configured():
             command = [sys.executable, "-P", "-c", INSTALLER, json.dumps(sys.path, default=str)]
-            run_to_end("Installing the official Julia", command, INSTALL_SECONDS)
+            run_to_end("Setting up the official Julia", command, INSTALL_SECONDS)
     except EngineError as error:
-        record.write_text(str(error), encoding="utf-8")
+        failure.write_text(str(error), encoding="utf-8")
         raise
+    success.touch()
 
 
 def forget_failure() -> None:
     """Let the next `install_julia` try again."""
-    _failure_record().unlink(missing_ok=True)
+    _record("failed").unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -93,5 +96,5 @@ def _environment_id() -> str:
     return hashlib.sha256(os.fsencode(sys.prefix)).hexdigest()[:12]
 
 
-def _failure_record() -> Path:
-    return cache_folder() / f"official-failed-{_environment_id()}.txt"
+def _record(outcome: str) -> Path:
+    return cache_folder() / f"official-{outcome}-{_environment_id()}.txt"
