@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from sinag.data.reading import open_irradiance
     from sinag.loading import load
     from sinag.models.advection.enks import EnKS
+    from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
     "AdvectionDiffusion": "sinag.models.advection.model",
     "EnKS": "sinag.models.advection.enks",
+    "ExactSmoother": "sinag.models.advection.exact",
     "load": "sinag.loading",
     "open_irradiance": "sinag.data.reading",
 }
@@ -24,6 +26,7 @@ __all__ = [
     "AdvectionDiffusion",
     "EnKS",
     "EngineError",
+    "ExactSmoother",
     "InputError",
     "SinagWarning",
     "__version__",

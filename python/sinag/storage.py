@@ -1,5 +1,6 @@
 """Files that Sinag writes: whole or not at all, and stamped with their kind and format version."""
 
+import json
 import os
 import secrets
 from collections.abc import Iterator
@@ -51,6 +52,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def to_json(settings: dict) -> str:
+    """Settings as one text attribute. NumPy's numbers are stored as plain ones."""
+    return json.dumps(settings, default=lambda number: number.item())
 
 
 def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> None:

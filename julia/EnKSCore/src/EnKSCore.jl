@@ -1,6 +1,6 @@
 """
 The numerical core of Sinag: the advection–diffusion stencil of Lacubtan et al. (2025), its
-fixed-lag ensemble Kalman smoother, and forecasts. Threaded, and on the standard library alone.
+fixed-lag ensemble Kalman smoother, exact smoothers, and forecasts. Threaded, and on the standard library alone.
 
 Fields are indexed `[east, north]`. Results depend on the seed, never on the number of threads.
 """
@@ -9,16 +9,22 @@ module EnKSCore
 using Base.Cartesian: @nexprs
 using LinearAlgebra: I, Symmetric, cholesky
 
-export Grid, StateSpace, Tapered, AsPrinted, smooth!, propagate!
+export Grid, Dynamics, propagate!
+export Tapered, AsPrinted, smooth!
+export Spectra, FourierFilter, log_likelihood!, sample_spectra!
+export ConjugateGradients, solve_field!, precision_product!
 
 include("lanes.jl")
 include("noise.jl")
 include("grid.jl")
 include("stencil.jl")
+include("propagate.jl")
 include("window.jl")
 include("taper.jl")
 include("tapered.jl")
 include("as_printed.jl")
+include("spectral.jl")
+include("solving.jl")
 include("kernels.jl")
 include("bridge.jl")
 

@@ -20,12 +20,12 @@ function AsPrinted(grid::Grid; members::Int = 100, lag::Int = 6)
     return AsPrinted(window, products, zeros(Float32, window.padded, members))
 end
 
-function analyse!(smoother::AsPrinted, observed, model::StateSpace, t::Int)
+function analyse!(smoother::AsPrinted, observed, model::Dynamics, t::Int)
     window = smoother.window
     in_parallel(ensemble_products!, window.grid.tiles, smoother, observed, t)
     gram, projected = sum(first, smoother.products), sum(last, smoother.products)
     # The gain of lines 6 and 9, in ensemble space by the Woodbury identity.
-    ridge = (window.members - 1) * Float64(model.error_sd)^2
+    ridge = (window.members - 1) * model.error_sd^2
     smoother.mixing[1:window.members, :] .= transpose(cholesky(Symmetric(gram + ridge * I)) \ projected)
     for time in max(1, t - window.lag + 1):t
         in_parallel(mix_members!, window.grid.tiles, window, smoother.mixing, time)

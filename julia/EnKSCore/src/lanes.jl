@@ -35,14 +35,22 @@ const FOLD = """
     @inline fold(a::Lanes, b::Lanes) = Base.llvmcall($FOLD, Lanes, Tuple{Lanes,Lanes}, a, b)
 end
 
-"The sixteen values that follow the first `offset` of `array`."
-@inline function load(array::Array{Float32}, offset::Int)
-    @boundscheck checkbounds(array, offset+1:offset+LANES)
-    return GC.@preserve array unsafe_load(Ptr{Lanes}(pointer(array) + 4offset))
+@inline times(a::Float32, b::Lanes) = times(splat(a), b)
+@inline times_plus(a::Float32, b::Lanes, c::Lanes) = times_plus(splat(a), b, c)
+
+@inline function lane_total(a::Lanes)
+    @nexprs 4 _ -> (a = fold(a, a))
+    return a[1].value
 end
 
-@inline function store!(array::Array{Float32}, offset::Int, value::Lanes)
-    @boundscheck checkbounds(array, offset+1:offset+LANES)
-    GC.@preserve array unsafe_store!(Ptr{Lanes}(pointer(array) + 4offset), value)
+"The `chunk`-th sixteen of the values that follow the first `offset` of `array`."
+@inline function load(array::Array{Float32}, offset::Int, chunk::Int)
+    @boundscheck checkbounds(array, offset + (chunk - 1) * LANES .+ (1:LANES))
+    return GC.@preserve array unsafe_load(Ptr{Lanes}(pointer(array) + 4offset), chunk)
+end
+
+@inline function store!(array::Array{Float32}, offset::Int, chunk::Int, value::Lanes)
+    @boundscheck checkbounds(array, offset + (chunk - 1) * LANES .+ (1:LANES))
+    GC.@preserve array unsafe_store!(Ptr{Lanes}(pointer(array) + 4offset), value, chunk)
     return nothing
 end

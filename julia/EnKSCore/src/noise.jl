@@ -43,11 +43,25 @@ end
 end
 
 "Two independent standard normal values, by the Box–Muller transform. Members and cells count from 1."
-@inline function normal_pair(seed::UInt64, time::Int, member::Int, cell::Int)
+@inline function normal_pair(seed::UInt64, time::Int, member::Integer, cell::Integer)
     stream = member % UInt32 + ((time << 16) - 1) % UInt32
-    radial, angular = threefry(seed, (cell - 1) % UInt32, stream)
+    radial, angular = threefry(seed, cell % UInt32 - 0x01, stream)
     uniform = (Float32((radial >> 1) % Int32) + 0.5f0) * Float32(0.5^31)
     radius = @fastmath sqrt(abs(2 * series_log(uniform)))
     cosine, sine = series_cos_sin(Float32(angular % Int32) * Float32(pi * 0.5^32))
     return radius * cosine, radius * sine
+end
+
+# A loop over one cell's members would end in a slow scalar remainder; over four cells' it does not.
+const CELLS_AT_ONCE = 4
+
+"Fill `noise[lane, cell, chunk, 1:2]` with the pairs of every member at `first_cell` and the cells after it."
+function draw_noise!(noise::Array{Float32,4}, seed::UInt64, time::Int, first_cell::Int)
+    count = length(noise) ÷ 2
+    @inbounds @simd ivdep for i in 1:count
+        index = (i - 1) % UInt32
+        member = (index >> 6) << 4 + index & 0x0f + 0x01
+        cell = first_cell % UInt32 + (index >> 4) & 0x03
+        noise[i], noise[count+i] = normal_pair(seed, time, member, cell)
+    end
 end

@@ -1,3 +1,22 @@
+"""
+    Dynamics(nu, beta, process_sd, error_sd, initial_sd)
+
+The parameters of the linear Gaussian model of the field. `nu[:, t]` carries Y at `t - 1` to `t`.
+"""
+struct Dynamics
+    nu::Matrix{Float64}
+    beta::Float64
+    process_sd::Float64
+    error_sd::Float64
+    initial_sd::Float64
+end
+
+function require_steps(model::Dynamics, steps::Int)
+    1 <= steps <= MOST_COUNTED || throw(ArgumentError("there must be from 1 to $MOST_COUNTED steps"))
+    size(model.nu, 1) == 2 && size(model.nu, 2) >= steps || throw(DimensionMismatch("nu must be 2 × $steps"))
+    return nothing
+end
+
 "The weights of M(ν), eq. 2 of Lacubtan et al. (2025). Positive ν carries the field east and north."
 struct Stencil
     centre::Float32
@@ -7,58 +26,42 @@ end
 Stencil(beta::Real, east::Real, north::Real) =
     Stencil(1 - 4beta, (beta - east, beta + east, beta - north, beta + north))
 
-"The stencil applied at one cell, of a field whose cell `i` is `values[offset + stride * i]`."
-Base.@propagate_inbounds function apply(stencil::Stencil, values, offset, stride, cell, adjacent)
-    total = stencil.centre * values[offset+stride*cell]
-    @nexprs 4 side -> (total = muladd(stencil.adjacent[side], values[offset+stride*adjacent[side]], total))
-    return total
-end
+Stencil(model::Dynamics, t::Int) = Stencil(model.beta, model.nu[1, t], model.nu[2, t])
 
-"""
-    propagate!(future, start, nu, beta, process_sd; periodic = true, seed)
+Base.:*(factor::Float32, stencil::Stencil) = Stencil(factor * stencil.centre, factor .* stencil.adjacent)
 
-Simulate each member forward with its own parameters. `future` is `[east, north, step, member]`,
-`start` is `[east, north, member]`, and `nu[:, step, member]` carries the field into `step`.
-"""
-function propagate!(
-    future::Array{Float32,4},
-    start::Array{Float32,3},
-    nu::Array{Float64,3},
-    beta::Vector{Float64},
-    process_sd::Vector{Float64};
-    periodic::Bool = true,
-    seed::Integer,
-)
-    columns, rows, steps, members = size(future)
-    require_size("start", start, columns, rows, members)
-    require_size("nu", nu, 2, steps, members)
-    require_size("beta", beta, members)
-    require_size("process_sd", process_sd, members)
-    max(steps, members) <= MOST_COUNTED || throw(ArgumentError("at most $MOST_COUNTED steps and members"))
-    grid = Grid(columns, rows; periodic = periodic)
-    in_parallel(propagate_member!, 1:members, future, start, nu, beta, process_sd, grid, seed % UInt64)
-    return future
-end
-
-function propagate_member!(member, future, start, nu, beta, process_sd, grid, seed)
-    cells, steps, sd = cell_count(grid), size(future, 3), Float32(process_sd[member])
-    for step in 1:steps
-        stencil = Stencil(beta[member], nu[1, step, member], nu[2, step, member])
-        target = ((member - 1) * steps + step - 1) * cells
-        @inbounds @simd for cell in 1:cells
-            future[target+cell] = sd * normal_pair(seed, step, member, cell)[1]
+"Add M × the frame that follows `from` in `source` to the frame that follows `to` in `target`."
+function add_stencil!(target, to::Int, stencil::Stencil, source, from::Int, grid::Grid)
+    east, west, north, south = stencil.adjacent
+    @inbounds for row in 1:grid.rows
+        first = cell_at(grid, 1, row)
+        _, _, above, below = adjacent_cells(grid, 1, row) .- first
+        @simd ivdep for cell in first+1:first+grid.columns-2
+            i = from + cell
+            along = muladd(east, source[i+1], muladd(west, source[i-1], stencil.centre * source[i]))
+            target[to+cell] += muladd(north, source[i+above], muladd(south, source[i+below], along))
         end
-        if step == 1
-            add_stencil!(future, target, stencil, start, (member - 1) * cells, grid)
-        else
-            add_stencil!(future, target, stencil, future, target - cells, grid)
+        for column in 1:max(1, grid.columns - 1):grid.columns
+            cell, adjacent = cell_at(grid, column, row), adjacent_cells(grid, column, row)
+            total = stencil.centre * source[from+cell]
+            @nexprs 4 side -> (total = muladd(stencil.adjacent[side], source[from+adjacent[side]], total))
+            target[to+cell] += total
         end
     end
 end
 
-function add_stencil!(target, target_offset, stencil::Stencil, source, source_offset, grid::Grid)
-    @inbounds for row in 1:grid.rows, column in 1:grid.columns
-        cell, adjacent = cell_at(grid, column, row), adjacent_cells(grid, column, row)
-        target[target_offset+cell] += apply(stencil, source, source_offset, 1, cell, adjacent)
+"As [`add_stencil!`](@ref), with Mᵀ: the wind reversed, except for what an open edge gives to itself."
+function add_transposed!(target, to::Int, stencil::Stencil, source, from::Int, grid::Grid)
+    east, west, north, south = stencil.adjacent
+    add_stencil!(target, to, Stencil(stencil.centre, (west, east, south, north)), source, from, grid)
+    grid.periodic && return nothing
+    correct!(cell, weight) = target[to+cell] += weight * source[from+cell]
+    for row in 1:grid.rows
+        correct!(cell_at(grid, 1, row), west - east)
+        correct!(cell_at(grid, grid.columns, row), east - west)
+    end
+    for column in 1:grid.columns
+        correct!(cell_at(grid, column, 1), south - north)
+        correct!(cell_at(grid, column, grid.rows), north - south)
     end
 end

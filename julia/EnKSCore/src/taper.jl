@@ -68,17 +68,17 @@ anomalies at the neighbours of `cell`, laid out like `taper.weights`.
     name(lag, place) = lag <= L && place <= GROUP ? Symbol(:sum_, lag, :_, place) : :zero
     stores = map(0:cld(L, 2)-1) do half
         totals = folded([name(2half + lag, place) for lag in 1:2 for place in 1:LAG_STRIDE])
-        :(store!(result, at + $(half * LANES), times($totals, load(taper.weights, at))))
+        :(store!(result, at, $(half + 1), times($totals, load(taper.weights, at, 1))))
     end
     return quote
         anomalies, zero = window.anomalies, splat(0.0f0)
         @inbounds for group in 1:taper.groups
             @nexprs $GROUP place -> (neighbour_place = cell_offset(window, taper.neighbours[place, group, cell]))
             @nexprs $L lag -> @nexprs $GROUP place -> (sum_lag_place = zero)
-            for chunk in 0:(window.padded÷LANES-1)
-                @nexprs $L lag -> (state_lag = load(ensembles, offsets[lag] + chunk * LANES))
+            for chunk in chunks(window)
+                @nexprs $L lag -> (state_lag = load(ensembles, offsets[lag], chunk))
                 @nexprs $GROUP place -> begin
-                    anomaly = load(anomalies, neighbour_place + chunk * LANES)
+                    anomaly = load(anomalies, neighbour_place, chunk)
                     @nexprs $L lag -> (sum_lag_place = times_plus(state_lag, anomaly, sum_lag_place))
                 end
             end
@@ -110,18 +110,18 @@ members are taken `width` SIMD values at a time.
 ) where {L,W}
     return quote
         @inbounds for pass in 0:(window.padded÷$(W * LANES)-1)
-            start = pass * $(W * LANES) - LANES
-            @nexprs $L lag -> @nexprs $W k -> (sum_lag_k = load(ensembles, offsets[lag] + start + k * LANES))
+            start = pass * $(W * LANES)
+            @nexprs $L lag -> @nexprs $W k -> (sum_lag_k = load(ensembles, offsets[lag] + start, k))
             for group in 1:taper.groups, place in 1:GROUP
                 neighbour = cell_offset(window, taper.neighbours[place, group, cell]) + start
                 at = first + (group - 1) * stride + place - LAG_STRIDE
                 @nexprs $L lag -> (covariance_lag = splat(covariances[at+lag*LAG_STRIDE]))
                 @nexprs $W k -> begin
-                    weight = load(weights, neighbour + k * LANES)
+                    weight = load(weights, neighbour, k)
                     @nexprs $L lag -> (sum_lag_k = times_plus(covariance_lag, weight, sum_lag_k))
                 end
             end
-            @nexprs $L lag -> @nexprs $W k -> store!(ensembles, offsets[lag] + start + k * LANES, sum_lag_k)
+            @nexprs $L lag -> @nexprs $W k -> store!(ensembles, offsets[lag] + start, k, sum_lag_k)
         end
         return nothing
     end

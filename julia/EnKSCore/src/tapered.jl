@@ -37,11 +37,11 @@ function Tapered(grid::Grid; members::Int = 100, lag::Int = 6, half_width::Real 
     )
 end
 
-function analyse!(smoother::Tapered, observed, model::StateSpace, t::Int)
+function analyse!(smoother::Tapered, observed, model::Dynamics, t::Int)
     tiles = smoother.window.grid.tiles
     in_parallel(forecast_covariance!, tiles, smoother, observed, t)
-    weights = solve!(smoother, observed, t, Float64(model.process_sd)^2 + Float64(model.error_sd)^2)
-    in_parallel(update!, tiles, smoother, weights, model.process_sd^2, t)
+    weights = solve!(smoother, observed, t, model.process_sd^2 + model.error_sd^2)
+    in_parallel(update!, tiles, smoother, weights, Float32(model.process_sd^2), t)
 end
 
 function forecast_covariance!(tile::Tile, smoother::Tapered, observed, t::Int)
@@ -103,21 +103,22 @@ end
 function solver_step!(tile::Tile, smoother::Tapered, next, current, previous, factors, observed, t::Int)
     window = smoother.window
     innovation = window.innovation
-    a, b, c, d = factors
+    scale = factors[4]
+    a, b, c = factors ./ scale
     @inbounds for row in tile.rows, column in tile.columns
         cell = cell_at(window.grid, column, row)
         offset = cell_offset(window, cell)
-        members = offset+1:offset+window.padded
         if isnan(observed[column, row, t])
-            fill!(view(next, members), 0)
+            fill!(view(next, :, cell), 0)
             continue
         end
-        @simd ivdep for i in members
-            next[i] = (a / d) * innovation[i] + (b / d) * current[i] + (c / d) * previous[i]
+        for chunk in chunks(window)
+            total = times_plus(b, load(current, offset, chunk), times(a, load(innovation, offset, chunk)))
+            store!(next, offset, chunk, times_plus(c, load(previous, offset, chunk), total))
         end
         add_covariance_product!(next, offset, smoother, cell, current)
-        @simd for i in members
-            next[i] *= d
+        for chunk in chunks(window)
+            store!(next, offset, chunk, times(scale, load(next, offset, chunk)))
         end
     end
 end
@@ -131,10 +132,11 @@ function update!(tile::Tile, smoother::Tapered, weights, process_variance::Float
     @inbounds for row in tile.rows, column in tile.columns
         cell = cell_at(window.grid, column, row)
         offset = cell_offset(window, cell)
-        @simd ivdep for i in offset+1:offset+window.padded
-            frames[latest+i] = muladd(process_variance, weights[i], frames[latest+i])
-        end
         at = latest + offset
+        for chunk in chunks(window)
+            state = times_plus(process_variance, load(weights, offset, chunk), load(frames, at, chunk))
+            store!(frames, at, chunk, state)
+        end
         add_covariance_product!(frames, at, smoother, cell, weights)
         for _ in 1:lags÷LAGS_AT_ONCE
             offsets = (earlier(at), earlier(earlier(at)), earlier(earlier(earlier(at))))

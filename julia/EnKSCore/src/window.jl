@@ -1,20 +1,4 @@
-# What the two smoothers share: the model, the lag window of the ensemble, and the forecast step.
-
-"""
-    StateSpace(initial_mean, nu, beta, process_sd, error_sd, initial_sd)
-
-The linear Gaussian model of the field, given its parameters. `nu[:, t]` carries Y at `t - 1` to `t`.
-"""
-struct StateSpace
-    initial_mean::Matrix{Float32}
-    nu::Matrix{Float64}
-    beta::Float64
-    process_sd::Float32
-    error_sd::Float32
-    initial_sd::Float32
-end
-
-Stencil(model::StateSpace, t::Int) = Stencil(model.beta, model.nu[1, t], model.nu[2, t])
+# What the two smoothers share: the lag window of the ensemble, and the forecast step.
 
 """
 The ensemble at the latest time and the `lag` before it, as a ring of `[member, cell]` frames.
@@ -30,15 +14,20 @@ struct Window
     frames::Array{Float32,3}
     anomalies::Matrix{Float32}
     innovation::Matrix{Float32}
+    is_member::Vector{Float32}         # 1, or 0 for padding
+    noise::Vector{Array{Float32,4}}    # for each tile
 end
 
 function Window(grid::Grid, members::Int, padded::Int, lag::Int)
     2 <= members <= MOST_COUNTED || throw(ArgumentError("members must be from 2 to $MOST_COUNTED"))
     lag >= 0 || throw(ArgumentError("lag must not be negative"))
     blank(slots...) = zeros(Float32, padded, cell_count(grid) + 1, slots...)
-    return Window(grid, members, padded, lag, blank(max(lag, 1) + 1), blank(), blank())
+    noise = [zeros(Float32, LANES, CELLS_AT_ONCE, padded ÷ LANES, 2) for _ in grid.tiles]
+    is_member = Float32[member <= members for member in 1:padded]
+    return Window(grid, members, padded, lag, blank(max(lag, 1) + 1), blank(), blank(), is_member, noise)
 end
 
+@inline chunks(window::Window) = 1:window.padded÷LANES
 @inline slot(window::Window, t::Int) = mod(t, size(window.frames, 3)) + 1
 @inline frame_offset(window::Window, t::Int) = (slot(window, t) - 1) * length(window.anomalies)
 @inline cell_offset(window::Window, cell::Integer) = (cell - 1) * window.padded
@@ -46,7 +35,7 @@ end
 abstract type Smoother end
 
 """
-    smooth!(trajectory, smoother, observed, model; member, seed)
+    smooth!(trajectory, smoother, observed, initial_mean, model; member, seed)
 
 Run the fixed-lag smoother over `observed[east, north, 1:T]`, NaN where missing, and write one
 member's path, from time 0 to T, into `trajectory`. `smoother` is a [`Tapered`](@ref) or an
@@ -56,7 +45,8 @@ function smooth!(
     trajectory::Array{Float32,3},
     smoother::Smoother,
     observed::Array{Float32,3},
-    model::StateSpace;
+    initial_mean::Matrix{Float32},
+    model::Dynamics;
     member::Int,
     seed::Integer,
 )
@@ -64,12 +54,11 @@ function smooth!(
     grid = window.grid
     require_size("observed", observed, grid.columns, grid.rows, steps)
     require_size("trajectory", trajectory, grid.columns, grid.rows, steps + 1)
-    require_size("initial_mean", model.initial_mean, grid.columns, grid.rows)
-    size(model.nu, 1) == 2 && size(model.nu, 2) >= steps || throw(DimensionMismatch("nu must be 2 × T"))
+    require_size("initial_mean", initial_mean, grid.columns, grid.rows)
+    require_steps(model, steps)
     1 <= member <= window.members || throw(ArgumentError("there is no member $member"))
-    steps <= MOST_COUNTED || throw(ArgumentError("at most $MOST_COUNTED steps"))
 
-    in_parallel(draw_initial!, grid.tiles, window, model, key)
+    in_parallel(draw_initial!, grid.tiles, window, initial_mean, model, key)
     for t in 1:steps
         in_parallel(forecast!, grid.tiles, window, observed, model, t, key, trajectory, member)
         any(!isnan, view(observed, :, :, t)) && analyse!(smoother, observed, model, t)
@@ -80,13 +69,22 @@ function smooth!(
     return trajectory
 end
 
-function draw_initial!(tile::Tile, window::Window, model::StateSpace, seed::UInt64)
-    frames, sd = window.frames, model.initial_sd
+"Draw the noise of every fourth cell of a row, and return where that of `column` starts."
+@inline function noise_offset!(window::Window, tile::Tile, column::Int, row::Int, t::Int, seed::UInt64)
+    place = (column - first(tile.columns)) % CELLS_AT_ONCE
+    place == 0 && draw_noise!(window.noise[tile.index], seed, t, cell_at(window.grid, column, row))
+    return (place + 1 - CELLS_AT_ONCE) * LANES
+end
+
+function draw_initial!(tile::Tile, window::Window, initial_mean, model::Dynamics, seed::UInt64)
+    noise = window.noise[tile.index]
     @inbounds for row in tile.rows, column in tile.columns
-        cell = cell_at(window.grid, column, row)
-        mean, offset = model.initial_mean[cell], frame_offset(window, 0) + cell_offset(window, cell)
-        @simd ivdep for member in 1:window.padded
-            frames[offset+member] = muladd(sd, normal_pair(seed, 0, member, cell)[1], mean)
+        drawn = noise_offset!(window, tile, column, row, 0, seed)
+        target = frame_offset(window, 0) + cell_offset(window, cell_at(window.grid, column, row))
+        mean = splat(initial_mean[column, row])
+        for chunk in chunks(window)
+            state = times_plus(Float32(model.initial_sd), load(noise, drawn, CELLS_AT_ONCE * chunk), mean)
+            store!(window.frames, target, chunk, state)
         end
     end
 end
@@ -102,30 +100,35 @@ end
 Lines 2 and 3 of Algorithm 1: move the ensemble to time `t` and add process noise. Leaves the
 anomalies of the noiseless ensemble, and each member's innovation (zero where nothing was seen).
 """
-function forecast!(tile::Tile, window::Window, observed, model::StateSpace, t, seed, trajectory, chosen)
+function forecast!(tile::Tile, window::Window, observed, model::Dynamics, t, seed, trajectory, chosen)
     leaving = t - size(window.frames, 3)
     leaving >= 0 && record!(tile, trajectory, window, leaving, chosen)
 
-    frames, anomalies, innovation = window.frames, window.anomalies, window.innovation
-    padded, members = window.padded, window.members % Int32
-    stencil, process_sd, error_sd = Stencil(model, t), model.process_sd, model.error_sd
-    source, target = frame_offset(window, t - 1) - padded, frame_offset(window, t)
+    frames, anomalies, noise = window.frames, window.anomalies, window.noise[tile.index]
+    process_sd, error_sd = Float32(model.process_sd), Float32(model.error_sd)
+    stencil, source, target = Stencil(model, t), frame_offset(window, t - 1), frame_offset(window, t)
     @inbounds for row in tile.rows, column in tile.columns
-        cell, adjacent = cell_at(window.grid, column, row), adjacent_cells(window.grid, column, row)
-        offset, value = cell_offset(window, cell), observed[column, row, t]
-        total = 0.0f0
-        @simd ivdep for member in 1:padded
-            moved = apply(stencil, frames, source + member, padded, cell, adjacent)
-            process_noise, error_noise = normal_pair(seed, t, member, cell)
-            state = muladd(process_sd, process_noise, moved)
-            frames[target+offset+member] = state
-            anomalies[offset+member] = moved
-            innovation[offset+member] = ifelse(isnan(value), 0.0f0, value - state - error_sd * error_noise)
-            total += ifelse(member % Int32 <= members, moved, 0.0f0)
+        process_noise = noise_offset!(window, tile, column, row, t, seed)
+        error_noise = process_noise + length(noise) ÷ 2
+        offset = cell_offset(window, cell_at(window.grid, column, row))
+        adjacent = adjacent_cells(window.grid, column, row)
+        @nexprs 4 side -> (adjacent_side = source + cell_offset(window, adjacent[side]))
+        value, seen = isnan(observed[column, row, t]) ? (0.0f0, 0.0f0) : (observed[column, row, t], 1.0f0)
+        total = splat(0.0f0)
+        for chunk in chunks(window)
+            moved = times(stencil.centre, load(frames, source + offset, chunk))
+            @nexprs 4 side -> (moved = times_plus(stencil.adjacent[side], load(frames, adjacent_side, chunk), moved))
+            state = times_plus(process_sd, load(noise, process_noise, CELLS_AT_ONCE * chunk), moved)
+            pseudo = times_plus(error_sd, load(noise, error_noise, CELLS_AT_ONCE * chunk), state)
+            store!(frames, target + offset, chunk, state)
+            store!(anomalies, offset, chunk, moved)
+            store!(window.innovation, offset, chunk, times_plus(-seen, pseudo, splat(value)))
+            total = times_plus(load(window.is_member, 0, chunk), moved, total)
         end
-        mean = total / members
-        @simd ivdep for member in 1:padded
-            anomalies[offset+member] = ifelse(member % Int32 <= members, anomalies[offset+member] - mean, 0.0f0)
+        mean = splat(lane_total(total) / window.members)
+        for chunk in chunks(window)
+            anomaly = times_plus(-1.0f0, mean, load(anomalies, offset, chunk))
+            store!(anomalies, offset, chunk, times(load(window.is_member, 0, chunk), anomaly))
         end
     end
 end

@@ -19,6 +19,16 @@ def advance(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> n
     )
 
 
+def advance_transposed(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> np.ndarray:
+    """Mᵀ applied to one frame: the wind reversed, except for what an open edge gives to itself."""
+    result = advance(field, beta, -nu, periodic)
+    if not periodic:
+        for edge, sign in ((0, 2), (-1, -2)):
+            result[:, edge] += sign * nu[0] * field[:, edge]
+            result[edge] += sign * nu[1] * field[edge]
+    return result
+
+
 def propagate(
     future: np.ndarray,
     start: np.ndarray,

@@ -1,0 +1,33 @@
+"""Opening anything that Sinag saved."""
+
+from collections.abc import Callable
+from typing import Any
+
+import xarray as xr
+
+from sinag.errors import InputError
+from sinag.models import checkpoint
+from sinag.models.advection import field_draws, posterior
+from sinag.storage import PathLike, read_netcdf
+
+_BUILDERS: dict[str, Callable[[dict[str, xr.Dataset]], Any]] = {
+    posterior.KIND: posterior.Posterior,
+    field_draws.KIND: lambda groups: groups["/"],
+    checkpoint.KIND: lambda groups: groups["/"],
+}
+
+
+def load(path: PathLike) -> Any:
+    """Open a posterior, a trained model, a forecast or any other NetCDF file that Sinag saved.
+
+    No code in a file is ever run. A file in a newer format than this version's is refused.
+    """
+    kind, groups = read_netcdf(path)
+    if kind not in _BUILDERS:
+        raise InputError(f"{path}: it holds a {kind}, which this version does not know. Upgrade Sinag.")
+    try:
+        return _BUILDERS[kind](groups)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}: this {kind} is incomplete or was edited ({error}). Make it anew."
+        ) from error

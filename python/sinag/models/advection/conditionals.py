@@ -1,0 +1,148 @@
+"""The conjugate draws of Appendix C in Lacubtan et al. (2025), and the joint density behind them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from sinag.models.advection.hierarchy import Hierarchy
+from sinag.models.advection.problem import Problem, State
+from sinag.models.distributions import Generator, truncated_normal, variance_given_residuals
+
+# The columns of the regression  Y[t+1] − Y[t] = β ∇²Y[t] + ν_east B + ν_north C + η.
+_CHANGE, _LAPLACIAN, _ADVECTION = 0, 1, slice(2, 4)
+
+
+@dataclass(frozen=True)
+class Sums:
+    """All that the parameters need to know of a field."""
+
+    products: np.ndarray  # (T, 4, 4): the columns' inner products at each step
+    cells: int
+
+    def squared_innovations(self, nu: np.ndarray, beta: float) -> float:
+        steps = len(self.products)
+        coefficients = np.column_stack([np.ones(steps), np.full(steps, -beta), -nu[:steps]])
+        return float(np.einsum("ti,tij,tj->", coefficients, self.products, coefficients))
+
+
+def regression_sums(field: np.ndarray, periodic: bool) -> Sums:
+    padded = np.pad(field[:-1], ((0, 0), (1, 1), (1, 1)), mode="wrap" if periodic else "edge")
+    columns = np.empty((4, *field.shape[1:]), field.dtype)
+    change, laplacian, eastward, northward = columns
+    flat = columns.reshape(4, -1)
+    products = np.empty((len(padded), 4, 4))
+    for t, frame in enumerate(padded):  # a frame at a time stays in the cache
+        east, west, north, south = frame[1:-1, 2:], frame[1:-1, :-2], frame[2:, 1:-1], frame[:-2, 1:-1]
+        np.subtract(field[t + 1], field[t], out=change)
+        np.subtract(east + west + north + south, 4 * field[t], out=laplacian)
+        np.subtract(west, east, out=eastward)
+        np.subtract(south, north, out=northward)
+        products[t] = np.vecdot(flat[:, None], flat)
+    return Sums(products, flat.shape[1])
+
+
+def advection_terms(sums: Sums, state: State, model: Hierarchy) -> tuple[np.ndarray, np.ndarray, float]:
+    """The Gaussian conditional of ν[0 … T], in information form.
+
+    Returns each time's 2 × 2 precision and linear term, and the weight α/σ_ν² of its neighbours.
+    """
+    steps, alpha = len(sums.products), state.alpha
+    from_prior = np.full(steps + 1, (1 + alpha**2) / state.advection_variance)  # eq. 25
+    from_prior[0] = alpha**2 / state.advection_variance + 1 / model.initial_advection_variance  # C.1.2
+    from_prior[-1] = 1 / state.advection_variance  # C.1.3
+    precision = from_prior[:, None, None] * np.eye(2)
+    linear = np.zeros((steps + 1, 2))
+    linear[0] = np.divide(model.initial_advection_mean, model.initial_advection_variance)
+
+    advection = sums.products[:, _ADVECTION] / state.process_variance
+    precision[:-1] += advection[..., _ADVECTION]
+    linear[:-1] += advection[..., _CHANGE] - state.beta * advection[..., _LAPLACIAN]
+    return precision, linear, alpha / state.advection_variance
+
+
+def draw_advection(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> np.ndarray:
+    """Each ν[t] in turn, given its neighbours in time, as the paper does."""
+    precision, linear, coupling = advection_terms(sums, state, model)
+    covariance = np.linalg.inv(precision)
+    noise = np.einsum("tij,tj->ti", np.linalg.cholesky(covariance), rng.standard_normal(linear.shape))
+    nu = np.pad(state.nu, ((1, 1), (0, 0)))  # the first and last times have one neighbour
+    for t in range(len(linear)):
+        nu[t + 1] = covariance[t] @ (linear[t] + coupling * (nu[t] + nu[t + 2])) + noise[t]
+    return nu[1:-1]
+
+
+def draw_advection_path(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> np.ndarray:
+    """All of ν[0 … T] in one block, through the Cholesky factor of its banded precision."""
+    precision, linear, coupling = advection_terms(sums, state, model)
+    bands = np.zeros((3, linear.size))
+    bands[0, 2:] = -coupling
+    bands[1, 1::2] = precision[:, 0, 1]
+    bands[2] = precision.diagonal(axis1=1, axis2=2).ravel()
+    factor = linalg.cholesky_banded(bands)
+    mean = linalg.cho_solve_banded((factor, False), linear.ravel())
+    return (mean + linalg.solve_banded((0, 2), factor, rng.standard_normal(linear.size))).reshape(-1, 2)
+
+
+def draw_diffusion(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> float:
+    """β. Eq. 31 adds the ν terms, but eq. 29 has them subtracted."""
+    laplacian = sums.products[:, _LAPLACIAN]
+    squares = laplacian[:, _LAPLACIAN].sum()
+    if squares == 0:  # a single cell has no neighbours to say anything of β
+        return rng.uniform(*model.beta_range)
+    explained = laplacian[:, _CHANGE].sum() - np.sum(laplacian[:, _ADVECTION] * state.nu[:-1])
+    sd = math.sqrt(state.process_variance / squares)
+    return truncated_normal(explained / squares, sd, *model.beta_range, rng)
+
+
+def draw_persistence(state: State, model: Hierarchy, rng: Generator) -> float:
+    """α, by eq. 38."""
+    prior_mean, prior_variance = model.alpha_prior
+    before, after = state.nu[:-1], state.nu[1:]
+    precision = np.sum(before**2) / state.advection_variance + 1 / prior_variance
+    linear = np.sum(before * after) / state.advection_variance + prior_mean / prior_variance
+    return truncated_normal(linear / precision, precision**-0.5, 0, 1, rng)
+
+
+def draw_process_variance(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> float:
+    if model.process_variance_prior is None:
+        return state.process_variance
+    count, squares = sums.cells * len(sums.products), sums.squared_innovations(state.nu, state.beta)
+    return variance_given_residuals(model.process_variance_prior, count, squares, rng)
+
+
+def draw_advection_variance(state: State, model: Hierarchy, rng: Generator) -> float:
+    if model.advection_variance_prior is None:
+        return state.advection_variance
+    innovations = state.nu[1:] - state.alpha * state.nu[:-1]
+    squares = np.sum(innovations**2)
+    return variance_given_residuals(model.advection_variance_prior, innovations.size, squares, rng)
+
+
+def advection_log_prior(nu: np.ndarray, state: State, model: Hierarchy) -> tuple[float, np.ndarray]:
+    """The log density of a path of ν from time 0, given the α and σ_ν² of `state`, and its gradient."""
+    first, innovations = nu[0] - model.initial_advection_mean, nu[1:] - state.alpha * nu[:-1]
+    value = gaussian_log_density(2, first @ first, model.initial_advection_variance)
+    value += gaussian_log_density(innovations.size, np.sum(innovations**2), state.advection_variance)
+    gradient = -np.vstack([first / model.initial_advection_variance, innovations / state.advection_variance])
+    gradient[:-1] += state.alpha * innovations / state.advection_variance
+    return value, gradient
+
+
+def field_log_density(sums: Sums, state: State, problem: Problem) -> float:
+    """log p(Z, Y | ν, β), over the observed cells."""
+    model, steps = problem.model, len(sums.products)
+    errors = np.where(problem.seen, problem.observed - state.field[1:], 0).reshape(steps, -1)
+    initial = (state.field[0] - problem.initial_mean).ravel()
+    squared_errors = np.vecdot(errors, errors).sum(dtype=float)
+    innovations = sums.squared_innovations(state.nu, state.beta)
+    return (
+        gaussian_log_density(np.count_nonzero(problem.seen), squared_errors, model.error_variance)
+        + gaussian_log_density(sums.cells * steps, innovations, state.process_variance)
+        + gaussian_log_density(sums.cells, float(initial @ initial), model.initial_variance)
+    )
+
+
+def gaussian_log_density(count: int | np.integer, squares: float, variance: float) -> float:
+    return float(-0.5 * (count * math.log(2 * math.pi * variance) + squares / variance))

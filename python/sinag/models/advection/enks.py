@@ -1,0 +1,58 @@
+"""The paper's way to draw the field."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, replace
+
+from sinag.engine import kernels
+from sinag.errors import require_count, require_positive
+from sinag.models.advection.conditionals import draw_advection
+from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.problem import State
+from sinag.models.advection.smoother import Moves, Smoother
+from sinag.models.advection.start import Peak
+from sinag.models.distributions import Generator, draw_seed
+
+
+@dataclass(frozen=True)
+class EnKS(Smoother):
+    """The fixed-lag ensemble Kalman smoother, Algorithm 1 of Lacubtan et al. (2025).
+
+    Args:
+        size: members in the ensemble.
+        lag: earlier frames that each observation updates; 0 is the filter.
+        taper: half-width of the Gaspari–Cohn taper on the covariances, in cells.
+        as_printed: follow Algorithm 1 to the letter, without the taper. It collapses on real grids.
+    """
+
+    size: int = 100
+    lag: int = 6
+    _: KW_ONLY
+    taper: float = 1.5
+    as_printed: bool = False
+
+    def __post_init__(self) -> None:
+        require_count("size", self.size, least=2, most=10_000)
+        require_count("lag", self.lag, least=0)
+        require_positive("taper", self.taper)
+
+    def _workspace_bytes(self, cells: int) -> float:
+        neighbours = min(cells, math.pi * (2 * self.taper) ** 2)
+        return 4 * cells * ((self.size + 15) * (self.lag + 6) + 2 * neighbours)
+
+    def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves:
+        problem = collapsed.problem
+
+        def draw_field(state: State, _iteration: int, rng: Generator) -> State:
+            field = kernels.smooth(
+                collapsed.engine,
+                problem.observed,
+                problem.state_space(state),
+                members=self.size,
+                lag=min(self.lag, len(problem.observed)),
+                member=int(rng.integers(self.size)),
+                half_width=None if self.as_printed else self.taper,
+                seed=draw_seed(rng),
+            )
+            return replace(state, field=field)
+
+        return Moves(draw_field, draw_advection)

@@ -1,0 +1,39 @@
+"""Algorithm 2 of Lacubtan et al. (2025)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sinag.errors import InputError
+from sinag.models.advection.conditionals import (
+    advection_log_prior,
+    draw_advection_variance,
+    draw_diffusion,
+    draw_persistence,
+    draw_process_variance,
+    field_log_density,
+    regression_sums,
+)
+from sinag.models.advection.problem import Problem, State
+from sinag.models.advection.smoother import Moves
+from sinag.models.distributions import Generator
+
+
+def sweep(
+    state: State, problem: Problem, moves: Moves, iteration: int, rng: Generator
+) -> tuple[State, float]:
+    """One iteration. Returns the new state and its complete-data log-likelihood."""
+    model = problem.model
+    state = moves.draw_field(state, iteration, rng)
+    sums = regression_sums(state.field, model.periodic)
+    if not np.isfinite(sums.products).all():
+        raise InputError(
+            "The field grew without bound: the wind is too strong for the stencil across the data's gaps. "
+            "Choose a window with fewer missing scans, or a smaller advection_variance."
+        )
+    state = replace(state, nu=moves.draw_advection(sums, state, model, rng))
+    state = replace(state, beta=draw_diffusion(sums, state, model, rng))
+    state = replace(state, alpha=draw_persistence(state, model, rng))
+    state = replace(state, process_variance=draw_process_variance(sums, state, model, rng))
+    state = replace(state, advection_variance=draw_advection_variance(state, model, rng))
+    return state, field_log_density(sums, state, problem) + advection_log_prior(state.nu, state, model)[0]

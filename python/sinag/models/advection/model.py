@@ -1,0 +1,91 @@
+"""The model as its users meet it."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from sinag.data.grid import as_irradiance
+from sinag.errors import InputError
+from sinag.models.advection.enks import EnKS
+from sinag.models.advection.hierarchy import Hierarchy
+from sinag.models.advection.posterior import Posterior
+from sinag.models.advection.problem import Problem
+from sinag.models.advection.sampling import Run
+from sinag.models.advection.smoother import Smoother
+from sinag.models.chains import Progress, Schedule, warn_if_too_short
+from sinag.storage import PathLike
+
+MOST_FRAMES = 1000
+
+
+@dataclass(frozen=True)
+class AdvectionDiffusion(Hierarchy):
+    """The Bayesian advection–diffusion model of Lacubtan et al. (2025). The defaults are the paper's.
+
+    Args:
+        process_variance: σ_η², of the field's innovations, in (W/m²)².
+        error_variance: σ_ε², of the satellite's error, in (W/m²)².
+        advection_variance: σ_ν², of the innovations of ν.
+        initial_variance: of each cell of Y₀ about its mean, in (W/m²)².
+        initial_advection_mean: of ν₀, (east, north).
+        initial_advection_variance: of each component of ν₀.
+        alpha_prior: (mean, variance) of α's normal prior, which is cut to (0, 1).
+        beta_range: (low, high) of β's uniform prior.
+        process_variance_prior: (shape, scale) of an inverse-gamma prior, to learn σ_η².
+        advection_variance_prior: the same, to learn σ_ν².
+        boundary: "periodic" wraps clouds round the map; "open" repeats the edge's value beyond it.
+        clear_sky: take the sun's daily course out before the fit, and put it back after.
+    """
+
+    def fit(
+        self,
+        swr: xr.DataArray,
+        smoother: Smoother | None = None,
+        *,
+        iterations: int = 2000,
+        burn_in: int | None = None,
+        thin: int = 1,
+        chains: int = 1,
+        seed: int | None = 0,
+        initial_mean: xr.DataArray | np.ndarray | None = None,
+        threshold: float = 400.0,
+        checkpoint: PathLike | None = None,
+        field_draws: PathLike | None = None,
+        progress: Progress | None = None,
+    ) -> Posterior:
+        """Sample the posterior by Gibbs sampling.
+
+        Args:
+            swr: irradiance on (time, lat, lon), in W/m², NaN where missing.
+            smoother: `EnKS()`, the default, or `ExactSmoother()`.
+            iterations: of each chain, burn-in included.
+            burn_in: iterations to drop; half of them by default.
+            thin: keep one in this many of the rest.
+            initial_mean: of Y₀ on (lat, lon); by default the mean of the first three frames.
+            threshold: of the exceedance probability, in W/m².
+            checkpoint: a file to save the run to as it goes, and to go on from if it exists.
+            field_draws: a NetCDF file to hold every kept draw of the whole field.
+            progress: called after each iteration with the number done and the total.
+        """
+        smoother = EnKS() if smoother is None else smoother
+        if not isinstance(smoother, Smoother):
+            raise InputError(f"smoother must be sinag.EnKS() or sinag.ExactSmoother(), not {smoother!r}.")
+        if not (isinstance(threshold, Real) and math.isfinite(threshold)):
+            raise InputError(f"threshold must be a number in W/m², not {threshold!r}.")
+        schedule = Schedule.of(iterations, burn_in, thin, chains, seed)
+        swr = as_irradiance(swr)
+        if len(swr) > MOST_FRAMES:
+            raise InputError(
+                f"The data span {len(swr):,} frames, and a fit takes at most {MOST_FRAMES:,}. "
+                "Choose a window of a few hours (--start and --end)."
+            )
+        problem = Problem.of(self, swr, initial_mean)
+        posterior = Posterior(
+            Run(problem, smoother, schedule, threshold, checkpoint, field_draws).sample(progress)
+        )
+        faster = ", or use the exact smoother" if isinstance(smoother, EnKS) else ""
+        warn_if_too_short(posterior.summary(), f"Run more iterations{faster}.")
+        return posterior

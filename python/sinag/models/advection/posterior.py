@@ -1,0 +1,143 @@
+"""A fitted advection–diffusion model."""
+
+import json
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sinag.data.grid import time_step
+from sinag.engine import get_engine, kernels
+from sinag.errors import warn
+from sinag.models.advection.evidence import log_evidence
+from sinag.models.advection.hierarchy import Hierarchy
+from sinag.models.advection.problem import Problem, sun_scale
+from sinag.models.chains import summarise
+from sinag.models.distributions import Generator, checked_seed, draw_seed
+from sinag.models.forecast import as_forecast, check_forecast_size, valid_times
+from sinag.storage import PathLike, write_netcdf
+
+KIND = "advection-diffusion posterior"
+
+_WORRYING_GROWTH = 1.25
+
+
+class Posterior:
+    """The result of `AdvectionDiffusion.fit`.
+
+    Attributes:
+        draws: `alpha`, `beta` and any learned variance (chain, draw), and `nu` (chain, draw, time,
+            component). ν at a time carries the field from then to the next; the first is one step
+            before the data.
+        field: `mean`, `sd` and `exceedance` (time, lat, lon).
+        trace: the complete-data log-likelihood, α, β and a few cells, at every iteration.
+        observed: the irradiance that was fitted.
+        settings: those of the "model", the "smoother" and the "chain".
+    """
+
+    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
+        self._groups = groups
+        self.draws, self.field, self.trace = groups["posterior"], groups["field"], groups["trace"]
+        self.observed = groups["observed_data"]["swr"]
+        self.settings = json.loads(self.draws.attrs["settings"])
+        self._model = Hierarchy(**self.settings["model"])
+
+    def __repr__(self) -> str:
+        sizes = dict(self.field.sizes) | {name: self.draws.sizes[name] for name in ("chain", "draw")}
+        return f"<Posterior of the advection–diffusion model: {sizes}>"
+
+    @property
+    def dic(self) -> float:
+        """The deviance information criterion of p(Z | Y) on the observed cells. Lower is better."""
+        return float(self.field.attrs["dic"])
+
+    @property
+    def waic(self) -> float:
+        """The widely applicable information criterion, on the same scale as `dic`."""
+        return float(self.field.attrs["waic"])
+
+    @property
+    def unstable_share(self) -> float:
+        """The share of drawn steps with 2|ν|² > β, in which the stencil amplifies some waves."""
+        nu = self.draws["nu"].isel(time=slice(None, -1))
+        return float((2 * (nu**2).sum("component") > self.draws["beta"]).mean())
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's `mean`, `sd`, 95% interval (`hdi_low`, `hdi_high`), `ess` and `r_hat`."""
+        return self._summary.copy()
+
+    def log_evidence(self, seed: int | None = 0) -> tuple[float, float]:
+        """The log marginal likelihood, higher for the better model, and its random error.
+
+        It is as good as the draws are, so fit with `ExactSmoother`.
+        """
+        problem = Problem.of(self._model, self.observed, None)
+        problem = replace(problem, initial_mean=self._groups["observed_data"]["initial_mean"].to_numpy())
+        estimate = log_evidence(problem, self.draws, get_engine(), np.random.default_rng(checked_seed(seed)))
+        return estimate.value, estimate.error
+
+    def forecast(self, steps: int = 6, members: int = 100, seed: int | None = 0) -> xr.DataArray:
+        """Simulate the observations to come, as (member, time, lat, lon) in W/m².
+
+        This is the Gaussian model's own predictive distribution, so values can be negative.
+        """
+        last_frames = self._groups["last_frames"]["latent"]
+        check_forecast_size(steps, members, last_frames[0].size)
+        seed = checked_seed(seed)
+        rng = np.random.default_rng(seed)
+        chosen = np.resize(rng.permutation(len(last_frames)), members)
+        start, draws = last_frames.to_numpy()[chosen], self._pooled(last_frames["sample"].to_numpy()[chosen])
+        nu, beta, variance = _future_advection(draws, steps, rng), draws["beta"], draws["process_variance"]
+        future = kernels.propagate(
+            get_engine(), start, nu, beta, variance, periodic=self._model.periodic, seed=draw_seed(rng)
+        )
+        _warn_of_growth(start, future, variance)
+
+        times = valid_times(self.observed, time_step(self.observed), steps)
+        scale = sun_scale(self._model, self.observed, times)
+        for member in future:
+            member += self._model.error_variance**0.5 * rng.standard_normal(member.shape, np.float32)
+            member *= scale
+        return as_forecast(future, self.observed, times, model="advection-diffusion", seed=seed)
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that `sinag.load` and `arviz.from_netcdf` open."""
+        root = xr.Dataset(attrs={"title": "Posterior of the advection-diffusion model", **self.draws.attrs})
+        write_netcdf(path, KIND, self._groups | {"/": root})
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summarise(self.draws)
+
+    def _pooled(self, samples: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter, fixed ones too, at the given places among all chains' draws."""
+        fixed = ("process_variance", "advection_variance")
+        return {name: np.full(len(samples), getattr(self._model, name)) for name in fixed} | {
+            str(name): np.concatenate(variable.to_numpy())[samples] for name, variable in self.draws.items()
+        }
+
+
+def _future_advection(draws: dict[str, np.ndarray], steps: int, rng: Generator) -> np.ndarray:
+    """ν[T … T + steps − 1]. ν[T] has only its prior, so each member can draw its own."""
+    nu, path = draws["nu"][:, -2], []
+    for _ in range(steps):
+        noise = np.sqrt(draws["advection_variance"])[:, None] * rng.standard_normal(nu.shape)
+        nu = draws["alpha"][:, None] * nu + noise
+        path.append(nu)
+    return np.stack(path, axis=1)
+
+
+def _warn_of_growth(start: np.ndarray, future: np.ndarray, process_variance: np.ndarray) -> None:
+    """A stable stencil never adds contrast: the most that a map can have is its first, plus the noise."""
+    if start[0].size < 100:  # too few cells to tell growth from chance
+        return
+    ceiling = np.sqrt(start.var(axis=(1, 2)) + future.shape[1] * process_variance)
+    with np.errstate(over="ignore", invalid="ignore"):
+        grown = np.count_nonzero(~(future[:, -1].std(axis=(1, 2)) <= _WORRYING_GROWTH * ceiling))
+    if grown:
+        warn(
+            f"{grown} of {len(future)} members grow, because their wind is too strong for the stencil "
+            "(2|ν|² > β). Forecast fewer steps, or use the flow model."
+        )

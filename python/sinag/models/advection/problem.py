@@ -1,0 +1,108 @@
+"""What a chain is given, and where it stands."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from sinag import sun
+from sinag.data.grid import as_irradiance
+from sinag.data.holes import fill_from_nearest
+from sinag.engine.kernels import StateSpace
+from sinag.errors import InputError
+from sinag.models.advection.hierarchy import Hierarchy
+
+_PRE_TRAINING_FRAMES = 3
+_DIMMEST_CLEAR_SKY = 50.0  # W/m²; under it, the clear-sky index is mostly the retrieval's error
+
+
+@dataclass(frozen=True)
+class State:
+    field: np.ndarray  # Y[0 … T], (T + 1, lat, lon)
+    nu: np.ndarray  # ν[0 … T], (T + 1, 2); nu[t] carries Y[t] to Y[t + 1]
+    beta: float
+    alpha: float
+    process_variance: float
+    advection_variance: float
+    leapfrog: float = 0.4  # the exact sampler's step size, tuned during burn-in
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Hierarchy
+    swr: xr.DataArray
+    observed: np.ndarray  # Z[1 … T] in the model's units, NaN where missing
+    initial_mean: np.ndarray
+    scale: np.ndarray  # W/m² per unit of the model; broadcasts against `observed`
+
+    @classmethod
+    def of(
+        cls, model: Hierarchy, swr: xr.DataArray, initial_mean: xr.DataArray | np.ndarray | None
+    ) -> "Problem":
+        observed, scale = swr.to_numpy(), sun_scale(model, swr, swr["time"].to_numpy())
+        if model.clear_sky:
+            bright = scale * _reference_clear_sky(swr) >= _DIMMEST_CLEAR_SKY
+            observed = np.divide(observed, scale, out=np.full_like(observed, np.nan), where=bright)
+        frames = observed[np.isfinite(observed).any(axis=(1, 2))]
+        if len(frames) < 2:
+            kind = "with data in daylight" if model.clear_sky else "with data"
+            raise InputError(
+                f"The fit needs at least 2 frames {kind}, and has {len(frames)}. Widen the window."
+            )
+        if initial_mean is None:
+            first = np.ma.masked_invalid(frames[:_PRE_TRAINING_FRAMES]).mean(axis=0).filled(np.nan)
+        else:
+            first = _on_grid(initial_mean, swr) / np.maximum(scale[0], np.finfo(np.float32).eps)
+            if model.clear_sky and not bright[0].all():
+                raise InputError(
+                    "initial_mean cannot be scaled by a sun that is down. Start later, or omit it."
+                )
+        return cls(model, swr, observed, fill_from_nearest(first).astype(np.float32), scale)
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return np.isfinite(self.observed)
+
+    @cached_property
+    def scanned(self) -> np.ndarray:
+        """For each frame, whether any of it was observed."""
+        return self.seen.any(axis=(1, 2))
+
+    def state_space(self, state: State) -> StateSpace:
+        model = self.model
+        variances = (state.process_variance, model.error_variance, model.initial_variance)
+        return StateSpace(self.initial_mean, state.nu, state.beta, *variances, model.periodic)
+
+
+def sun_scale(model: Hierarchy, swr: xr.DataArray, times: np.ndarray) -> np.ndarray:
+    """The clear sky at `times` over its mean in the fit, so that the variances keep their size in W/m²."""
+    if not model.clear_sky:
+        return np.ones((len(times), 1, 1), np.float32)
+    return sun.clear_sky(sun.seen_times(swr, times), swr["lat"], swr["lon"]) / _reference_clear_sky(swr)
+
+
+def _reference_clear_sky(swr: xr.DataArray) -> np.float32:
+    clear = sun.clear_sky(sun.seen_times(swr), swr["lat"], swr["lon"])
+    bright = clear[clear >= _DIMMEST_CLEAR_SKY]
+    return np.float32(bright.mean() if bright.size else _DIMMEST_CLEAR_SKY)
+
+
+def _on_grid(given: xr.DataArray | np.ndarray, swr: xr.DataArray) -> np.ndarray:
+    """`initial_mean` as (lat, lon) values. A bare array is taken to run south to north."""
+    if isinstance(given, xr.DataArray):
+        if given.ndim != 2:
+            raise InputError(
+                f"initial_mean must be one map, not an array on {given.dims}. Take its mean over time."
+            )
+        given = as_irradiance(given.assign_coords(time=swr["time"].to_numpy()[0]))[0]
+        if given.shape == swr.shape[1:] and any(
+            np.abs(given[axis].to_numpy() - swr[axis].to_numpy()).max() > 1e-3 for axis in ("lat", "lon")
+        ):
+            raise InputError("initial_mean lies on other coordinates than the data. Cut both from one grid.")
+    values = np.asarray(given, np.float32)
+    if values.shape != swr.shape[1:]:
+        raise InputError(f"initial_mean has shape {values.shape}, and must have the data's {swr.shape[1:]}.")
+    if not np.isfinite(values).any():
+        raise InputError("initial_mean has no values. Omit it, to use the mean of the first frames.")
+    return np.where(np.isfinite(values), values, np.nan)

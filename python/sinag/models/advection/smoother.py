@@ -1,0 +1,31 @@
+"""What the Gibbs sampler asks of a smoother."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinag.models.advection.conditionals import Sums
+from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.hierarchy import Hierarchy
+from sinag.models.advection.problem import State
+from sinag.models.advection.start import Peak
+from sinag.models.distributions import Generator
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The two steps of an iteration that differ between smoothers."""
+
+    draw_field: Callable[[State, int, Generator], State]  # given the state and the iteration's number
+    draw_advection: Callable[[Sums, State, Hierarchy, Generator], np.ndarray]
+
+
+class Smoother(ABC):
+    @abstractmethod
+    def _workspace_bytes(self, cells: int) -> float:
+        """The memory that it needs beyond a few copies of the data."""
+
+    @abstractmethod
+    def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves: ...

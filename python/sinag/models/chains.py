@@ -1,0 +1,116 @@
+"""What every Gibbs sampler shares: its schedule, its random streams and its diagnostics."""
+
+import logging
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sinag.errors import InputError, require_count, warn
+from sinag.models.distributions import checked_seed
+
+Progress = Callable[[int, int], None]  # iterations done, and in all
+
+# Vehtari et al. (2021) ask for 1.01 and 400 before publication; beyond these, not even the means are safe.
+_WORST_R_HAT = 1.05
+_FEWEST_EFFECTIVE_DRAWS = 100
+_FEWEST_DIAGNOSABLE_DRAWS = 8
+
+
+@dataclass(frozen=True)
+class Schedule:
+    iterations: int
+    burn_in: int
+    thin: int
+    chains: int
+    seed: int
+
+    @classmethod
+    def of(cls, iterations: int, burn_in: int | None, thin: int, chains: int, seed: int | None) -> "Schedule":
+        for name, count in (("iterations", iterations), ("thin", thin), ("chains", chains)):
+            require_count(name, count)
+        burn_in = iterations // 2 if burn_in is None else burn_in
+        require_count("burn_in", burn_in, least=0)
+        if (iterations - burn_in) // thin < 2:
+            raise InputError(
+                f"iterations={iterations}, burn_in={burn_in} and thin={thin} keep fewer than 2 draws. "
+                "Raise iterations, or lower burn_in or thin."
+            )
+        return cls(int(iterations), int(burn_in), int(thin), int(chains), checked_seed(seed))
+
+    @property
+    def kept(self) -> int:
+        """Draws kept from each chain."""
+        return (self.iterations - self.burn_in) // self.thin
+
+    def draw_index(self, iteration: int) -> int | None:
+        """Where an iteration, counted from 0, stands among the kept draws; None if it is dropped."""
+        index, remainder = divmod(iteration + 1 - self.burn_in, self.thin)
+        return index - 1 if index >= 1 and remainder == 0 else None
+
+    def rng(self, *place: int) -> np.random.Generator:
+        """A stream for each place, such as (chain, iteration), so that a run can go on from anywhere."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+
+
+def summarise(draws: xr.Dataset) -> pd.DataFrame:
+    """Mean, sd, 95% highest-density interval, bulk effective sample size and R-hat of every scalar."""
+    names, columns = [], []
+    for name, variable in draws.data_vars.items():
+        values = variable.transpose("chain", "draw", ...)
+        for index in np.ndindex(values.shape[2:]):
+            labels = [
+                _label(values[dim].to_numpy()[i], i) for dim, i in zip(values.dims[2:], index, strict=True)
+            ]
+            names.append(f"{name}[{', '.join(labels)}]" if labels else str(name))
+            columns.append(values.to_numpy()[(..., *index)])
+    scalars = np.stack(columns, axis=-1).astype(float)
+    pooled = scalars.reshape(-1, len(names))
+    arviz = _arviz()
+    low, high = np.transpose([np.asarray(arviz.hdi(column, 0.95)) for column in pooled.T])
+    table = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "hdi_low": low, "hdi_high": high}
+    return pd.DataFrame(table | _diagnostics(scalars), index=names)
+
+
+def warn_if_too_short(summary: pd.DataFrame, way_out: str = "Run more iterations.") -> None:
+    moving = summary[summary["sd"] > 0]
+    ess, r_hat = moving["ess"], moving["r_hat"]
+    if ess.isna().all():
+        warn(f"The chain is too short even to be diagnosed, so its results are rough. {way_out}")
+    elif ess.min() < _FEWEST_EFFECTIVE_DRAWS or r_hat.max() > _WORST_R_HAT:
+        warn(
+            f"The chain is too short to trust its intervals: {ess.idxmin()} has {ess.min():.0f} effective "
+            f"draws (at least {_FEWEST_EFFECTIVE_DRAWS} are needed) and {r_hat.idxmax()} has R-hat "
+            f"{r_hat.max():.2f} (at most {_WORST_R_HAT}). {way_out}"
+        )
+
+
+def _diagnostics(scalars: np.ndarray) -> dict[str, np.ndarray]:
+    chains, count, width = scalars.shape
+    if count < _FEWEST_DIAGNOSABLE_DRAWS:
+        return {"ess": np.full(width, np.nan), "r_hat": np.full(width, np.nan)}
+
+    def measure(statistic: Callable[[xr.Dataset], xr.Dataset], values: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no R-hat
+            return statistic(xr.Dataset({"x": (("chain", "draw", "scalar"), values)}))["x"].to_numpy()
+
+    # R-hat compares chains, so a single one is compared with itself, half against half.
+    compared = scalars if chains > 1 else scalars[0, count % 2 :].reshape(2, -1, width)
+    return {"ess": measure(_arviz().ess, scalars), "r_hat": measure(_arviz().rhat, compared)}
+
+
+def _label(coordinate: object, position: int) -> str:
+    return coordinate if isinstance(coordinate, str) else str(position)
+
+
+def _arviz() -> ModuleType:
+    """ArviZ, imported late because it is slow to load, and without its notices to its own users."""
+    logging.getLogger("arviz.preview").setLevel(logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
