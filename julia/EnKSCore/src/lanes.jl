@@ -7,7 +7,6 @@ const Lanes = NTuple{LANES,VecElement{Float32}}
 
 const VECTOR = "<$LANES x float>"
 const INDICES = "<$LANES x i32>"
-every_other(first) = "$INDICES <" * join(("i32 $i" for i in first:2:2LANES-1), ", ") * ">"
 
 const SPLAT = """
     %one = insertelement $VECTOR undef, float %0, i32 0
@@ -20,26 +19,31 @@ const TIMES_PLUS = """
     %product = fmul contract $VECTOR %0, %1
     %sum = fadd contract $VECTOR %product, %2
     ret $VECTOR %sum"""
-const FOLD = """
-    %even = shufflevector $VECTOR %0, $VECTOR %1, $(every_other(0))
-    %odd = shufflevector $VECTOR %0, $VECTOR %1, $(every_other(1))
-    %sum = fadd $VECTOR %even, %odd
-    ret $VECTOR %sum"""
 
 @eval begin
     @inline splat(x::Float32) = Base.llvmcall($SPLAT, Lanes, Tuple{Float32}, x)
     @inline times(a::Lanes, b::Lanes) = Base.llvmcall($TIMES, Lanes, Tuple{Lanes,Lanes}, a, b)
     @inline times_plus(a::Lanes, b::Lanes, c::Lanes) =
         Base.llvmcall($TIMES_PLUS, Lanes, Tuple{Lanes,Lanes,Lanes}, a, b, c)
-    # The sums of adjacent lanes: those of `a`, then those of `b`.
-    @inline fold(a::Lanes, b::Lanes) = Base.llvmcall($FOLD, Lanes, Tuple{Lanes,Lanes}, a, b)
+end
+
+# `fold(a, b, Val(bit))` adds the lanes whose numbers differ in `bit`: those of `a` where the bit is
+# clear and those of `b` where it is set. That takes one blend and one true shuffle.
+for bit in (1, 2, 4, 8)
+    pick(flip) = join(("i32 $(xor(lane, flip) + LANES * (lane & bit != 0))" for lane in 0:LANES-1), ", ")
+    code = """
+        %own = shufflevector $VECTOR %0, $VECTOR %1, $INDICES <$(pick(0))>
+        %other = shufflevector $VECTOR %0, $VECTOR %1, $INDICES <$(pick(bit))>
+        %sum = fadd $VECTOR %own, %other
+        ret $VECTOR %sum"""
+    @eval @inline fold(a::Lanes, b::Lanes, ::Val{$bit}) = Base.llvmcall($code, Lanes, Tuple{Lanes,Lanes}, a, b)
 end
 
 @inline times(a::Float32, b::Lanes) = times(splat(a), b)
 @inline times_plus(a::Float32, b::Lanes, c::Lanes) = times_plus(splat(a), b, c)
 
 @inline function lane_total(a::Lanes)
-    @nexprs 4 _ -> (a = fold(a, a))
+    @nexprs 4 round -> (a = fold(a, a, Val(1 << (round - 1))))
     return a[1].value
 end
 

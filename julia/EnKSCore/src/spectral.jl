@@ -22,7 +22,7 @@ end
 
 const MODES_AT_ONCE = 128
 const MOST_PARTS = 32
-const STEPS_PER_LOG = 16
+const STEPS_PER_LOG = 32
 
 "One task's share of the modes, and its memory."
 struct FourierPart
@@ -59,16 +59,21 @@ end
 @inline multiplier(modes, mode, beta, east, north) =
     @inbounds complex(1 - beta * modes[mode, 1], -east * modes[mode, 2] - north * modes[mode, 3])
 @inline complex_at(array, i, t) = @inbounds complex(array[i, 1, t], array[i, 2, t])
-@inline spectrum_at(values, mode, t) = @inbounds ComplexF64(values[1, mode, t], values[2, mode, t])
+
+# A linear index shows the compiler that the stride is two, without which it will not vectorise.
+@inline real_index(values, mode, t) = 2 * (size(values, 2) * (t - 1) + mode) - 1
+@inline spectrum_at(values, mode, t) =
+    @inbounds ComplexF64(values[real_index(values, mode, t)], values[real_index(values, mode, t)+1])
 
 "Filter one block of modes forward, and return its log-likelihood."
 function filter_forward!(part::FourierPart, block, spectra::Spectra, model::Dynamics)
     filtered, carried, values, modes = part.filtered, part.carried, spectra.values, spectra.modes
     beta, q, r, before = model.beta, model.process_sd^2, model.error_sd^2, first(block) - 1
+    constant = sum(spectra.seen) * log(2pi * r)
     @inbounds for i in 1:length(block)
         filtered[i, 1, 1], filtered[i, 2, 1] = reim(spectrum_at(values, before + i, 1))
         filtered[i, 3, 1] = model.initial_sd^2
-        carried[i, 1], carried[i, 2] = 1, sum(spectra.seen) * log(2pi * r)
+        carried[i, 1], carried[i, 2] = 1, constant
     end
     steps = length(spectra.seen)
     @inbounds for t in 1:steps
@@ -176,7 +181,7 @@ function sample_backward!(part::FourierPart, drawn, spectra::Spectra, model::Dyn
                 value = mean + gain * conj(m) * (complex(carried[i, 1], carried[i, 2]) - m * mean)
                 value += sd * complex(normal_pair(seed, t - 1, 1, mode)...)
                 carried[i, 1], carried[i, 2] = reim(value)
-                drawn[1, mode, t], drawn[2, mode, t] = reim(value)
+                drawn[real_index(drawn, mode, t)], drawn[real_index(drawn, mode, t)+1] = reim(value)
             end
         end
     end

@@ -2,7 +2,8 @@
 # kernels are most of the smoother's time. Each works on several lags at once, so that a value
 # loaded from a neighbour is used several times.
 
-const SMALLEST_WEIGHT = 1e-3
+# Lighter neighbours cost as much as the rest and change nothing measurable. The default taper keeps 13.
+const SMALLEST_WEIGHT = 0.02
 
 # Three lags by seven neighbours, or by seven SIMD values of members, fill 21 of 32 registers.
 const LAGS_AT_ONCE = 3
@@ -64,7 +65,10 @@ anomalies at the neighbours of `cell`, laid out like `taper.weights`.
 """
 @generated function covariances!(result, taper, window, cell, ensembles, offsets::NTuple{L,Int}) where {L}
     # Four rounds of `fold` turn sixteen SIMD values into one that holds their sixteen totals.
-    folded(sums) = length(sums) == 1 ? sums[1] : folded([:(fold($a, $b)) for (a, b) in Iterators.partition(sums, 2)])
+    function folded(sums, bit = 1)
+        bit == LANES && return sums[1]
+        return folded([:(fold($a, $b, Val($bit))) for (a, b) in Iterators.partition(sums, 2)], 2bit)
+    end
     name(lag, place) = lag <= L && place <= GROUP ? Symbol(:sum_, lag, :_, place) : :zero
     stores = map(0:cld(L, 2)-1) do half
         totals = folded([name(2half + lag, place) for lag in 1:2 for place in 1:LAG_STRIDE])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_SMALLEST_WEIGHT = 1e-3
+_SMALLEST_WEIGHT = 0.02
 
 
 def gaspari_cohn(ratio: float) -> float:

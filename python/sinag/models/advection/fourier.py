@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, special
 
 from sinag.engine import Engine, kernels
+from sinag.engine.settings import thread_count
 from sinag.models.advection.conditionals import advection_log_prior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
@@ -39,7 +40,8 @@ class Collapsed:
         system = self.problem.state_space(state)
         drawn = kernels.sample_spectra(self.engine, self.spectra, system, seed=draw_seed(rng))
         frames, rows, columns = self._frames.shape
-        return fft.irfft2(drawn.reshape(frames, rows, -1), (rows, columns), norm="ortho", overwrite_x=True)
+        drawn = drawn.reshape(frames, rows, -1)
+        return fft.irfft2(drawn, (rows, columns), norm="ortho", overwrite_x=True, workers=thread_count())
 
     def position(self, state: State) -> np.ndarray:
         low, high = self.problem.model.beta_range
@@ -77,7 +79,7 @@ class Collapsed:
 
 
 def _transform(frames: np.ndarray) -> np.ndarray:
-    return fft.rfft2(frames, norm="ortho").reshape(len(frames), -1)
+    return fft.rfft2(frames, norm="ortho", workers=thread_count()).reshape(len(frames), -1)
 
 
 def _modes(rows: int, columns: int) -> np.ndarray:
