@@ -1,0 +1,85 @@
+"""Scores of an ensemble forecast against what was then observed.
+
+A place where the observation or any member is NaN has no score, and counts in no average.
+"""
+
+import numpy as np
+import xarray as xr
+
+from sinag.data.grid import DIMS, as_irradiance
+from sinag.errors import InputError
+
+_SAME_PLACE_DEGREES = 1e-3
+
+
+def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """The continuous ranked probability score of the members, which lie along the first axis.
+
+    This is the score of their empirical distribution, so for one member it is the absolute error.
+    """
+    errors = np.sort(members, axis=0).astype(float) - observed
+    levels = (np.arange(len(errors)) + 0.5) / len(errors)
+    # As a mean of quantile losses it needs no pairs of members, and no term cancels another.
+    return 2 * np.mean(errors * ((errors > 0) - levels.reshape(-1, *[1] * (errors.ndim - 1))), axis=0)
+
+
+def squared_error(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """That of the members' mean. Its average is the mean squared prediction error, MSPE."""
+    return (np.mean(members, axis=0, dtype=float) - observed) ** 2
+
+
+def coverage(members: np.ndarray, observed: np.ndarray, level: float = 0.9) -> np.ndarray:
+    """1 where the members' central interval holds the observation, ends included, and 0 elsewhere."""
+    # The k-th of n members lies above k/(n + 1) of further draws. NumPy's default quantiles are
+    # narrower, and would make a calibrated ensemble look overconfident.
+    low, high = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    unknown = np.isnan(observed) | np.isnan(members).any(axis=0)
+    return np.where(unknown, np.nan, (low <= observed) & (observed <= high))
+
+
+_SCORES = {
+    "squared_error": (squared_error, {"long_name": "squared error of the mean", "units": "W2 m-4"}),
+    "crps": (crps, {"long_name": "continuous ranked probability score", "units": "W m-2"}),
+    "coverage": (coverage, {"long_name": "observation within the central 90% interval", "units": "1"}),
+}
+
+
+def score(forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
+    """`squared_error`, `crps` and `coverage` on (time, lat, lon), with each time's `lead` in minutes.
+
+    `observed` may hold other times too, and may lack some of the forecast's.
+    """
+    forecast = forecast.transpose("time", "member", "lat", "lon")
+    truth = observed_at(forecast, observed).to_numpy()
+    scores = {
+        name: (DIMS, np.stack(list(map(rule, forecast.to_numpy(), truth))), attrs)
+        for name, (rule, attrs) in _SCORES.items()
+    }
+    lead = (forecast["time"] - forecast["issue_time"]).to_numpy() / np.timedelta64(1, "m")
+    coords = {name: forecast[name].variable for name in (*DIMS, "issue_time")}
+    origin = {name: forecast.attrs[name] for name in ("model", "synthetic") if name in forecast.attrs}
+    return xr.Dataset(scores, coords | {"lead": ("time", lead, {"units": "min"})}, origin)
+
+
+def by_cell(scores: xr.Dataset) -> xr.Dataset:
+    """Maps of each score's mean over the leads."""
+    return scores.mean("time", keep_attrs=True)
+
+
+def by_lead(scores: xr.Dataset) -> xr.Dataset:
+    """Each score's mean over the map, on `lead`, and the number of `cells` that were scored."""
+    means = scores.mean(("lat", "lon"), keep_attrs=True)
+    return means.assign(cells=scores["crps"].count(("lat", "lon"))).swap_dims(time="lead")
+
+
+def observed_at(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
+    """The observations at the forecast's times, with a frame of NaN where there is no scan."""
+    observed = as_irradiance(observed)
+    for axis in ("lat", "lon"):
+        ours, theirs = forecast[axis].to_numpy(), observed[axis].to_numpy()
+        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > _SAME_PLACE_DEGREES:
+            raise InputError(
+                f"The forecast and the observations differ in {axis}: {ours.size} cells from {ours[0]:g}, "
+                f"and {theirs.size} from {theirs[0]:g}. Read both with the same box."
+            )
+    return observed.reindex(time=forecast["time"].to_numpy())
