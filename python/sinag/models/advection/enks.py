@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, replace
 
 from sinag.engine import kernels
-from sinag.errors import require_count, require_positive
+from sinag.errors import InputError, require_count, require_positive
 from sinag.models.advection.conditionals import draw_advection
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.problem import State
@@ -34,6 +34,8 @@ class EnKS(Smoother):
         require_count("size", self.size, least=2, most=10_000)
         require_count("lag", self.lag, least=0)
         require_positive("taper", self.taper)
+        if not isinstance(self.as_printed, bool):
+            raise InputError(f"as_printed must be True or False, not {self.as_printed!r}.")
 
     def _workspace_bytes(self, cells: int) -> float:
         neighbours = min(cells, math.pi * (2 * self.taper) ** 2)

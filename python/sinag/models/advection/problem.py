@@ -100,7 +100,10 @@ def _on_grid(given: xr.DataArray | np.ndarray, swr: xr.DataArray) -> np.ndarray:
             np.abs(given[axis].to_numpy() - swr[axis].to_numpy()).max() > 1e-3 for axis in ("lat", "lon")
         ):
             raise InputError("initial_mean lies on other coordinates than the data. Cut both from one grid.")
-    values = np.asarray(given, np.float32)
+    try:
+        values = np.asarray(given, np.float32)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"initial_mean must be a map of numbers in W/m² ({error}).") from error
     if values.shape != swr.shape[1:]:
         raise InputError(f"initial_mean has shape {values.shape}, and must have the data's {swr.shape[1:]}.")
     if not np.isfinite(values).any():
