@@ -12,7 +12,7 @@ from sinag.errors import InputError
 from sinag.models.advection.conditionals import advection_log_prior, field_log_density, regression_sums
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.problem import Problem, State
-from sinag.models.distributions import Generator
+from sinag.models.distributions import Generator, draw_seed
 
 _PROBES = 16
 _LANCZOS_STEPS = 40
@@ -71,17 +71,23 @@ def log_likelihood(problem: Problem, state: State, engine: Engine, rng: Generato
     value -= float(np.log(np.broadcast_to(problem.scale, zeros.shape)[problem.seen]).sum(dtype=float))
     if problem.model.periodic and (problem.seen == whole.seen).all():
         return Estimate(value, 0.0)
-    probes = (rng.choice(np.float32([-1, 1]), state.field.shape) for _ in range(_PROBES))
-    differences = [
-        (_log_quadrature(whole, state, engine, probe) - _log_quadrature(problem, state, engine, probe)) / 2
-        for probe in probes
-    ]
+    seed = draw_seed(rng)  # the same probes for both, so that most of their error cancels
+    differences = (
+        _log_determinants(whole, state, engine, seed) - _log_determinants(problem, state, engine, seed)
+    ) / 2
     return Estimate(value + float(np.mean(differences)), float(stats.sem(differences)))
 
 
 def _joint(problem: Problem, state: State) -> float:
     state = replace(state, field=state.field.astype(float))
     return field_log_density(regression_sums(state.field, problem.model.periodic), state, problem)
+
+
+def _log_determinants(problem: Problem, state: State, engine: Engine, seed: int) -> np.ndarray:
+    """One estimate of log det Q for each probe. They run together, so the engine keeps its workspace."""
+    rng = np.random.default_rng(seed)
+    probes = (rng.choice(np.float32([-1, 1]), state.field.shape) for _ in range(_PROBES))
+    return np.array([_log_quadrature(problem, state, engine, probe) for probe in probes])
 
 
 def _log_quadrature(problem: Problem, state: State, engine: Engine, probe: np.ndarray) -> float:
