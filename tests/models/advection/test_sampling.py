@@ -1,0 +1,95 @@
+"""Stopping a run and going on."""
+
+import pytest
+import xarray as xr
+
+import sinag
+from sinag import AdvectionDiffusion, EnKS, ExactSmoother, InputError
+from sinag.models.advection import sampling
+
+
+def stop_at(count):
+    def progress(done, _total):
+        if done == count:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def assert_same(posterior, expected):
+    for group in ("draws", "field", "trace"):
+        xr.testing.assert_identical(getattr(posterior, group), getattr(expected, group))
+    xr.testing.assert_identical(posterior.forecast(), expected.forecast())
+
+
+@pytest.mark.parametrize(
+    ("smoother", "boundary"), [(EnKS(), "periodic"), (ExactSmoother(), "periodic"), (ExactSmoother(), "open")]
+)
+def test_a_run_stopped_again_and_again_ends_with_the_same_draws(fit, swr, tmp_path, smoother, boundary):
+    model = AdvectionDiffusion(process_variance_prior=(3, 1000), boundary=boundary)
+    settings = {"smoother": smoother, "model": model, "chains": 2}
+    expected = fit(swr, field_draws=tmp_path / "expected.nc", **settings)
+    settings |= {"checkpoint": tmp_path / "run.nc", "field_draws": tmp_path / "fields.nc"}
+    for count in (3, 12, 20):  # in the burn-in, between chains, and among the kept draws
+        with pytest.raises(KeyboardInterrupt):
+            fit(swr, progress=stop_at(count), **settings)
+    rest = []
+    assert_same(fit(swr, progress=lambda done, _: rest.append(done), **settings), expected)
+    assert rest == [21, 22, 23, 24]
+    xr.testing.assert_identical(sinag.load(tmp_path / "fields.nc"), sinag.load(tmp_path / "expected.nc"))
+
+
+def test_a_run_stopped_inside_an_iteration_ends_with_the_same_draws(fit, swr, tmp_path, monkeypatch):
+    write = sampling.Record.write
+
+    def write_and_stop(record, chain, iteration, *rest):
+        write(record, chain, iteration, *rest)
+        stop_at(8)(iteration, None)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sampling.Record, "write", write_and_stop)
+        with pytest.raises(KeyboardInterrupt):
+            fit(swr, checkpoint=tmp_path / "run.nc")
+    assert_same(fit(swr, checkpoint=tmp_path / "run.nc"), fit(swr))
+
+
+def test_a_finished_run_is_not_sampled_again(fit, swr, tmp_path):
+    files = {"checkpoint": tmp_path / "run.nc", "field_draws": tmp_path / "fields.nc"}
+    expected = fit(swr, **files)
+    assert_same(fit(swr, progress=lambda *_: pytest.fail("it sampled again"), **files), expected)
+
+
+def test_resuming_with_other_data_or_settings_names_what_differs(fit, swr, tmp_path):
+    stopped = {"swr": swr, "checkpoint": tmp_path / "run.nc"}
+    with pytest.raises(KeyboardInterrupt):
+        fit(**stopped, progress=stop_at(3))
+    saved = stopped["checkpoint"].read_bytes()
+    changes = {
+        "process_variance was 500.0 and is now 800.0": {"model": AdvectionDiffusion(800)},
+        "smoother was ExactSmoother and is now EnKS": {"smoother": EnKS()},
+        "seed was 0 and is now 1": {"seed": 1},
+        "iterations was 12 and is now 20": {"iterations": 20},
+        "the data's checksum": {"swr": swr + 1},
+        "the period": {"swr": swr[1:]},
+        "the grid": {"swr": swr[:, 1:]},
+        "the initial mean": {"initial_mean": swr[0]},
+    }
+    for message, change in changes.items():
+        with pytest.raises(InputError, match=message):
+            fit(**stopped | change)
+    assert stopped["checkpoint"].read_bytes() == saved
+
+
+def test_resuming_without_the_earlier_field_draws_is_refused(fit, swr, tmp_path):
+    files = {"checkpoint": tmp_path / "run.nc", "field_draws": tmp_path / "fields.nc"}
+    with pytest.raises(KeyboardInterrupt):
+        fit(swr, progress=stop_at(9), **files)
+    (tmp_path / "fields.nc.partial").unlink()
+    with pytest.raises(InputError, match="field draws of the stopped run are missing"):
+        fit(swr, **files)
+
+
+def test_a_saved_posterior_is_not_taken_for_a_checkpoint(fit, swr, tmp_path):
+    fit(swr).save(tmp_path / "posterior.nc")
+    with pytest.raises(InputError, match="not a checkpoint"):
+        fit(swr, checkpoint=tmp_path / "posterior.nc")

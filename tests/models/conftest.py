@@ -1,0 +1,40 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import oracles
+from sinag import AdvectionDiffusion, ExactSmoother, SinagWarning
+from sinag.engine.selection import start_child
+from sinag.models.advection import posterior, sampling
+
+
+@pytest.fixture(scope="session")
+def serial_engine(julia_engine):
+    """Julia on one thread. On tiny grids and a busy machine, threads mostly wait for each other."""
+    with start_child(threads=1) as child:
+        yield child
+
+
+@pytest.fixture
+def fit(serial_engine, monkeypatch):
+    """Fits a short exact chain unless told otherwise, without the warning that it is short."""
+    for module in (sampling, posterior):
+        monkeypatch.setattr(module, "get_engine", lambda: serial_engine)
+
+    def fit(swr, smoother=None, model=None, **settings):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The chain is too short", SinagWarning)
+            return (model or AdvectionDiffusion()).fit(
+                swr, smoother or ExactSmoother(), **{"iterations": 12} | settings
+            )
+
+    return fit
+
+
+@pytest.fixture
+def swr():
+    """Six small frames, with a missing scan and a hole."""
+    values = np.random.default_rng(0).normal(420, 60, (6, 4, 5)).astype(np.float32)
+    values[2] = values[4, 1, 1:3] = np.nan
+    return oracles.labelled(values)
