@@ -21,7 +21,7 @@ def smoother_figure(fits: Mapping[str, Posterior], zone: tzinfo) -> Figure:
     sds = [fit.field["sd"].sel(time=time) for fit in fits.values()]
     errors = [abs(mean - means[0]) for mean in means]
     rows = [
-        Row("Posterior mean", means, Scale.of_irradiance(means[0])),
+        Row("Posterior mean", means, Scale.of_irradiance(*means)),
         Row(f"Distance from\nthe {first_name} mean", errors, Scale.spanning(WATTS, "viridis", *errors)),
         Row("Posterior SD", sds, Scale.spanning(f"SD ({WATTS})", "viridis", *sds)),
     ]
