@@ -1,0 +1,122 @@
+"""Fit one day with the exact, the tapered and the as-printed smoother, and hold each against the exact.
+
+It writes a table (results.txt, smoothers.csv) and smoothers.png. Without --data the scene is synthetic.
+
+example:
+  python run/compare_smoothers.py --data archive/ --date 2026-04-08
+"""
+
+import argparse
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from sinag.cli.chain_length import short_chain
+from sinag.cli.console import progress_bar, run_command
+from sinag.cli.experiment_day import Day, add_day_arguments, open_day
+from sinag.cli.fit_options import add_ensemble_arguments, add_iterations
+from sinag.cli.fit_plan import data_settings, smoother_named
+from sinag.cli.fit_results import describe_data, describe_engine, report
+from sinag.cli.options import add_out, add_seed
+from sinag.cli.result_folder import add_overwrite, result_folder
+from sinag.models.advection.model import AdvectionDiffusion
+from sinag.models.advection.posterior import Posterior
+from sinag.models.advection.smoother import Smoother
+from sinag.outputs.smoother_figure import smoother_figure
+from sinag.outputs.style import save_png
+from sinag.outputs.tables import format_table, write_csv
+
+SMOOTHERS = {"exact": "exact", "tapered": "enks", "as printed": "as-printed"}
+
+COLUMNS = {
+    "iterations": ("iterations", "d"),
+    "field_error": ("field error", ".1f"),
+    "mean_sd": ("mean sd", ".1f"),
+    "beta": ("β", ".4f"),
+    "seconds_an_iteration": ("s/iteration", ".3f"),
+    "beta_ess_a_second": ("ESS/s, β", ".2f"),
+    "lowest_ess_a_second": ("ESS/s, lowest", ".2f"),
+}
+LEGEND = """\
+The field error is the RMS distance of the mean field from the exact one, on the scanned frames. It and
+the sd are in W/m². A short chain adds about sd/√draws to that error, and its effective sample size
+(ESS) is rough, or missing below 8 draws. The lowest ESS is over α, β and every ν."""
+
+
+def timed_fit(day: Day, name: str, smoother: Smoother, iterations: int, seed: int) -> tuple[Posterior, float]:
+    """The fit, and the seconds that an iteration took once Julia had compiled it."""
+    ticks = []
+    with progress_bar(f"Sampling, {name}") as show, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The chain is too short")  # the table says how short
+
+        def progress(done: int, total: int) -> None:
+            ticks.append(time.perf_counter())
+            show(done, total)
+
+        fit = AdvectionDiffusion().fit(
+            day.train,
+            smoother,
+            iterations=iterations,
+            seed=seed,
+            initial_mean=day.initial_mean,
+            progress=progress,
+        )
+    return fit, float(np.diff(ticks)[-fit.draws.sizes["draw"] :].mean())
+
+
+def measure(fit: Posterior, seconds: float, exact: Posterior) -> dict[str, float]:
+    # A missing scan's frame has two modes, so chains can differ there although both are right.
+    scanned = fit.observed.notnull().any(("lat", "lon"))
+    error = (fit.field["mean"] - exact.field["mean"]).sel(time=scanned)
+    summary = fit.summary()
+    ess_a_second = summary["ess"] / (seconds * fit.draws.sizes["draw"])
+    return {
+        "iterations": fit.trace.sizes["iteration"],
+        "field_error": float(np.sqrt((error**2).mean())),
+        "mean_sd": float(fit.field["sd"].mean()),
+        "beta": summary.loc["beta", "mean"],
+        "seconds_an_iteration": seconds,
+        "beta_ess_a_second": ess_a_second["beta"],
+        "lowest_ess_a_second": ess_a_second.min(),
+    }
+
+
+def main(argv: list[str] | None = None) -> None:
+    args = parse_arguments(argv)
+    day = open_day(args, needs_test=False)
+    smoothers = {name: smoother_named(flag, args) for name, flag in SMOOTHERS.items()}
+    lengths = {
+        name: args.iterations or short_chain(day.train, smoother) for name, smoother in smoothers.items()
+    }
+    flags = {"--iterations": lengths, "--members": args.members, "--lag": args.lag, "--seed": args.seed}
+    with result_folder(args.out, data_settings(day.train) | flags, overwrite=args.overwrite) as folder:
+        runs = {name: timed_fit(day, name, smoothers[name], lengths[name], args.seed) for name in smoothers}
+        fits = {name: fit for name, (fit, _) in runs.items()}
+        table = pd.DataFrame([measure(*run, fits["exact"]) for run in runs.values()], list(runs))
+
+        save_png(smoother_figure(fits, args.timezone), folder.draft("smoothers.png"))
+        write_csv(table.reset_index(names="smoother"), folder.draft("smoothers.csv"))
+        headings, formats = zip(*(COLUMNS[name] for name in table), strict=True)
+        setting = f"Data    {describe_data(day.train, args.timezone)}\nEngine  {describe_engine()}"
+        report(folder, setting, format_table(table.set_axis(headings, axis=1), formats), LEGEND)
+        folder.publish()
+
+
+def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
+    add_day_arguments(parser)
+    add_out(parser, "results/smoothers")
+    add_iterations(parser, "about a minute's worth for each smoother")
+    add_ensemble_arguments(parser)
+    add_seed(parser)
+    add_overwrite(parser)
+    return parser.parse_args(argv)
+
+
+if __name__ == "__main__":
+    sys.exit(run_command(main))

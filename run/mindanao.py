@@ -1,0 +1,127 @@
+"""The experiment of Lacubtan et al. (2025), section 6: fit five hours of sunlight, forecast the next.
+
+With no arguments it runs a short chain on a synthetic scene over Mindanao, in under three minutes.
+It writes the paper's Figures 1 to 4, trace plots, posterior.nc and results.txt.
+
+examples:
+  python run/mindanao.py
+  python run/mindanao.py --data archive/ --date 2026-04-08 --full --smoother exact
+"""
+
+import argparse
+import sys
+
+import pandas as pd
+import xarray as xr
+
+from sinag.cli.chain_length import short_chain
+from sinag.cli.console import note, run_command
+from sinag.cli.experiment_day import Day, add_day_arguments, open_day
+from sinag.cli.fit_options import add_fit_arguments
+from sinag.cli.fit_plan import PAPERS_ITERATIONS, FitPlan, data_settings
+from sinag.cli.fit_results import describe_data, describe_fit, parameter_table, report, save_fit
+from sinag.cli.options import add_out
+from sinag.cli.result_folder import ResultFolder, result_folder
+from sinag.cli.variance_choice import choose_process_variance
+from sinag.errors import InputError
+from sinag.outputs.forecast_figures import forecast_figure, score_figure
+from sinag.outputs.style import save_png
+from sinag.outputs.tables import format_table, write_csv
+from sinag.verify.baseline import persistence
+from sinag.verify.scores import by_cell, by_lead, score
+
+PROCESS_VARIANCES = (500, 800, 1200)
+FORECAST_MEMBERS = 100
+
+PAPERS_PARAMETERS = pd.DataFrame(
+    [[0.84, 0.05, 0.74, 0.94], [0.23, 0.0022, 0.23, 0.23]],
+    ["alpha, paper", "beta, paper"],
+    ["mean", "sd", "hdi_low", "hdi_high"],
+)
+PAPERS_SCORES = pd.DataFrame({"mspe": [3.1e4, 4.0e4], "crps": [100, 160]}, [10.0, 30.0])
+LEGEND = """\
+Leads are in minutes, MSPE in (W/m²)² and CRPS in W/m². Persistence repeats each cell's last value.
+The paper's figures are for other data, Mindanao on 2025-04-04: a reference, and not a target."""
+
+
+def experiment(day: Day, plan: FitPlan, folder: ResultFolder, args: argparse.Namespace) -> None:
+    zone = args.timezone
+    if args.full:
+        posterior, choice = choose_process_variance(PROCESS_VARIANCES, plan, day, folder)
+    else:
+        posterior, choice = plan.fit(day.train, folder, day.initial_mean), ""
+    save_fit(posterior, folder, zone)
+
+    forecast = posterior.forecast(len(day.test), FORECAST_MEMBERS, args.seed)
+    save_png(forecast_figure(forecast, day.test, zone), folder.draft("figure3_forecast.png"))
+
+    scores = score(forecast, day.test)
+    baseline = score(persistence(day.train, day.test["time"].to_numpy()), day.test)
+    leads = {"advection–diffusion": by_lead(scores), "persistence": by_lead(baseline)}
+    save_png(score_figure(by_cell(scores), leads, zone), folder.draft("figure4_scores.png"))
+
+    table = score_table(*leads.values())
+    write_csv(table.reset_index(), folder.draft("scores.csv"))
+    parameters = parameter_table(posterior, beside=PAPERS_PARAMETERS)
+    report(folder, describe_fit(posterior, zone), choice, parameters, format_scores(table), LEGEND)
+
+
+def score_table(model: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
+    columns = {
+        "mspe": model["squared_error"].to_series(),
+        "mspe_persistence": baseline["squared_error"].to_series(),
+        "mspe_paper": PAPERS_SCORES["mspe"],
+        "crps": model["crps"].to_series(),
+        "crps_persistence": baseline["crps"].to_series(),
+        "crps_paper": PAPERS_SCORES["crps"],
+        "coverage_90": model["coverage"].to_series(),
+    }
+    return pd.DataFrame(columns, model.indexes["lead"].rename("lead_minutes"))
+
+
+def format_scores(table: pd.DataFrame) -> str:
+    headings = ["MSPE", "persistence", "paper", "CRPS", "persistence", "paper", "in 90% interval"]
+    shown = table.set_axis(headings, axis=1).rename(index="+{:g}".format).rename_axis("lead")
+    return format_table(shown, [",.0f", ",.0f", ",.0f", ".1f", ".1f", ".0f", ".0%"])
+
+
+def main(argv: list[str] | None = None) -> None:
+    args = parse_arguments(argv)
+    if args.full and (args.process_variance or args.learn_variances):
+        raise InputError(
+            "--full chooses the process variance itself. Drop it, or drop --process-variance and "
+            "--learn-variances."
+        )
+    plan = FitPlan.from_arguments(args, iterations=PAPERS_ITERATIONS, thin=2 if args.full else 1)
+    day = open_day(args)
+    if not (args.full or args.iterations):
+        iterations = short_chain(day.train, plan.smoother, periodic=plan.model.periodic, chains=args.chains)
+        plan = FitPlan.from_arguments(args, iterations=iterations)
+
+    settings = data_settings(day.whole) | plan.settings() | {"--full": args.full}
+    settings["--train"] = " ".join(f"{clock:%H:%M}" for clock in args.train)
+    with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
+        if not folder.finished:
+            note(f"Training on {describe_data(day.train, args.timezone)}.")
+            experiment(day, plan, folder, args)
+            folder.publish()
+
+
+def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
+    add_day_arguments(parser)
+    add_out(parser, "results/mindanao")
+    parser.add_argument(
+        "--full",
+        action="store_true",
+        help="the paper's protocol: 2,000 iterations and 500 kept draws for each of three process "
+        "variances, and the best of them by DIC and WAIC",
+    )
+    add_fit_arguments(parser, iterations="about a minute's worth; 2000 with --full", thin="1; 2 with --full")
+    return parser.parse_args(argv)
+
+
+if __name__ == "__main__":
+    sys.exit(run_command(main))

@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sinag
+from sinag.cli import chain_length
+from sinag.cli.variance_choice import verdict
+from sinag.data.synthetic import synthetic_scene
+
+SMALL = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00", "--smoother", "exact")
+
+
+@pytest.fixture(scope="module")
+def hainan():
+    return synthetic_scene("2026-04-08T00:00", "2026-04-08T07:30", bbox=(109, 19, 109.4, 19.3))
+
+
+def test_real_files_elsewhere_are_used_whole_in_the_papers_windows(script, hainan, tmp_path, capsys):
+    gappy = hainan.drop_sel(time=np.array(["2026-04-08T05:50", "2026-04-08T06:20"], "datetime64[ns]"))
+    gappy.to_netcdf(tmp_path / "day.nc")
+    flags = ("--data", tmp_path / "day.nc", "--date=2026-04-08", "--iterations=4", "--members=8")
+    assert script("mindanao", *flags) == 0
+    out, printed = tmp_path / "out", capsys.readouterr()
+
+    assert "used whole" in printed.err
+    assert (out / "results.txt").read_text(encoding="utf-8") in printed.out
+    assert all(word in printed.out for word in ("beta, paper", "persistence", "numpy", "Unstable"))
+    assert len(list(out.glob("*.png"))) == 5
+    fitted = xr.load_dataset(tmp_path / "out" / "posterior.nc", group="observed_data")
+    np.testing.assert_array_equal(fitted["time"], hainan["time"][6:36])
+    np.testing.assert_allclose(fitted["initial_mean"], hainan[3:6].mean("time"), rtol=1e-6)
+    scores = pd.read_csv(out / "scores.csv", index_col="lead_minutes")
+    assert scores["crps"].isna().to_dict() == {lead: lead == 30 for lead in range(10, 70, 10)}
+    assert scores.loc[10, "crps_persistence"] == pytest.approx(float(abs(hainan[36] - hainan[34]).mean()))
+
+
+@pytest.mark.usefixtures("no_pixels")
+def test_the_full_protocol_resumes_between_its_fits(script, tmp_path, monkeypatch):
+    flags, out, fit = (*SMALL, "--full", "--iterations=8"), tmp_path / "out", sinag.AdvectionDiffusion.fit
+
+    def stop_before_the_second(model, *args, **kwargs):
+        if model.process_variance == 800:
+            raise KeyboardInterrupt
+        return fit(model, *args, **kwargs)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sinag.AdvectionDiffusion, "fit", stop_before_the_second)
+        assert script("mindanao", *flags) == 130
+    assert sinag.load(out / "sinag-checkpoint" / "checkpoint-variance-500.nc")["done"] == 8
+    assert script("mindanao", *flags, "--resume") == 0
+
+    criteria = pd.read_csv(out / "model_choice.csv", index_col="process_variance")
+    settings = sinag.load(out / "posterior.nc").settings
+    assert list(criteria.index) == [500, 800, 1200]
+    assert "log_evidence" in criteria
+    assert settings["model"]["process_variance"] == criteria["waic"].idxmin()
+    assert settings["chain"]["thin"] == 2
+    assert not (out / "sinag-checkpoint").exists()
+
+
+def test_criteria_that_disagree_are_reported():
+    criteria = pd.DataFrame(
+        {"dic": [1, 2, 3], "waic": [2, 1, 3], "log_evidence": [1, 2, 3]}, [500, 800, 1200]
+    )
+    chosen, reason = verdict(criteria)
+    assert chosen == 800
+    assert "DIC prefers 500" in reason
+    assert "highest at 1200" in reason
+
+
+@pytest.mark.parametrize(
+    ("frames", "flags", "message"),
+    [
+        (slice(None), [], "--data needs --date"),
+        (slice(None), ["--date=2026-04-09"], "2026-04-08"),
+        (slice(None), ["--date=2026-04-08", "--bbox=1,1,2,2"], "longitude"),
+        (slice(36), ["--date=2026-04-08"], "The test window, 2026-04-08 14:00 to 14:50 UTC+08:00"),
+        (slice(36, None), ["--date=2026-04-08"], "The training window"),
+        (slice(None), ["--date=2026-04-08", "--train", "12:00", "9:00"], "--train"),
+        (slice(None), ["--date=2026-04-08", "--full", "--learn-variances"], "--full chooses"),
+    ],
+)
+def test_bad_input_is_refused_before_any_sampling(frames, flags, message, script, hainan, tmp_path, capsys):
+    hainan[frames].to_netcdf(tmp_path / "day.nc")
+    assert script("mindanao", "--data", tmp_path / "day.nc", *flags) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_window_at_night_points_to_the_time_zone(script, capsys):
+    assert script("mindanao", *SMALL, "--timezone=-05:00") == 2
+    assert "own --timezone" in capsys.readouterr().err
+
+
+def test_the_default_chain_shortens_as_the_job_grows(monkeypatch):
+    def length(rows, columns, **more):
+        swr = xr.DataArray(np.broadcast_to(0, (30, rows, columns)))
+        return chain_length.short_chain(swr, sinag.EnKS(), **more)
+
+    in_numpy = length(124, 176)
+    monkeypatch.setattr(chain_length.get_engine(), "name", "julia")
+    assert length(51, 71) >= length(124, 176) > length(124, 176, chains=2) > length(300, 300) > in_numpy
+    with pytest.raises(sinag.InputError, match="--bbox"):
+        length(2401, 2401)
