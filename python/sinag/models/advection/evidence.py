@@ -86,7 +86,7 @@ def _joint(problem: Problem, state: State) -> float:
 def _log_determinants(problem: Problem, state: State, engine: Engine, seed: int) -> np.ndarray:
     """One estimate of log det Q for each probe. They run together, so the engine keeps its workspace."""
     rng = np.random.default_rng(seed)
-    probes = (rng.choice(np.float32([-1, 1]), state.field.shape) for _ in range(_PROBES))
+    probes = (rng.choice(np.array([-1, 1], np.float32), state.field.shape) for _ in range(_PROBES))
     return np.array([_log_quadrature(problem, state, engine, probe) for probe in probes])
 
 

@@ -67,7 +67,7 @@ class Problem:
     @cached_property
     def scanned(self) -> np.ndarray:
         """For each frame, whether any of it was observed."""
-        return self.seen.any(axis=(1, 2))
+        return np.asarray(self.seen.any(axis=(1, 2)))
 
     def state_space(self, state: State) -> StateSpace:
         model = self.model
