@@ -8,22 +8,27 @@ from sinag.version import __version__
 
 if TYPE_CHECKING:
     from sinag.data.reading import open_irradiance
+    from sinag.forecasting import nowcast
     from sinag.loading import load
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
+    from sinag.models.flow.model import CloudFlow
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
     "AdvectionDiffusion": "sinag.models.advection.model",
+    "CloudFlow": "sinag.models.flow.model",
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
     "load": "sinag.loading",
+    "nowcast": "sinag.forecasting",
     "open_irradiance": "sinag.data.reading",
 }
 
 __all__ = [
     "AdvectionDiffusion",
+    "CloudFlow",
     "EnKS",
     "EngineError",
     "ExactSmoother",
@@ -31,6 +36,7 @@ __all__ = [
     "SinagWarning",
     "__version__",
     "load",
+    "nowcast",
     "open_irradiance",
 ]
 

@@ -8,11 +8,15 @@ import xarray as xr
 from sinag.errors import InputError
 from sinag.models import checkpoint
 from sinag.models.advection import field_draws, posterior
+from sinag.models.flow import model as flow
+from sinag.outputs import forecast_file
 from sinag.storage import PathLike, read_netcdf
 
 _BUILDERS: dict[str, Callable[[dict[str, xr.Dataset]], Any]] = {
+    forecast_file.KIND: forecast_file.load_forecast,
     posterior.KIND: posterior.Posterior,
     field_draws.KIND: lambda groups: groups["/"],
+    flow.KIND: flow.load_flow,
     checkpoint.KIND: lambda groups: groups["/"],
 }
 

@@ -68,19 +68,25 @@ def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> No
         "sinag_format_version": FORMAT_VERSION,
     }
     root = groups.get("/", xr.Dataset()).assign_attrs(stamp)
-    with atomic_path(path) as scratch:
-        try:
-            for name, dataset in ({"/": root} | groups | {"/": root}).items():
-                dataset.drop_encoding().to_netcdf(
-                    scratch,
-                    mode="w" if name == "/" else "a",
-                    group=name,
-                    engine="netcdf4",
-                    # CF allows no missing values in coordinates.
-                    encoding={axis: {"_FillValue": None} for axis in dataset.coords},
-                )
-        except RuntimeError as error:  # how the NetCDF library reports a full disk
-            raise OSError(str(error)) from error
+    with atomic_path(path) as scratch, netcdf_errors():
+        for name, dataset in ({"/": root} | groups | {"/": root}).items():
+            dataset.drop_encoding().to_netcdf(
+                scratch,
+                mode="w" if name == "/" else "a",
+                group=name,
+                engine="netcdf4",
+                # CF allows no missing values in coordinates.
+                encoding={axis: {"_FillValue": None} for axis in dataset.coords},
+            )
+
+
+@contextmanager
+def netcdf_errors() -> Iterator[None]:
+    """The NetCDF library reports a full disk as a RuntimeError; make it the OSError that it is."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
 
 
 def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:

@@ -28,6 +28,14 @@ function check_sizes(solver::ConjugateGradients, path, observed, model::Dynamics
     require_steps(model, solver.steps)
 end
 
+# Under this many values, waking the threads takes longer than the work, on a busy machine by far.
+const FEWEST_SHARED_VALUES = 100_000
+
+function each_frame(work::F, solver::ConjugateGradients, arguments::Vararg{Any,N}) where {F,N}
+    length(solver.residual) >= FEWEST_SHARED_VALUES && return in_parallel(work, 0:solver.steps, arguments...)
+    return foreach(t -> work(t, arguments...), 0:solver.steps)
+end
+
 @inline frame_cells(grid::Grid, t::Int) = t*cell_count(grid)+1:(t+1)*cell_count(grid)
 innovation_sd(model::Dynamics, t::Int) = Float32(t == 0 ? model.initial_sd : model.process_sd)
 
@@ -39,8 +47,8 @@ innovation_sd(model::Dynamics, t::Int) = Float32(t == 0 ? model.initial_sd : mod
 function precision_product!(product, solver::ConjugateGradients, path, observed, model::Dynamics)
     check_sizes(solver, path, observed, model)
     require_size("product", product, size(path)...)
-    in_parallel(weigh_innovations!, 0:solver.steps, solver, path, model)
-    in_parallel(finish_product!, 0:solver.steps, product, solver, path, observed, model)
+    each_frame(weigh_innovations!, solver, solver, path, model)
+    each_frame(finish_product!, solver, product, solver, path, observed, model)
     return product
 end
 
@@ -100,10 +108,10 @@ function solve_field!(
     most_iterations::Int = 10_000,
 )
     require_size("initial_mean", initial_mean, solver.grid.columns, solver.grid.rows)
-    times, key, noise = 0:solver.steps, seed % UInt64, Float32(perturbed)
+    key, noise = seed % UInt64, Float32(perturbed)
     precision_product!(solver.product, solver, field, observed, model)
-    in_parallel(perturb!, times, solver, observed, initial_mean, model, key, noise)
-    in_parallel(first_residual!, times, solver, model)
+    each_frame(perturb!, solver, solver, observed, initial_mean, model, key, noise)
+    each_frame(first_residual!, solver, solver, model)
     squares = sum(solver.sums)
     # The perturbation itself has covariance Q, whose diagonal sets the residual's natural scale.
     enough = tolerance^2 * length(field) * (model.process_sd^-2 + model.error_sd^-2)
@@ -111,9 +119,9 @@ function solve_field!(
         squares <= enough && return iteration
         isfinite(squares) || break
         precision_product!(solver.product, solver, solver.direction, observed, model)
-        in_parallel(descend!, times, field, solver, Float32(squares / sum(solver.sums)))
+        each_frame(descend!, solver, field, solver, Float32(squares / sum(solver.sums)))
         squares, previous = sum(solver.sums), squares
-        in_parallel(turn!, times, solver, Float32(squares / previous))
+        each_frame(turn!, solver, solver, Float32(squares / previous))
     end
     return -1
 end

@@ -102,7 +102,7 @@ class _Sky:
         self._systems = _Texture(shape, rng, size=130, slope=3.2, lifetime=150)
         self._cumulus = _Texture(shape, rng, size=7, slope=1.8, lifetime=9)
         self._failures = _Texture(shape, rng, size=40, slope=4.5, lifetime=12)
-        self._speed = rng.uniform(3.5, 5.5)
+        self._speed = rng.uniform(2.0, 2.8)
         self._heading = np.pi + rng.normal(0, 0.4)  # the trade winds blow towards the west
         # One wind, seen through a gently bent map, is a wind that varies from place to place.
         row, column = np.indices(shape)

@@ -1,15 +1,33 @@
 """The one form of a forecast, whichever model made it."""
 
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
 import numpy as np
 import xarray as xr
 
 from sinag.errors import require_count
 from sinag.limits import require_memory
+from sinag.models.distributions import Generator
 
 IRRADIANCE = {"standard_name": "surface_downwelling_shortwave_flux_in_air", "units": "W m-2"}
 
 MOST_STEPS = 10_000
 MOST_MEMBERS = 10_000
+
+
+class Forecaster(ABC):
+    """A model of `sinag.nowcast`, which checks the input, bounds the values and labels them."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
+        """A new, finite float32 (member, time, lat, lon) array of the irradiance at `times`."""
+
+    def _training_days(self, swr: xr.DataArray) -> set[str]:
+        """The solar dates on which it has seen any of the region of `swr`."""
+        return set()
 
 
 def check_forecast_size(steps: int, members: int, cells: int) -> None:

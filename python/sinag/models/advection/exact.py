@@ -86,7 +86,7 @@ def _hamiltonian_move(
             return start, start_height, 0.0
         momentum += step / 2 * (gradient @ spread)
 
-    acceptance = math.exp(min(0.0, start_energy - (momentum @ momentum / 2 - height)))
+    acceptance = math.exp(min(0.0, float(start_energy - (momentum @ momentum / 2 - height))))
     return (position, height, acceptance) if rng.random() < acceptance else (start, start_height, acceptance)
 
 

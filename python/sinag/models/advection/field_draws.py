@@ -11,7 +11,7 @@ from sinag.data.grid import DIMS
 from sinag.errors import InputError
 from sinag.models.chains import Schedule
 from sinag.models.forecast import IRRADIANCE
-from sinag.storage import PathLike, atomic_path, make_folder, write_netcdf
+from sinag.storage import PathLike, atomic_path, make_folder, netcdf_errors, write_netcdf
 
 KIND = "set of field draws"
 
@@ -58,7 +58,7 @@ class FieldDraws:
         coords = {"chain": np.arange(chains), "draw": np.arange(kept), **self._swr.coords}
         with atomic_path(self.path) as whole, self._scratch.open("rb") as scratch:
             write_netcdf(whole, KIND, {"/": xr.Dataset(coords=coords, attrs=attrs)})
-            with netCDF4.Dataset(whole, "a") as file:
+            with netcdf_errors(), netCDF4.Dataset(whole, "a") as file:
                 variable = file.createVariable("irradiance", "f4", ("chain", "draw", *DIMS))
                 variable.setncatts(IRRADIANCE)
                 for place in np.ndindex(chains, kept):

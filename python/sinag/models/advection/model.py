@@ -8,21 +8,27 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.grid import as_irradiance
-from sinag.errors import InputError
+from sinag.errors import InputError, warn
 from sinag.models.advection.enks import EnKS
+from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.hierarchy import Hierarchy
 from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.problem import Problem
 from sinag.models.advection.sampling import Run
 from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Progress, Schedule, warn_if_too_short
+from sinag.models.clear_sky_index import persist
+from sinag.models.distributions import Generator, draw_seed
+from sinag.models.forecast import Forecaster
 from sinag.storage import PathLike
 
 MOST_FRAMES = 1000
 
+_NOWCAST_FRAMES, _NOWCAST_ITERATIONS, _NOWCAST_BURN_IN = 7, 40, 16
+
 
 @dataclass(frozen=True)
-class AdvectionDiffusion(Hierarchy):
+class AdvectionDiffusion(Hierarchy, Forecaster):
     """The Bayesian advection–diffusion model of Lacubtan et al. (2025). The defaults are the paper's.
 
     Args:
@@ -39,6 +45,8 @@ class AdvectionDiffusion(Hierarchy):
         boundary: "periodic" wraps clouds round the map; "open" repeats the edge's value beyond it.
         clear_sky: take the sun's daily course out before the fit, and put it back after.
     """
+
+    name = "advection-diffusion"
 
     def fit(
         self,
@@ -89,3 +97,14 @@ class AdvectionDiffusion(Hierarchy):
         faster = ", or use the exact smoother" if isinstance(smoother, EnKS) else ""
         warn_if_too_short(posterior.summary(), f"Run more iterations{faster}.")
         return posterior
+
+    def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
+        """Fit the latest frames with a short exact chain, which is enough for a forecast, and run it on."""
+        try:
+            problem = Problem.of(self, past[-_NOWCAST_FRAMES:], None)
+        except InputError:
+            warn("The latest frames have too little daylight for a fit, so this forecast is persistence.")
+            return persist(past, times, members)
+        schedule = Schedule.of(_NOWCAST_ITERATIONS, _NOWCAST_BURN_IN, 1, 1, draw_seed(rng))
+        posterior = Posterior(Run(problem, ExactSmoother(), schedule, 0.0, None, None).sample(None))
+        return np.nan_to_num(posterior.forecast(len(times), members, draw_seed(rng)).to_numpy())

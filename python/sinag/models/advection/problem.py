@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from sinag import sun
 from sinag.data.grid import as_irradiance
 from sinag.data.holes import fill_from_nearest
 from sinag.engine.kernels import StateSpace
 from sinag.errors import InputError
 from sinag.models.advection.hierarchy import Hierarchy
+from sinag.models.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
 
 _PRE_TRAINING_FRAMES = 3
-_DIMMEST_CLEAR_SKY = 50.0  # W/m²; under it, the clear-sky index is mostly the retrieval's error
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Problem:
     ) -> "Problem":
         observed, scale = swr.to_numpy(), sun_scale(model, swr, swr["time"].to_numpy())
         if model.clear_sky:
-            bright = scale * _reference_clear_sky(swr) >= _DIMMEST_CLEAR_SKY
+            bright = scale * _reference_clear_sky(swr) >= DIMMEST_CLEAR_SKY
             observed = np.divide(observed, scale, out=np.full_like(observed, np.nan), where=bright)
         frames = observed[np.isfinite(observed).any(axis=(1, 2))]
         if len(frames) < 2:
@@ -79,13 +78,13 @@ def sun_scale(model: Hierarchy, swr: xr.DataArray, times: np.ndarray) -> np.ndar
     """The clear sky at `times` over its mean in the fit, so that the variances keep their size in W/m²."""
     if not model.clear_sky:
         return np.ones((len(times), 1, 1), np.float32)
-    return sun.clear_sky(sun.seen_times(swr, times), swr["lat"], swr["lon"]) / _reference_clear_sky(swr)
+    return clear_sky_over(swr, times) / _reference_clear_sky(swr)
 
 
 def _reference_clear_sky(swr: xr.DataArray) -> np.float32:
-    clear = sun.clear_sky(sun.seen_times(swr), swr["lat"], swr["lon"])
-    bright = clear[clear >= _DIMMEST_CLEAR_SKY]
-    return np.float32(bright.mean() if bright.size else _DIMMEST_CLEAR_SKY)
+    clear = clear_sky_over(swr)
+    bright = clear[clear >= DIMMEST_CLEAR_SKY]
+    return np.float32(bright.mean() if bright.size else DIMMEST_CLEAR_SKY)
 
 
 def _on_grid(given: xr.DataArray | np.ndarray, swr: xr.DataArray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a run remembers of its iterations, and the datasets made from that."""
 
 from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -38,7 +39,7 @@ class Position:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Position":
-        plain = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+        plain: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in arrays.items()}
         state = State(*(plain[f"state_{field.name}"] for field in fields(State)))
         tally = Tally(*(plain[f"tally_{field.name}"] for field in fields(Tally)))
         return cls(int(arrays["done"]), state, tally)

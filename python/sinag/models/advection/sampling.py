@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from sinag.data.times import format_time
 from sinag.engine import get_engine
@@ -23,6 +22,7 @@ from sinag.models.advection.tally import Tally
 from sinag.models.chains import Progress, Schedule
 from sinag.models.checkpoint import Checkpoint
 from sinag.storage import PathLike, to_json
+from sinag.threads import one_blas_thread
 
 _WORKING_COPIES = 45  # of the data, in Python and Julia together
 
@@ -51,9 +51,7 @@ class Run:
 
     def sample(self, progress: Progress | None) -> dict[str, xr.Dataset]:
         """Run to the end, and return the groups of the posterior."""
-        # BLAS has only small jobs here. Its idle threads would spin on Julia's cores, and their
-        # number would change the rounding.
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             position = self._iterate(self._resume(), progress)
         attrs = {"engine": self.engine.name, "settings": to_json(self.settings)}
         if self.fields:

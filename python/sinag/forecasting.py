@@ -1,0 +1,68 @@
+"""One call for every forecaster."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sinag.data.grid import as_irradiance, time_step
+from sinag.errors import InputError
+from sinag.models.clear_sky_index import physical_ceiling
+from sinag.models.distributions import checked_seed
+from sinag.models.flow.model import CloudFlow
+from sinag.models.forecast import Forecaster, as_forecast, check_forecast_size, valid_times
+from sinag.models.persistence import Persistence
+from sinag.storage import PathLike
+
+
+def _best_advection_diffusion() -> Forecaster:
+    from sinag.models.advection.model import AdvectionDiffusion
+
+    return AdvectionDiffusion(clear_sky=True, boundary="open", process_variance_prior=(2, 500))
+
+
+MODELS = {"flow": CloudFlow, "advection-diffusion": _best_advection_diffusion, "persistence": Persistence}
+
+
+def nowcast(
+    swr: xr.DataArray,
+    steps: int = 12,
+    members: int = 24,
+    seed: int | None = 0,
+    model: Forecaster | PathLike = "flow",
+) -> xr.DataArray:
+    """Forecast the irradiance that follows `swr`, as (member, time, lat, lon) in W/m².
+
+    Args:
+        swr: irradiance on (time, lat, lon), NaN where missing. Its last time is the issue time.
+        steps: how many of its time steps to look ahead.
+        members: equally likely futures.
+        seed: fixes them; None draws a new one, which is kept in the result's attributes.
+        model: "flow", "advection-diffusion" or "persistence"; a model; or the path of a saved one.
+
+    Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
+    """
+    forecaster, seed, past = resolve_model(model), checked_seed(seed), as_irradiance(swr)
+    check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
+    times = valid_times(past, time_step(past), steps)
+    values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
+    np.clip(values, 0, physical_ceiling(past, times), out=values)
+    return as_forecast(values, past, times, model=forecaster.name, seed=seed)
+
+
+def resolve_model(model: Forecaster | PathLike) -> Forecaster:
+    if isinstance(model, Forecaster):
+        return model
+    if isinstance(model, str) and model in MODELS:
+        return MODELS[model]()
+    if not (isinstance(model, str | os.PathLike) and Path(model).expanduser().is_file()):
+        raise InputError(
+            f"The model {str(model)!r} is neither a known name ({', '.join(MODELS)}) "
+            "nor a file from `sinag train`."
+        )
+    from sinag.loading import load  # which imports every model
+
+    if not isinstance(loaded := load(model), Forecaster):
+        raise InputError(f"{model}: this file holds no trained model. Give one that `sinag train` wrote.")
+    return loaded

@@ -1,0 +1,42 @@
+"""An archive as days of sunlight, for the models that learn from one."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sinag.errors import InputError
+
+_HELD_OUT_WEEK = 4  # every fourth
+_DAYLIGHT = 30.0  # W/m²
+
+
+def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
+    """The local solar date of each UTC time, so that no day is cut in two."""
+    east = (longitude + 180) % 360 - 180
+    return (times + np.timedelta64(round(240 * east), "s")).astype("datetime64[D]")
+
+
+def split_days(swr: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Each solar day that has at least two frames of daylight, by its date. The values are not copied."""
+    dates = solar_dates(swr["time"].to_numpy(), float(swr["lon"].mean()))
+    unique, starts = np.unique(dates, return_index=True)
+    ends = [*starts[1:], len(dates)]
+    days = {str(date): swr[start:end] for date, start, end in zip(unique, starts, ends, strict=True)}
+    return {
+        date: day for date, day in days.items() if (day.to_numpy() > _DAYLIGHT).any(axis=(1, 2)).sum() >= 2
+    }
+
+
+def held_out(dates: list[str]) -> list[str]:
+    """The days to test on: ISO weeks divisible by four, or the last quarter of a short archive.
+
+    Whole weeks, because the weather of one day is much like the next's.
+    """
+    if len(dates) < 2:
+        raise InputError(
+            f"The archive has {len(dates)} day{'s' * (len(dates) != 1)} with sunlight, and a model needs "
+            "one to learn from and one to be tested on. Give it more; a month is a good start."
+        )
+    weeks = pd.DatetimeIndex(dates).isocalendar().week
+    chosen = [date for date, week in zip(dates, weeks, strict=True) if week % _HELD_OUT_WEEK == 0]
+    return chosen if 0.1 <= len(chosen) / len(dates) <= 0.4 else dates[-max(1, len(dates) // 4) :]

@@ -1,0 +1,1 @@
+"""The default forecaster: clouds carried by a local wind, with learned quantiles and coherent members."""

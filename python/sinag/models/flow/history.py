@@ -1,0 +1,57 @@
+"""The recent frames that a forecast rests on, with their holes filled and flagged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sinag.models.clear_sky_index import TYPICAL_INDEX
+from sinag.models.flow.filters import Cells
+
+OLDEST_USEFUL_MINUTES = 180  # a newest frame older than this says too little, and the forecast is blind
+SPAN_MINUTES = 120
+
+_CLOSEST_MINUTES = 9  # nearer frames add noise to the motion, and little else
+_LEAST_SHARE = 0.4  # of the fullest frame's cells, for a frame to count
+_FILL_KM = (6, 25)
+
+
+@dataclass(frozen=True)
+class History:
+    cells: Cells
+    index: np.ndarray  # (frame, lat, lon), newest first, without holes
+    known: np.ndarray  # the same shape: 1 where observed, 0 where filled
+    minutes: np.ndarray  # how long before the newest each frame is
+    age: float  # minutes from the newest frame to the issue time
+
+    @classmethod
+    def of(cls, index: np.ndarray, minutes_ago: np.ndarray, cells: Cells) -> "History":
+        """From the clear-sky index in time order, NaN where unknown."""
+        known = np.isfinite(index)
+        counts = np.count_nonzero(known, axis=(1, 2))
+        fullest = counts[minutes_ago <= OLDEST_USEFUL_MINUTES].max(initial=0)
+        if fullest == 0:
+            blank = np.zeros((1, cells.rows, cells.columns), np.float32)
+            return cls(cells, blank + TYPICAL_INDEX, blank, np.zeros(1), 0.0)
+        usable = np.flatnonzero(counts >= _LEAST_SHARE * fullest)[::-1]
+        chosen, age = [usable[0]], minutes_ago[usable[0]]
+        for frame in usable[minutes_ago[usable] <= age + SPAN_MINUTES]:
+            if minutes_ago[frame] - minutes_ago[chosen[-1]] >= _CLOSEST_MINUTES:
+                chosen.append(frame)
+        frames = np.stack([_filled(index[frame], known[frame], cells) for frame in chosen])
+        return cls(cells, frames, known[chosen].astype(np.float32), minutes_ago[chosen] - age, float(age))
+
+    @property
+    def blind(self) -> bool:
+        return not self.known.any()
+
+
+def _filled(frame: np.ndarray, known: np.ndarray, cells: Cells) -> np.ndarray:
+    """Holes take the mean of what is near, or failing that of what is further off."""
+    if known.all():
+        return frame
+    sums = np.stack([np.where(known, frame, 0), known]).astype(np.float32)
+    estimate = frame[known].mean()
+    for km in reversed(_FILL_KM):
+        total, weight = cells.blur(sums, km)
+        estimate = (total + 0.01 * estimate) / (weight + 0.01)
+    return np.where(known, frame, estimate)
