@@ -1,0 +1,102 @@
+"""One column of a table, read as text, numbers, angles or times."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import SupportsIndex, TypeVar
+
+import numpy as np
+
+from sinag.data.tables import dates, numbers
+from sinag.data.tables.dates import DateOrder
+from sinag.data.tables.sheets import Cell, as_text
+from sinag.data.times import to_utc
+from sinag.errors import InputError
+
+Given = TypeVar("Given")
+Parsed = TypeVar("Parsed")
+
+
+@dataclass(frozen=True)
+class Column:
+    place: str
+    heading: str
+    unit: str  # from brackets in the heading or from a row of units; empty if neither states one
+    rows: Sequence[int]
+    cells: Sequence[Cell]
+    table_mark: Callable[[], str | None]  # the decimal mark that the rest of the table shows
+
+    def fault(self, index: SupportsIndex, cause: str) -> InputError:
+        return InputError(f"{self.place}, row {self.rows[int(index)]}, column {self.heading!r}: {cause}")
+
+    def text(self) -> list[str]:
+        """As written, even NA, which may be a name."""
+        return [as_text(cell) for cell in self.cells]
+
+    def numbers(self, missing: Sequence[float] = ()) -> np.ndarray:
+        """NaN for an empty cell, a usual missing-value code, or one of `missing`."""
+        options = [numbers.readings(cell) for cell in self.cells]
+        mark = numbers.evident_mark(options)
+        values = np.full(len(options), np.nan)
+        for index, (cell, readings) in enumerate(zip(self.cells, options, strict=True)):
+            if numbers.is_missing(cell):
+                continue
+            distinct = set(readings.values())
+            if not distinct or not np.isfinite(max(distinct, key=abs)):
+                raise self.fault(index, f"{cell!r} is not a number. Correct it, or leave the cell empty.")
+            if len(distinct) == 1:
+                values[index] = distinct.pop()
+            elif mark := mark or self.table_mark():
+                values[index] = readings[mark]
+            else:
+                small, large = sorted(distinct, key=abs)
+                raise self.fault(
+                    index, f"{cell!r} could be {small:g} or {large:g}. Write it as {small:.4f} or {large:g}."
+                )
+        values[np.isin(values, [*numbers.MISSING_CODES, *missing])] = np.nan
+        return values
+
+    def degrees(self, sides: str = "") -> np.ndarray:
+        """Angles, NaN where missing. `sides` is "NS" for a latitude and "EW" for a longitude."""
+        return np.array(self._each(lambda cell: numbers.parse_degrees(cell, sides), self.cells))
+
+    def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
+        """In UTC. A time that states no offset is on the clocks of `zone`.
+
+        Without `order`, the dates must leave no doubt as to which part is the day.
+        """
+        texts = self.text()
+        options = self._each(dates.readings, texts)
+        orders = {order} if order else set().union(*options)
+        for index, readings in enumerate(options):
+            # A date that starts with its year in full is plain among any others.
+            if set(readings) != {"ymd"} and not (orders := orders & set(readings)):
+                source = "--date-order" if order else "the rows above"
+                raise self.fault(
+                    index, f"{texts[index]!r} has its day and month in another order than {source}. Use one."
+                )
+        moments = []
+        for index, readings in enumerate(options):
+            first, *others = sorted({readings[key] for key in orders & set(readings) or {"ymd"}})
+            if others:
+                raise self.fault(
+                    index,
+                    f"{texts[index]!r} is ambiguous: {first:%d %B %Y} or {others[0]:%d %B %Y}. "
+                    "Give --date-order, or write dates as 2026-04-08.",
+                )
+            moments.append(first)
+        return np.array(self._each(lambda moment: to_utc(moment, zone), moments), "datetime64[ns]")
+
+    def with_clock(self, clock: "Column") -> "Column":
+        """This column of dates joined to one of times of day."""
+        days = (text.removesuffix("T00:00:00") for text in self.text())  # a workbook's dates are midnights
+        return replace(self, cells=[f"{day} {time}" for day, time in zip(days, clock.text(), strict=True)])
+
+    def _each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
+        parsed = []
+        for index, value in enumerate(values):
+            try:
+                parsed.append(parse(value))
+            except ValueError as error:
+                raise self.fault(index, str(error)) from None
+        return parsed
