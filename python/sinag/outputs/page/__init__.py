@@ -1,0 +1,1 @@
+"""The operator's page: one HTML file that needs no network."""
