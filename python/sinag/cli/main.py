@@ -13,7 +13,9 @@ from sinag.cli.console import run_command
 from sinag.version import __version__
 
 COMMANDS = {
+    "nowcast": "forecast sunlight and PV power, as files and a page",
     "fit": "fit the advection–diffusion model to a region",
+    "train": "teach a forecaster your own archive",
     "setup": "get Julia, and say which one is in use",
 }
 

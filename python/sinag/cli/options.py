@@ -16,10 +16,13 @@ from sinag.data.times import parse_zone, to_utc, to_utc_window
 from sinag.errors import InputError
 
 
-def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+def add_data_arguments(parser: argparse.ArgumentParser, *, paths_required: bool = True) -> None:
     """The paths and every flag that `open_from_arguments` reads."""
     parser.add_argument(
-        "paths", nargs="+", metavar="PATH", help="NetCDF, GeoTIFF or Zarr files, folders or patterns"
+        "paths",
+        nargs="+" if paths_required else "*",
+        metavar="PATH",
+        help="NetCDF, GeoTIFF or Zarr files, folders or patterns",
     )
     add_bbox(parser)
     add_window(parser)
@@ -48,6 +51,22 @@ def add_window(parser: argparse.ArgumentParser, *, required: bool = False) -> No
         ("--end", "the last time to use; a bare date takes in that whole day"),
     ):
         parser.add_argument(flag, type=_time, required=required, metavar="TIME", help=meaning)
+
+
+def add_at(parser: argparse.ArgumentParser) -> None:
+    """`args.at` as typed, or None."""
+    parser.add_argument(
+        "--at",
+        type=_time,
+        metavar="TIME",
+        help="the issue time; nothing later is read (default: the last scan)",
+    )
+
+
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of a table that is not Unicode, such as cp1250 or gbk"
+    )
 
 
 def add_timezone(parser: argparse.ArgumentParser, default: str = "UTC") -> None:

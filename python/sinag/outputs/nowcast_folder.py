@@ -1,0 +1,65 @@
+"""The three files that an operator reads, renewed in place with each forecast."""
+
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+import xarray as xr
+
+from sinag.data.sites import Site
+from sinag.errors import InputError
+from sinag.outputs.drops import DEFAULT_DROP
+from sinag.outputs.forecast_file import write_forecast
+from sinag.outputs.page.document import render_page
+from sinag.outputs.site_series import FIRST_COLUMNS, outlook_table, site_outlooks
+from sinag.outputs.tables import write_csv
+from sinag.storage import PathLike, make_folder, write_text
+
+FORECAST, SITES, PAGE = "forecast.nc", "sites.csv", "index.html"
+
+
+def publish_nowcast(
+    folder: PathLike,
+    past: xr.DataArray,
+    forecast: xr.DataArray,
+    sites: Sequence[Site] = (),
+    *,
+    zone: tzinfo = UTC,
+    drop: float = DEFAULT_DROP,
+) -> list[Path]:
+    """Write the files of `forecast`, which was made from `past`, and return their paths.
+
+    Everything is worked out before anything is written. Each file is then replaced whole, and the
+    page last, so that a new page always has new files beside it.
+    """
+    table = Path(folder).expanduser() / SITES
+    if sites:
+        require_replaceable(table)
+    outlooks = site_outlooks(past, forecast, sites, drop)
+    page = render_page(past, forecast, outlooks, zone, drop)
+    rows = outlook_table(outlooks, forecast, zone) if sites else None
+
+    place = make_folder(folder)
+    write_forecast(forecast, place / FORECAST)
+    if rows is not None:
+        write_csv(rows, table)
+    elif _is_forecast_table(table):
+        table.unlink()  # it would pass for part of this forecast
+    write_text(place / PAGE, page)
+    return [place / name for name in (FORECAST, SITES, PAGE) if sites or name != SITES]
+
+
+def require_replaceable(table: Path) -> None:
+    """The user's own list of sites is likely to be called sites.csv too."""
+    if table.exists() and not _is_forecast_table(table):
+        raise InputError(
+            f"{table} is not an earlier forecast, and would be overwritten. Move it, or choose another --out."
+        )
+
+
+def _is_forecast_table(path: Path) -> bool:
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.readline(1000).startswith(",".join(FIRST_COLUMNS))
+    except OSError:
+        return False

@@ -1,0 +1,81 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sinag
+from sinag.cli.main import main
+from sinag.data.synthetic import synthetic_scene
+
+PLANTS = "name,lat,lon,capacity_kw\n=1+1,-17,179.9,500\nEast,-16.9,-179.9,\n"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scene = synthetic_scene("2026-04-07T22:00", "2026-04-08T09:00", bbox=(179.8, -17.1, -179.8, -16.8))
+    scene.to_netcdf("scene.nc")
+    (tmp_path / "plants.csv").write_text(PLANTS)
+    return ["nowcast", "scene.nc", "--out", "out", "--steps", "4", "--members", "6", "--timezone", "+12"]
+
+
+def test_the_files_hold_the_librarys_forecast_from_the_scans_up_to_the_issue_time(command):
+    assert main([*command, "--at", "2026-04-08T12:05", "--sites", "plants.csv"]) == 0
+    expected = sinag.nowcast(sinag.open_irradiance("scene.nc", end="2026-04-08T00:00"), 4, 6, seed=1)
+    xr.testing.assert_equal(sinag.load("out/forecast.nc"), expected)
+    with xr.open_dataset("out/forecast.nc") as saved:
+        np.testing.assert_allclose(saved["ghi_mean"], expected.mean("member"), 1e-5)
+        np.testing.assert_allclose(saved["ghi_quantile"].sel(quantile=0.5), expected.median("member"), 1e-5)
+
+    table = pd.read_csv("out/sites.csv")
+    assert table["name"].unique().tolist() == ["'=1+1", "East", "Fleet total"]
+    assert table["time"][0] == "2026-04-08T12:10:00+12:00"
+    at_site = expected.sel(lat=-16.9, lon=180.1, method="nearest").mean("member")
+    np.testing.assert_allclose(table["ghi_mean"][table["name"] == "East"], at_site, atol=0.06)
+
+
+def test_night_is_exactly_zero(command):
+    assert main([*command, "--sites", "plants.csv"]) == 0
+    figures = pd.read_csv("out/sites.csv").filter(regex="ghi|power|drop")
+    assert figures.abs().max().tolist() == [0] * 9
+
+
+def test_a_run_without_sites_removes_the_earlier_table(command, tmp_path):
+    assert main([*command, "--sites", "plants.csv"]) == main(command) == 0
+    assert {file.name for file in (tmp_path / "out").iterdir()} == {"forecast.nc", "index.html"}
+
+
+def test_the_users_own_sites_file_is_never_replaced(command, tmp_path, capsys):
+    (tmp_path / "sites.csv").write_text(PLANTS)
+    assert main([*command, "--sites", "sites.csv", "--out", "."]) == 2
+    assert "would be overwritten" in capsys.readouterr().err
+    assert main([*command, "--out", "."]) == 0
+    assert (tmp_path / "sites.csv").read_text() == PLANTS
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--sites plants.csv --bbox 179.8,-17.1,180,-16.8", "plants.csv, row 3: 'East'"),
+        ("--sites absent.csv", "absent.csv"),
+        ("--at 2026-05-01T12:00", "There is no scan"),
+        ("--at 2026-04-08T12:00 --start 2026-04-08T13:00", "--start is after --at"),
+        ("--steps 0", "--steps"),
+        ("--drop 0.2", "--drop is a percentage"),
+        ("--model best", "'best'"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(command, tmp_path, capsys, flags, message):
+    assert main([*command, *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_with_no_path_every_file_says_that_it_is_synthetic(tmp_path, capsys):
+    assert main(["nowcast", "--out", str(tmp_path), "--bbox", "124,7,125,8", "--steps", "2"]) == 0
+    assert "SYNTHETIC" in capsys.readouterr().err
+    assert sinag.load(tmp_path / "forecast.nc").attrs["synthetic"] == "true"
+    assert '"synthetic":true' in (tmp_path / "index.html").read_text(encoding="utf-8")
+    table = pd.read_csv(tmp_path / "sites.csv")
+    assert set(table["source"]) == {"synthetic"}
+    assert (table["power_kw_p50"] > 0).all()
