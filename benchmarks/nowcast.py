@@ -30,20 +30,32 @@ def flow(swr: xr.DataArray) -> None:
 
 
 def steps(swr: xr.DataArray) -> None:
-    index = np.stack([fill_from_nearest(frame) for frame in to_index(swr[-3:].to_numpy(), clear_sky_over(swr[-3:]))])
+    index = np.stack(
+        [fill_from_nearest(frame) for frame in to_index(swr[-3:].to_numpy(), clear_sky_over(swr[-3:]))]
+    )
     with contextlib.redirect_stdout(io.StringIO()):
         from pysteps import motion, nowcasts
 
         cloudiness = index.max() - index.astype(float)
-        settings = {"n_ens_members": 24, "n_cascade_levels": 5, "kmperpixel": 5, "timestep": 10, "precip_thr": -1}
+        settings = {
+            "n_ens_members": 24,
+            "n_cascade_levels": 5,
+            "kmperpixel": 5,
+            "timestep": 10,
+            "precip_thr": -1,
+        }
         # Left out, as in the set-up that scores best on sunlight: the rain mask and the wind's perturbation.
         settings_off = {"mask_method": None, "vel_pert_method": None}
         edges = {"map_coordinates_mode": "nearest"}
         wind = motion.get_method("LK")(cloudiness)
-        nowcasts.get_method("steps")(index.astype(float), wind, 12, extrap_kwargs=edges, **settings, **settings_off)
+        nowcasts.get_method("steps")(
+            index.astype(float), wind, 12, extrap_kwargs=edges, **settings, **settings_off
+        )
 
 
-def measure(model: Callable[[xr.DataArray], None], bbox: tuple[float, ...], repeats: int) -> tuple[int, float, float]:
+def measure(
+    model: Callable[[xr.DataArray], None], bbox: tuple[float, ...], repeats: int
+) -> tuple[int, float, float]:
     """The cells, the best time after a first call that loads everything, and the process's peak MB."""
     swr = synthetic_scene("2025-04-04T03:00", "2025-04-04T05:00", bbox=bbox)
     model(swr[:, :64, :64])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from skies import drifting, index_of, sky
 
 import sinag
+from skies import drifting, index_of, sky
 
 MODELS = ["flow", "advection-diffusion", "persistence"]
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import xarray as xr
-from skies import sky
 
 import sinag
 from sinag.cli.main import main
 from sinag.models.archive import held_out, split_days
 from sinag.models.flow.weights import BUILT_IN
 from sinag.verify.scores import crps
+from skies import sky
 
 
 @pytest.fixture(scope="module")

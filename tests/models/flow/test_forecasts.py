@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from skies import drifting, index_of, sky
 from threadpoolctl import threadpool_limits
 
 import sinag
 from sinag import sun
 from sinag.data.synthetic import synthetic_scene
 from sinag.verify.scores import coverage, crps
+from skies import drifting, index_of, sky
 
 DIRECTIONS = [(north, east) for north in (-1, 0, 1) for east in (-1, 0, 1) if north or east]
 
@@ -115,6 +115,14 @@ def test_a_seed_fixes_the_forecast_on_any_number_of_threads_and_either_latitude_
         first = sinag.nowcast(past, steps=3, seed=4)
     np.testing.assert_array_equal(first, sinag.nowcast(past[:, ::-1], steps=3, seed=4))
     assert (first != sinag.nowcast(past, steps=3, seed=5)).any()
+
+
+def test_a_large_map_is_the_same_on_one_thread_as_on_two(monkeypatch):
+    past, forecasts = sky(drifting(3, east=1, shape=(96, 96))), []
+    for threads in "12":
+        monkeypatch.setenv("SINAG_THREADS", threads)
+        forecasts.append(sinag.nowcast(past, steps=4))
+    np.testing.assert_array_equal(*forecasts)
 
 
 def test_members_hang_together_in_space_and_time():

@@ -39,7 +39,9 @@ class Position:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Position":
-        plain: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+        plain: dict[str, Any] = {
+            name: array if array.ndim else array.item() for name, array in arrays.items()
+        }
         state = State(*(plain[f"state_{field.name}"] for field in fields(State)))
         tally = Tally(*(plain[f"tally_{field.name}"] for field in fields(Tally)))
         return cls(int(arrays["done"]), state, tally)

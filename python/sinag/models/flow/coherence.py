@@ -10,7 +10,7 @@ from sinag.models.flow.filters import Cells
 from sinag.models.flow.members import Coherence, Lead, coherent_members
 from sinag.models.flow.network import QUANTILES
 
-EVALUATIONS = 60
+EVALUATIONS = 45
 
 _LOWEST = Coherence(slope=1.0, outer_km=50, memory_minutes=5, memory_growth=0.1, drift=0.1)
 _HIGHEST = Coherence(slope=5.0, outer_km=5000, memory_minutes=500, memory_growth=3.0, drift=1.2)

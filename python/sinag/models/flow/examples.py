@@ -14,20 +14,22 @@ from sinag.models.clear_sky_index import clear_sky_over, to_index
 from sinag.models.distributions import Generator
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, History
-from sinag.models.flow.predictors import LONGEST_LEAD, Scene
+from sinag.models.flow.maps import Maps
+from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
 
-POINTS_PER_CASE = 500
+POINTS_PER_CASE = 600
+_RAMP_WEIGHT = 0.3
 _WIDEST_CASE = 96  # cells a side; more would cost time and teach nothing new
 
 # The share of cases that get each hardship.
-_SPARSE, _SHORT, _GAPPY, _HOLED, _SMALL, _COARSE, _BLIND = 0.14, 0.08, 0.08, 0.06, 0.1, 0.06, 0.02
+_SPARSE, _SHORT, _GAPPY, _HOLED, _SMALL, _COARSE, _BLIND = 0.18, 0.08, 0.08, 0.06, 0.1, 0.06, 0.02
 
 
 @dataclass(frozen=True)
 class Examples:
     table: np.ndarray  # (example, predictor), in half precision to save memory
-    change: np.ndarray  # the observed index less the anchor
-    weight: np.ndarray
+    targets: np.ndarray  # (example, 2): the observed index less the anchor, and its change over the last step
+    weight: np.ndarray  # (example, 2)
 
 
 def gather_examples(
@@ -67,8 +69,9 @@ def _region(maps: list[np.ndarray], cells: Cells, rng: Generator) -> tuple[list[
     return maps, Cells(rows, columns, 2 * cells.north_km, 2 * cells.east_km)
 
 
-def _history(index: np.ndarray, cells: Cells, issue: int, step: float, rng: Generator) -> History:
-    stride = rng.integers(1, max(1, round(30 / step)) + 1) if rng.random() < 1.5 * _SPARSE else 1
+def _history(
+    index: np.ndarray, cells: Cells, issue: int, stride: int, step: float, rng: Generator
+) -> History:
     frames = np.arange(issue, max(-1, issue - 1 - int(OLDEST_USEFUL_MINUTES / step)), -stride)
     if rng.random() < _SHORT:
         frames = frames[: rng.integers(1, 5)]
@@ -87,7 +90,8 @@ def _case(
     maps: list[np.ndarray], cells: Cells, issue: int, step: float, rng: Generator
 ) -> tuple[np.ndarray, ...]:
     index, clear, height, land = maps
-    history = _history(index, cells, issue, step, rng)
+    stride = int(rng.integers(max(1, round(30 / step)))) + 1 if rng.random() < _SPARSE else 1
+    history = _history(index, cells, issue, stride, step, rng)
     # Leads are spread evenly on a log scale. A blind forecast has no lead, only an hour of the day.
     count = min(POINTS_PER_CASE, 20 * index[0].size)
     ahead = (
@@ -102,7 +106,16 @@ def _case(
     newest = issue - round(history.age / step)
     minutes = (step * (target - newest)).astype(np.float32)
     heights = height[newest, row, column], height[target, row, column]
-    given = Scene(history, land[0]).predictors(row * cells.columns + column, minutes, *heights)
+    request = Request(row * cells.columns + column, minutes, stride * step, *heights)
+    given = predictors(Maps(history, land[0]), request)
+    observed = index[target, row, column]
+    ramp = np.where(
+        target - stride > (-1 if history.blind else newest),
+        observed - index[np.maximum(target - stride, 0), row, column],
+        np.nan,
+    )
+    targets = np.stack([observed - given.anchor, ramp], axis=1)
     # Errors count in W/m², and relative to their usual size at that lead.
     weight = clear[target, row, column] / 700 * (np.clip(minutes, step, None) / 60) ** -0.3
-    return given.table.astype(np.float16), index[target, row, column] - given.anchor, weight
+    weights = np.isfinite(targets) * np.outer(weight, [1, _RAMP_WEIGHT]).astype(np.float32)
+    return given.table.astype(np.float16), np.nan_to_num(targets), weights

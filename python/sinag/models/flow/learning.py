@@ -8,7 +8,7 @@ import numpy as np
 from sinag.models.distributions import Generator
 from sinag.models.flow.examples import Examples
 from sinag.models.flow.network import Network
-from sinag.models.flow.predictors import GUESSES, LEAD_COLUMNS
+from sinag.models.flow.predictors import GUESSES, TIMING
 
 BATCH = 2048
 
@@ -34,16 +34,14 @@ def descend(
     parameters = network.weights + network.biases
     momenta = [np.zeros_like(parameter) for parameter in parameters]
     variances = [np.zeros_like(parameter) for parameter in parameters]
-    jitter = (
-        np.where(np.arange(len(network.spread)) < GUESSES, _GUESS_JITTER, _CONTEXT_JITTER) * network.spread
-    )
-    jitter[LEAD_COLUMNS] = 0
-    noise = rng.standard_normal((_NOISE_ROWS + BATCH, len(jitter)), np.float32) * jitter.astype(np.float32)
+    jitter = _CONTEXT_JITTER * network.spread
+    jitter[GUESSES], jitter[TIMING] = _GUESS_JITTER * network.spread[GUESSES], 0
+    noise = rng.standard_normal((_NOISE_ROWS + BATCH, len(jitter)), np.float32) * jitter
     for step in range(1, steps + 1):
         batch = rng.integers(len(examples.table), size=BATCH)
         table = examples.table.take(batch, axis=0).astype(np.float32)
         shaken = noise[rng.integers(_NOISE_ROWS) :][:BATCH] * (table[:, -1:] / 120) ** _JITTER_GROWTH
-        gradients = network.gradients(table, examples.change[batch], examples.weight[batch], shaken)
+        gradients = network.gradients(table, examples.targets[batch], examples.weight[batch], shaken)
         pace = rate * min(step / _WARM_UP, 1 - (step - 1) / steps)
         for parameter, gradient, momentum, variance in zip(
             parameters, gradients, momenta, variances, strict=True

@@ -1,7 +1,8 @@
 """From quantiles to members that hang together, by ensemble copula coupling (Schefzik et al., 2013).
 
 Each member has a Gaussian field that drifts with the clouds and forgets its small scales first. At
-every cell and lead the members take the quantiles in the order of their fields.
+every cell and lead the members take the quantiles in the order of their fields. That order is then
+mended, so that their changes since the lead before have the right quantiles too.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ from sinag.models.flow.filters import Cells, Points
 from sinag.models.flow.network import LEVELS
 
 _REFERENCE_KM = 30.0
+_MENDINGS = 2
 _MARGIN_KM = 100.0  # keeps opposite edges of the periodic field apart
 
 
@@ -23,10 +25,10 @@ _MARGIN_KM = 100.0  # keeps opposite edges of the periodic field apart
 class Coherence:
     """The Gaussian field's spectrum and memory."""
 
-    slope: float = 3.0  # power falls as the wavenumber to this power
-    outer_km: float = 300.0  # the wavelength beyond which it stops rising
-    memory_minutes: float = 50.0  # of waves 30 km long
-    memory_growth: float = 1.3  # memory grows as the wavelength to this power
+    slope: float = 2.6  # power falls as the wavenumber to this power
+    outer_km: float = 400.0  # the wavelength beyond which it stops rising
+    memory_minutes: float = 40.0  # of waves 30 km long
+    memory_growth: float = 1.8  # memory grows as the wavelength to this power
     drift: float = 0.8  # the share of the wind with which it moves
 
 
@@ -34,6 +36,7 @@ class Coherence:
 class Lead:
     minutes: float  # since the newest frame
     quantiles: np.ndarray  # (cell, level), in order
+    ramps: np.ndarray  # the same, of the change since the lead before
     feet: np.ndarray  # (2, cell)
 
 
@@ -52,6 +55,7 @@ def coherent_members(
 
     # The field starts from nothing, as the error does, so its large scales come in as the lead grows.
     spectra, minutes = np.zeros((*frequency.shape[:2], members), np.complex64), 0.0
+    previous: np.ndarray | None = None
     for lead in leads:
         forgotten = -np.expm1(-2 * (lead.minutes - minutes) / memory)
         # Uniform noise is quicker to draw, and a sum of many waves is Gaussian all the same.
@@ -62,11 +66,30 @@ def coherent_members(
         minutes = lead.minutes
         fields = fft.irfft2(spectra, shape, axes=(0, 1)).reshape(-1, members)
         places = (centres + coherence.drift * (lead.feet - centres)) % period
-        order = Points(places, *shape).of_columns(fields).argsort(axis=1)
-        order += members * np.arange(len(order))[:, None]
-        values = np.empty(order.shape, np.float32)
-        values.put(order, lead.quantiles if members == len(LEVELS) else lead.quantiles @ _resampling(members))
+        quantiles, ramps = (_resampled(levels, members) for levels in (lead.quantiles, lead.ramps))
+        values = _in_order_of(Points(places, *shape).of_columns(fields), quantiles)
+        for _ in range(_MENDINGS if previous is not None else 0):
+            values = _in_order_of(previous + _in_order_of(values - previous, ramps), quantiles)
+        previous = values
         yield values
+
+
+def _in_order_of(keys: np.ndarray, ascending: np.ndarray) -> np.ndarray:
+    """Each row of `ascending`, rearranged to rank as that row of `keys` does. `keys` is overwritten."""
+    # Sorting is several times as fast as argsort, so each key carries its column in its lowest bits.
+    rows, columns = keys.shape
+    mask, bits = (1 << (columns - 1).bit_length()) - 1, keys.view(np.int32)
+    bits &= ~mask
+    bits |= np.arange(columns, dtype=np.int32)
+    keys.sort()
+    places = (bits & mask) + np.arange(0, rows * columns, columns)[:, None]
+    values = np.empty(keys.size, np.float32)
+    values[places.ravel()] = ascending.ravel()
+    return values.reshape(keys.shape)
+
+
+def _resampled(quantiles: np.ndarray, members: int) -> np.ndarray:
+    return quantiles if members == len(LEVELS) else quantiles @ _resampling(members)
 
 
 def _padded(size: int, km: float) -> int:

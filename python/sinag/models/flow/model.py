@@ -94,6 +94,7 @@ def _differences(archive: Experience, past: xr.DataArray) -> list[str]:
         f"scans every {step:g} minutes, not {archive.step_minutes:g}": (
             archive.step_minutes / 2 <= step <= max(30, archive.step_minutes)
         ),
-        f"latitude {latitude:.0f}°, not {learned:.0f}°": abs(abs(latitude) - abs(learned)) <= _FAR_DEGREES,
+        f"latitude {round(latitude)}°, not {round(learned)}°": abs(abs(latitude) - abs(learned))
+        <= _FAR_DEGREES,
     }
     return [difference for difference, near in checks.items() if not near]

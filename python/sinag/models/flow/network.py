@@ -1,4 +1,4 @@
-"""A small network from predictors to quantiles of the clear-sky index, and its gradient."""
+"""A small network from predictors to quantiles of the clear-sky index and of its change, and its gradient."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,14 +6,18 @@ from itertools import pairwise
 import numpy as np
 
 from sinag.models.distributions import Generator
-from sinag.models.flow.predictors import GUESSES
+from sinag.models.flow.predictors import GUESSES, RAMP_GUESSES
 
 QUANTILES = 24
 LEVELS = ((np.arange(QUANTILES) + 0.5) / QUANTILES).astype(np.float32)
 
-# The network blends the guesses twice: for the middle of the distribution, and for its tilt.
-_SHAPES = np.stack([np.ones_like(LEVELS), 2 * LEVELS - 1])
-_OUTPUTS = len(_SHAPES) * GUESSES + QUANTILES
+# The last layer gives both sets of quantiles, and the shares of three blends that are added to them: of
+# the guesses, for the index's middle and for its tilt; and of the ramp's guesses, for its middle.
+_BLENDED = (GUESSES, GUESSES, RAMP_GUESSES)
+_FLAT, _TILT, _NONE = np.ones_like(LEVELS), 2 * LEVELS - 1, np.zeros_like(LEVELS)
+_SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
+_BOUNDS = np.cumsum([2 * QUANTILES, *(part.stop - part.start for part in _BLENDED)])
+_SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
 _OUTPUT_SCALE = 0.1
 
 
@@ -26,31 +30,35 @@ class Network:
 
     @classmethod
     def untrained(cls, table: np.ndarray, hidden: tuple[int, ...], rng: Generator) -> "Network":
-        sizes = [table.shape[1], *hidden, _OUTPUTS]
+        sizes = [table.shape[1], *hidden, int(_BOUNDS[-1])]
         weights = [rng.standard_normal(shape, np.float32) * shape[0] ** -0.5 for shape in pairwise(sizes)]
         weights[-1] *= 0
         biases = [np.zeros(size, np.float32) for size in sizes[1:]]
-        biases[-1][-QUANTILES:] = _SHAPES[1]
+        biases[-1][: 2 * QUANTILES] = np.tile(_TILT, 2)
         spread = table.std(axis=0, dtype=float).astype(np.float32)
         centre = table.mean(axis=0, dtype=float).astype(np.float32)
         return cls(centre, np.where(spread > 1e-4, spread, np.float32(1)), weights, biases)
 
-    def offsets(self, table: np.ndarray) -> np.ndarray:
-        """(point, quantile): each quantile less the anchor. They are nearly always in order."""
+    def quantiles(self, table: np.ndarray) -> np.ndarray:
+        """(point, 2, level): of the index less the anchor, and of its ramp. Nearly always in order."""
         return _combine(self._activations(table)[-1], table)
 
     def gradients(
-        self, table: np.ndarray, change: np.ndarray, weight: np.ndarray, jitter: np.ndarray
+        self, table: np.ndarray, targets: np.ndarray, weight: np.ndarray, jitter: np.ndarray
     ) -> list[np.ndarray]:
-        """Of the weighted pinball loss against `change`, by the weights and then the biases.
+        """Of the weighted pinball loss against (point, 2) `targets`, by the weights and then the biases.
 
         The layers see the predictors with `jitter` added, but the guesses are blended as they are.
         """
         *layers, outputs = self._activations(table + jitter)
-        by_offset = (_combine(outputs, table) > change[:, None]) - LEVELS
-        by_offset *= weight[:, None] * (_OUTPUT_SCALE / len(table))
-        by_blend = (by_offset @ _SHAPES.T)[:, :, None] * table[:, None, :GUESSES]
-        upstream = np.concatenate([by_blend.reshape(len(table), -1), by_offset], axis=1)
+        by_quantile = (_combine(outputs, table) > targets[..., None]) - LEVELS
+        by_quantile *= weight[..., None] * (_OUTPUT_SCALE / len(table))
+        by_quantile = by_quantile.reshape(len(table), -1)
+        by_shares = [
+            (by_quantile @ shape)[:, None] * table[:, part]
+            for shape, part in zip(_SHAPES, _BLENDED, strict=True)
+        ]
+        upstream = np.concatenate([by_quantile, *by_shares], axis=1)
         by_weights, by_biases, ones = [], [], np.ones(len(table), np.float32)
         for depth in reversed(range(len(layers))):
             by_weights.append(layers[depth].T @ upstream)
@@ -72,6 +80,11 @@ class Network:
 
 
 def _combine(outputs: np.ndarray, table: np.ndarray) -> np.ndarray:
-    shares = outputs[:, :-QUANTILES].reshape(len(table), len(_SHAPES), GUESSES)
-    blends = np.einsum("psg,pg->ps", shares, table[:, :GUESSES])
-    return _OUTPUT_SCALE * (outputs[:, -QUANTILES:] + blends @ _SHAPES)
+    blends = [
+        np.einsum("pg,pg->p", outputs[:, shares], table[:, part])
+        for shares, part in zip(_SHARES, _BLENDED, strict=True)
+    ]
+    quantiles = np.stack(blends, axis=1) @ _SHAPES
+    quantiles += outputs[:, : 2 * QUANTILES]
+    quantiles *= _OUTPUT_SCALE
+    return quantiles.reshape(len(table), 2, QUANTILES)

@@ -7,14 +7,18 @@ import xarray as xr
 
 from sinag import sun
 from sinag.data.land import is_land
+from sinag.engine.settings import thread_count
 from sinag.models.clear_sky_index import LARGEST_INDEX, clear_sky_over, to_index
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, SPAN_MINUTES, History
+from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
-from sinag.models.flow.predictors import Scene
+from sinag.models.flow.predictors import Request, predictors
+from sinag.threads import in_order
 
 _MINUTE = np.timedelta64(1, "m")
+_MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
 _CELLS_AT_ONCE = 4096  # so that the network's layers stay in the cache
 
 
@@ -27,22 +31,28 @@ def forecast_quantiles(
     first = int(np.argmax(minutes_ago <= OLDEST_USEFUL_MINUTES + SPAN_MINUTES))
     index = to_index(past.to_numpy()[first:], clear_sky_over(past, stamps[first:]))
     land = is_land(past["lat"].to_numpy(), past["lon"].to_numpy())
-    scene = Scene(History.of(index, minutes_ago[first:], Cells.of(past)), land)
-    newest = stamps[np.abs(minutes_ago - scene.history.age).argmin()]
+    maps = Maps(History.of(index, minutes_ago[first:], Cells.of(past)), land)
+    newest = stamps[np.abs(minutes_ago - maps.history.age).argmin()]
     heights = sun.cos_zenith(sun.seen_times(past, np.insert(times, 0, newest)), past["lat"], past["lon"])
     now, *later = heights.reshape(len(heights), -1)
+    step = float((times[0] - stamps[-1]) / _MINUTE)
 
-    for minutes, then in zip(((times - newest) / _MINUTE).tolist(), later, strict=True):
-        # Below the shortest lead that the network knows, errors shrink as a random walk's do.
-        share = 1.0 if scene.history.blind else min(1.0, minutes / shortest_lead)
-        quantiles, feet = np.empty((now.size, QUANTILES), np.float32), np.empty((2, now.size), np.float32)
+    def at_lead(minutes: float, then: np.ndarray) -> Lead:
+        # Below the shortest time that the network knows, changes shrink as a random walk's do.
+        spans = [shortest_lead if maps.history.blind else minutes, step]
+        shrinkage = np.sqrt(np.minimum(np.array(spans, np.float32) / shortest_lead, 1))[:, None]
+        quantiles, feet = np.empty((2, now.size, QUANTILES), np.float32), np.empty((2, now.size), np.float32)
         for start in range(0, now.size, _CELLS_AT_ONCE):
             part = slice(start, min(start + _CELLS_AT_ONCE, now.size))
-            flat = np.arange(part.start, part.stop)
-            given = scene.predictors(
-                flat, np.full(len(flat), minutes, np.float32), now[part], then[part], shortest_lead
-            )
-            quantiles[part] = given.anchor[:, None] + share**0.5 * network.offsets(given.table)
+            cell = np.arange(part.start, part.stop)
+            request = Request(cell, np.full(len(cell), minutes, np.float32), step, now[part], then[part])
+            given = predictors(maps, request, shortest_lead)
+            np.multiply(network.quantiles(given.table), shrinkage, out=quantiles[:, part].swapaxes(0, 1))
+            quantiles[0, part] += given.anchor[:, None]
             feet[:, part] = given.feet
-        quantiles.sort(axis=1)
-        yield Lead(minutes, np.clip(quantiles, 0, LARGEST_INDEX, out=quantiles), feet)
+        quantiles.sort()
+        index, ramps = quantiles
+        return Lead(minutes, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, feet)
+
+    leads = zip(((times - newest) / _MINUTE).tolist(), later, strict=True)
+    return in_order(at_lead, leads, threads=min(thread_count(), _MOST_THREADS, now.size // _CELLS_AT_ONCE))

@@ -29,7 +29,7 @@ _FEWEST_EXAMPLES = 2000
 _EPOCHS = 4
 _RATE, _GENTLE_RATE = 0.015, 0.003  # from nothing, and from a trained model
 
-_MOST_TRIALS, _TRIAL_STEPS, _TRIAL_SIDE = 40, 8, 48
+_MOST_TRIALS, _TRIAL_STEPS, _TRIAL_SIDE = 30, 8, 48
 
 # Rough costs in training steps, for the progress bar.
 _CASE_COST, _TRIAL_COST = 2, 3
@@ -47,7 +47,7 @@ def train_weights(
     frames = sum(int((day.to_numpy() > 0).any(axis=(1, 2)).sum()) for day in days.values())
     cases_a_day = max(1, min(_CASES_A_DAY, 2 * frames // len(days), _MOST_CASES // len(days)))
     cases, trial_count = cases_a_day * len(days), min(_MOST_TRIALS, len(days))
-    require_memory(400 * cases * POINTS_PER_CASE, "The training examples", "Train on a shorter period.")
+    require_memory(500 * cases * POINTS_PER_CASE, "The training examples", "Train on a shorter period.")
     steps = max(1, _EPOCHS * cases * POINTS_PER_CASE // BATCH)
     meter = _Meter(cases * _CASE_COST + steps + EVALUATIONS * trial_count * _TRIAL_COST, progress)
 

@@ -41,7 +41,9 @@ class Weights:
 
     def to_dataset(self) -> xr.Dataset:
         network = self.network
-        variables: dict[str, tuple] = {name: ("layer_0", getattr(network, name)) for name in ("centre", "spread")}
+        variables: dict[str, tuple] = {
+            name: ("layer_0", getattr(network, name)) for name in ("centre", "spread")
+        }
         for depth, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
             variables[f"weights_{depth}"] = ((f"layer_{depth}", f"layer_{depth + 1}"), weights)
             variables[f"biases_{depth}"] = (f"layer_{depth + 1}", biases)
