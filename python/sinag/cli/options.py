@@ -69,6 +69,16 @@ def add_encoding(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_date_order(parser: argparse.ArgumentParser) -> None:
+    """`args.date_order`: "dmy", "mdy", "ymd" or None."""
+    parser.add_argument(
+        "--date-order",
+        type=str.lower,
+        choices=("dmy", "mdy", "ymd"),
+        help="the order of day, month and year in a table whose dates, such as 08/04/2026, leave it in doubt",
+    )
+
+
 def add_timezone(parser: argparse.ArgumentParser, default: str = "UTC") -> None:
     """`args.timezone`: a tzinfo."""
     _allow_negative_values(parser)

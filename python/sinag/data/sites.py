@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from sinag.data import places
 from sinag.data.axes import spacing
 from sinag.data.box import Box
 from sinag.data.land import is_land
@@ -30,9 +31,8 @@ _CAPACITY_WORDS = (
     "size",
 )
 _SYNONYMS = {
-    "name": ("site", "site name", "plant", "plant name", "station", "station name", "名称"),
-    "lat": ("latitude", "lat deg", "latitude deg", "latitud", "纬度"),
-    "lon": ("longitude", "long", "lng", "lon deg", "longitude deg", "longitud", "经度"),
+    "name": places.NAME_SYNONYMS,
+    **places.POSITION_SYNONYMS,
     "capacity_kw": (
         *(f"{word} {unit}" for word in _CAPACITY_WORDS for unit in ("", *_POWER_UNITS)),
         *("kw", "kwp", "mw", "mwp"),
@@ -40,7 +40,6 @@ _SYNONYMS = {
     "tilt": ("tilt deg", "tilt angle", "surface tilt", "slope", "inclination"),
     "azimuth": ("azimuth deg", "azimuth angle", "surface azimuth", "orientation"),
 }
-_IDENTIFIERS = {"id": ("site id", "plant id", "station id", "code")}
 
 _FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows must not shade each other
 _TROPIC = 23.5
@@ -72,16 +71,15 @@ class Site:
 
 def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
     """From a table with the columns name, lat and lon, and optionally capacity_kw, tilt and azimuth."""
-    table = read_table(path, _SYNONYMS | _IDENTIFIERS, encoding=encoding)
+    table = read_table(path, _SYNONYMS | places.IDENTIFIERS, encoding=encoding)
     if len(table.rows) > MOST_SITES:
         raise InputError(
             f"{table.place}: {len(table.rows):,} sites are more than {MOST_SITES:,}. Split them."
         )
-    names = table.find("name") or table.find("id") or table.column("name")
+    names = places.name_column(table, "name")
     columns = zip(
         _names(names),
-        _coordinate(table.column("lat"), "NS", 90),
-        _coordinate(table.column("lon"), "EW", 360),
+        *places.positions_in(table),
         _capacities(table),
         _angles(table, "tilt", 90, "0 is level and 90 is upright"),
         _angles(table, "azimuth", 360, "0 is north, 90 east and 180 south"),
@@ -124,31 +122,12 @@ def synthetic_sites(swr: xr.DataArray) -> list[Site]:
 
 
 def _names(column: Column) -> list[str]:
-    names = [" ".join(text.split()) for text in column.text()]
-    rows: dict[str, int] = {}
-    for index, name in enumerate(names):
-        if not name:
-            raise column.fault(index, "it is empty. Name the site, or delete the row.")
-        if name == FLEET:
-            raise column.fault(
-                index, f"{name!r} is kept for the sum of all plants. Rename or delete the row."
-            )
-        if name in rows:
-            raise column.fault(index, f"{name!r} is in row {rows[name]} too. Give each site its own name.")
-        rows[name] = column.rows[index]
+    names = places.distinct_names_in(column)
+    if FLEET in names:
+        raise column.fault(
+            names.index(FLEET), f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."
+        )
     return names
-
-
-def _coordinate(column: Column, sides: str, limit: float) -> list[float]:
-    values = column.degrees(sides)
-    if re.fullmatch(rf"(°|deg(rees?)?)?[ _]?({sides[1]}|south|west)", column.unit, re.IGNORECASE):
-        raise column.fault(0, f"degrees are counted towards {sides[1]}. Count them towards {sides[0]}.")
-    for index in np.flatnonzero(~(np.abs(values) <= limit)):
-        if np.isnan(values[index]):
-            raise column.fault(index, "it has no value. Give the site's position, or delete the row.")
-        hint = "Are the lat and lon columns swapped?" if sides == "NS" else "Give it in degrees."
-        raise column.fault(index, f"{values[index]:g} is out of range. {hint}")
-    return values.tolist()
 
 
 def _capacities(table: Table) -> list[float | None]:

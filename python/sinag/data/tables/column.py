@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from typing import SupportsIndex, TypeVar
 
 import numpy as np
@@ -33,7 +33,7 @@ class Column:
         """As written, even NA, which may be a name."""
         return [as_text(cell) for cell in self.cells]
 
-    def numbers(self, missing: Sequence[float] = ()) -> np.ndarray:
+    def numbers(self, missing: Sequence[float] = (), *, usual_codes: bool = True) -> np.ndarray:
         """NaN for an empty cell, a usual missing-value code, or one of `missing`."""
         options = [numbers.readings(cell) for cell in self.cells]
         mark = numbers.evident_mark(options)
@@ -53,20 +53,21 @@ class Column:
                 raise self.fault(
                     index, f"{cell!r} could be {small:g} or {large:g}. Write it as {small:.4f} or {large:g}."
                 )
-        values[np.isin(values, [*numbers.MISSING_CODES, *missing])] = np.nan
+        values[np.isin(values, [*(numbers.MISSING_CODES if usual_codes else ()), *missing])] = np.nan
         return values
 
     def degrees(self, sides: str = "") -> np.ndarray:
         """Angles, NaN where missing. `sides` is "NS" for a latitude and "EW" for a longitude."""
-        return np.array(self._each(lambda cell: numbers.parse_degrees(cell, sides), self.cells))
+        return np.array(self.each(lambda cell: numbers.parse_degrees(cell, sides), self.cells))
 
     def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
-        """In UTC. A time that states no offset is on the clocks of `zone`.
+        """In UTC. A time that states no offset is on the clocks of `zone`."""
+        return np.array(self.each(lambda moment: to_utc(moment, zone), self.moments(order)), "datetime64[ns]")
 
-        Without `order`, the dates must leave no doubt as to which part is the day.
-        """
+    def moments(self, order: DateOrder | None = None) -> list[datetime]:
+        """As written. Without `order`, the dates must leave no doubt as to which part is the day."""
         texts = self.text()
-        options = self._each(dates.readings, texts)
+        options = self.each(dates.readings, texts)
         orders = {order} if order else set().union(*options)
         for index, readings in enumerate(options):
             # A date that starts with its year in full is plain among any others.
@@ -85,14 +86,15 @@ class Column:
                     "Give --date-order, or write dates as 2026-04-08.",
                 )
             moments.append(first)
-        return np.array(self._each(lambda moment: to_utc(moment, zone), moments), "datetime64[ns]")
+        return moments
 
     def with_clock(self, clock: "Column") -> "Column":
         """This column of dates joined to one of times of day."""
         days = (text.removesuffix("T00:00:00") for text in self.text())  # a workbook's dates are midnights
         return replace(self, cells=[f"{day} {time}" for day, time in zip(days, clock.text(), strict=True)])
 
-    def _each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
+    def each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
+        """Parse a value for each row, and name the cell of any that raises ValueError."""
         parsed = []
         for index, value in enumerate(values):
             try:

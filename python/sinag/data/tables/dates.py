@@ -20,6 +20,12 @@ _STAMP = re.compile(
     r"(?:[t, _]+(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?= ?[ap]))"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|(?:utc|gmt)? ?[+-][\d:]+)?)?"
 )
+_MONTH_SPELLINGS = (
+    re.compile(r"(?P<year>\d{4})(?:[-/ m年]|-m)(?P<month>\d\d?|[a-z]+)月?"),
+    re.compile(r"(?P<year>[12]\d{3})[.,]?(?P<month>\d\d)"),
+    re.compile(r"(?P<month>\d\d?|[a-z]+)(?:[-/ ]|, |\. )(?P<year>\d{4})"),
+    re.compile(r"(?P<month>\d\d)\.(?P<year>[12]\d{3})"),
+)
 _LAST_SHORT_YEAR = 2068  # as in POSIX
 
 
@@ -38,6 +44,16 @@ def readings(text: str) -> dict[DateOrder, datetime]:
     if not found:
         raise ValueError(f"{text!r} is not a date and time. Write it as 2026-04-08 09:00.")
     return found
+
+
+def month_number(text: str) -> int:
+    """Months since the year 0, for a month written as 1900-01, 190001, 01/1900 or Jan 1900."""
+    for spelling in _MONTH_SPELLINGS:
+        if parts := spelling.fullmatch(text.casefold()):
+            month = int(parts["month"]) if parts["month"].isdecimal() else _MONTHS.get(parts["month"], 0)
+            if 1 <= month <= 12:
+                return 12 * int(parts["year"]) + month - 1
+    raise ValueError(f"{text!r} is not a month. Write it as 1900-01.")
 
 
 def _spell_out(compact: re.Match[str]) -> str:

@@ -61,9 +61,10 @@ class Table:
             "Add it, or rename the one that holds it."
         )
 
-    def columns(self) -> list[Column]:
-        """Every column that has a heading."""
-        return [self._column(index) for index, heading in enumerate(self.headings) if heading]
+    def columns(self, *, unnamed: bool = False) -> list[Column]:
+        """Every column that has a heading, and with `unnamed` those too that only have values."""
+        columns = map(self._column, range(len(self.headings)))
+        return [column for column in columns if column.heading or (unnamed and any(column.text()))]
 
     def _column(self, index: int) -> Column:
         heading, row_numbers = self.headings[index], [row.number for row in self.rows]
