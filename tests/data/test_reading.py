@@ -16,6 +16,7 @@ from sinag.data.integrity import require_intact
 from sinag.data.synthetic import MINDANAO
 
 NOON = "2026-04-08T03:00"
+LOCAL_UNITS = "minutes since 2026-04-08 11:00"
 PATCH = (120, 8, 120.5, 8.5)
 PACKED = {"SWR": {"dtype": "int16", "scale_factor": 0.05, "_FillValue": -32768}}
 
@@ -40,6 +41,10 @@ def in_manila_time(array):
     return array.assign_coords(time=("time", 10 * np.arange(6), units))
 
 
+def timed(array, values, **attrs):
+    return array.assign_coords(time=("time", values, attrs))
+
+
 def in_float32(array):
     return array.assign_coords(lat=array.lat.astype("f4"), lon=array.lon.astype("f4"))
 
@@ -56,6 +61,11 @@ DISGUISES = {
     "descending": lambda a: a[::-1, ::-1, ::-1].rename(lat="latitude", lon="longitude"),
     "kilowatts": lambda a: (a.astype(float) / 1000).assign_attrs(units="kW m**-2"),
     "zone in the units": in_manila_time,
+    "zone in an attribute": lambda a: timed(a, 10 * np.arange(6), units=LOCAL_UNITS, timezone="+08:00"),
+    "zone in brackets": lambda a: timed(a, 10 * np.arange(6), units="minutes since 2026/04/08 03:00 (UTC)"),
+    "absolute times": lambda a: timed(a, 20260408 + np.arange(18, 24) / 144, units="day as %Y%m%d.%f"),
+    "times as text": lambda a: timed(a, [f"2026-04-08T11:{tens}0+08:00" for tens in range(6)]),
+    "misspelt units": lambda a: (a.astype(float) / 1000).drop_attrs().assign_attrs(Unit="kW/m2"),
     "float32 coordinates": in_float32,
     "jitter": lambda a: a.assign_coords(time=a.time + np.array([3, -2, 0, 21, -7, 1], "m8[s]")),
     "no attributes": lambda a: a.drop_attrs().rename("ghi"),
@@ -244,6 +254,25 @@ def test_files_half_a_cell_apart_are_not_merged(clean, tmp_path):
     save(clean[3:].assign_coords(lon=clean.lon + 0.025), tmp_path / "b.nc")
     with pytest.raises(InputError, match=r"a\.nc.*b\.nc.*different grids"):
         open_irradiance(tmp_path)
+
+
+def test_a_western_offset_in_a_name_is_read_unless_it_could_end_the_scan(clean, tmp_path):
+    path = save_geotiff(clean[0], tmp_path / "20260408T0000-0300.tif")
+    assert open_irradiance(path).time.values == [np.datetime64(NOON)]
+    with pytest.raises(InputError, match=r"0300\.tif.*time zone or the end"):
+        open_irradiance(path.rename(tmp_path / "20260408T0250-0300.tif"))
+
+
+def test_overflowed_values_are_refused_but_an_undeclared_fill_value_is_masked(clean, tmp_path):
+    filled = open_irradiance(save(clean.where(clean > 500, -999), tmp_path / "filled.nc"))
+    np.testing.assert_array_equal(filled, clean.where(clean > 500))
+    with pytest.raises(InputError, match=r"wrapped\.nc.*far below zero"):
+        open_irradiance(save(clean.where(clean < 600, clean - 1200), tmp_path / "wrapped.nc"))
+
+
+def test_files_on_one_grid_share_their_axes(clean, tmp_path):
+    first, second = build_catalog([save(clean[[n]], tmp_path / f"{n}.nc") for n in range(2)]).sources
+    assert first.lon is second.lon
 
 
 def test_a_projected_geotiff_is_refused(clean, tmp_path):

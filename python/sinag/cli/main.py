@@ -14,8 +14,11 @@ from sinag.version import __version__
 
 COMMANDS = {
     "nowcast": "forecast sunlight and PV power, as files and a page",
+    "watch": "renew the forecast as each scan arrives",
+    "download": "fetch a box and a period from JAXA's P-Tree",
     "fit": "fit the advection–diffusion model to a region",
     "train": "teach a forecaster your own archive",
+    "inspect": "say what satellite files hold, with a quick-look picture",
     "setup": "get Julia, and say which one is in use",
 }
 

@@ -1,6 +1,6 @@
 """Which scans exist, at which times and on which grids, learnt without reading any image."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,12 +37,15 @@ def build_catalog(
     *,
     variable: str | None = None,
     skip_bad: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Catalog:
     """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
     window = to_utc_window(start, end)
     sources, unopened = [], []
     skipped: dict[Path, str] = {}
-    for path in find_files(paths):
+    files = find_files(paths)
+    for done, path in enumerate(files):
+        progress(done, len(files))
         named = sole_scan_time(path)
         if named is not None and not in_window(snapped := snap_times([named]), window).any():
             unopened.append(snapped)

@@ -40,7 +40,9 @@ def choose_variable(variables: Variables, wanted: str | None = None) -> Hashable
     if len(found) == 1:
         return found[0]
     if not fields:
-        raise InputError("No variable is a grid. Give images of irradiance on latitude and longitude.")
+        raise InputError(
+            "No variable is a grid. Give images of irradiance on latitude and longitude, outside any group."
+        )
     if found:
         problem = "More than one variable could be the irradiance"
     else:
@@ -69,7 +71,8 @@ def find_axis(axis: str, field: xr.Variable, variables: Variables) -> Hashable |
 
 def watts_per_unit(attrs: Mapping[Any, Any]) -> float:
     """The factor that turns a variable with these attributes into W/m². No units means W/m²."""
-    units = str(attrs.get("units", ""))
+    spellings = {str(key).lower(): str(value) for key, value in attrs.items()}
+    units = spellings.get("units") or spellings.get("unit", "")
     compact = re.sub(r"[\s*^.·_(){}\[\]]", "", units.lower()).translate(str.maketrans("²⁻−", "2--"))
     if _ENERGY.fullmatch(compact) or re.search(r"time:\s*sum", str(attrs.get("cell_methods", ""))):
         raise InputError(

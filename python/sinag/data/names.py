@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sinag.data.times import to_utc
+from sinag.errors import InputError
 
 PTREE_PRODUCT = "Himawari L2 SWR (JAXA P-Tree)"
 
@@ -16,6 +17,7 @@ _STAMP = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_.T ]?(\d\d)[-_.:h]?(\d\d)(?:[-_.:]?(\d\d))?"
     r"(?P<offset>\+\d\d:?\d\d|-\d\d:\d\d)?(?!\d)"
 )
+_WEST_OFFSET = re.compile(r"-(0\d|1[0-2])([03]0)(?!\d)")
 
 
 def is_from_ptree(path: Path) -> bool:
@@ -26,10 +28,23 @@ def time_in_name(path: Path) -> np.datetime64 | None:
     """The first date and time in the name, such as 20260408_0130; UTC unless an offset follows it."""
     for stamp in _STAMP.finditer(path.name):
         year, month, day, hour, minute, second = (int(part or 0) for part in stamp.groups()[:6])
+        offset = stamp["offset"] or _west_offset(stamp, 60 * hour + minute)
         with suppress(ValueError):
-            moment = datetime(year, month, day, hour, minute, second)
-            return to_utc(moment.isoformat() + (stamp["offset"] or ""))
+            return to_utc(datetime(year, month, day, hour, minute, second).isoformat() + offset)
     return None
+
+
+def _west_offset(stamp: re.Match[str], minute_of_day: int) -> str:
+    """The -0500 of ISO 8601's 20260408T0930-0500. Other names end a span of time in that way."""
+    offset = _WEST_OFFSET.match(stamp.string, stamp.end())
+    if not offset or "T" not in stamp[0]:
+        return ""
+    if 0 < 60 * int(offset[1]) + int(offset[2]) - minute_of_day <= 60:
+        raise InputError(
+            f"The {offset[0]} in the name could be a time zone or the end of the scan. "
+            "Name the files by their UTC start, as in swr_20260408_0130."
+        )
+    return offset[0]
 
 
 def sole_scan_time(path: Path) -> np.datetime64 | None:
@@ -39,4 +54,7 @@ def sole_scan_time(path: Path) -> np.datetime64 | None:
     """
     native = _PTREE.fullmatch(path.name)
     is_sole = (native and native["rest"] == ".nc") or path.suffix.lower() in (".tif", ".tiff")
-    return time_in_name(path) if is_sole else None
+    try:
+        return time_in_name(path) if is_sole else None
+    except InputError:  # raised again when the file is opened, where it can be skipped
+        return None

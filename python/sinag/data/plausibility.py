@@ -14,6 +14,8 @@ _PERIHELION_IRRADIANCE = 1.034 * sun.SOLAR_CONSTANT
 _TWILIGHT = 20.0  # W/m² that no sky gives once the sun is well down
 _HIGH_SUN = 0.35  # cos(zenith) above which the thickest cloud lets through more than _DARK
 _DARK = 2.0
+_FAR_BELOW_ZERO = -50.0
+_MOST_FILL_VALUES = 3
 
 # More faults than this are not the odd bad cell, but something wrong with the whole file.
 _MOST_FAULTS = 3
@@ -32,12 +34,13 @@ class Screen:
     lon: np.ndarray
     step: np.timedelta64
     masked: int = 0
+    peak: float = 0.0  # of the values that were kept
     _present: int = 0
     _too_bright: int = 0
     _beyond_any_sun: int = 0
+    _negative: int = 0
     _lit_at_night: int = 0
     _under_high_sun: int = 0
-    _peak: float = 0.0
 
     def mask(self, values: np.ndarray, times: np.ndarray) -> None:
         """Set the impossible among `values` (time, lat, lon) to NaN, in place."""
@@ -54,7 +57,10 @@ class Screen:
         self._beyond_any_sun += int(np.count_nonzero((values > _ceiling(np.ones(1))) & finite))
         self._lit_at_night += int(np.count_nonzero((values > _TWILIGHT) & (height < -leeway) & finite))
         self._under_high_sun += int(np.count_nonzero((height > _HIGH_SUN + leeway) & finite & ~impossible))
-        self._peak = max(self._peak, float(values.max(where=finite & ~impossible, initial=0)))
+        self.peak = max(self.peak, float(values.max(where=finite & ~impossible, initial=0)))
+        negative = values[values < _FAR_BELOW_ZERO]
+        if np.unique(negative).size > _MOST_FILL_VALUES:  # an undeclared fill value is only masked
+            self._negative += negative.size
         values[impossible] = np.nan
 
     def verdict(self, name: str) -> None:
@@ -68,6 +74,11 @@ class Screen:
                 f"{share:.0%} of the values are too large for sunlight. Was a scale factor or a fill value "
                 "lost? Restore the attribute (P-Tree's scale_factor is 0.05), or correct the units."
             )
+        if share := self._excess(self._negative):
+            raise InputError(
+                f"{share:.0%} of the values are far below zero. Was an offset lost, or did packed integers "
+                "overflow? Restore add_offset, or save the values as floats."
+            )
         if share := self._excess(self._lit_at_night):
             raise InputError(f"{share:.0%} of the values show daylight where the sun is down. {zone_advice}")
         if share := self._excess(self._too_bright):
@@ -75,10 +86,10 @@ class Screen:
                 f"{share:.0%} of the values are too large for so low a sun. Was a scale factor lost? "
                 f"If not, check the time zone. {zone_advice}"
             )
-        if self._under_high_sun > _MOST_FAULTS and self._peak < _DARK:
-            if self._peak > 0:
+        if self._under_high_sun > _MOST_FAULTS and self.peak < _DARK:
+            if self.peak > 0:
                 raise InputError(
-                    f"No value is above {self._peak:.2g} W/m² although the sun is high. "
+                    f"No value is above {self.peak:.2g} W/m² although the sun is high. "
                     "If the values are in kW m-2, say so in their units."
                 )
             warn(f"{name}: Every value is 0 although the sun is high. {zone_advice}")

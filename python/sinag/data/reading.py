@@ -66,7 +66,7 @@ def read_catalog(
 ) -> xr.DataArray:
     """The second half of `open_irradiance`, for reading several boxes or windows from one catalog."""
     layout = plan_layout(catalog, None if bbox is None else as_box(bbox), to_utc_window(start, end))
-    _require_room(layout)
+    require_room(layout)
     values = np.full(layout.shape, np.nan, np.float32)
     skipped, used, masked = dict(catalog.skipped), [], 0
     for piece in layout.pieces:
@@ -85,33 +85,44 @@ def read_catalog(
             f"Every value from {format_time(layout.first)} to {format_time(layout.last)} is missing or "
             f"impossible, in {used[0].path} and any other files. Choose another box or period."
         )
-    attrs = {**_provenance(used), "masked_values": masked, "skipped_files": "\n".join(map(str, skipped))}
+    attrs = {**provenance(used), "masked_values": masked, "skipped_files": "\n".join(map(str, skipped))}
     times = layout.first + layout.step * np.arange(len(values))
     return irradiance_array(values, times, layout.lat, layout.lon, attrs)
 
 
-def _require_room(layout: Layout) -> None:
+def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
+    """Refuse a layout that will not fit in memory: whole, or else one batch at a time."""
     frames, rows, columns = layout.shape
     largest_block = max(prod(piece.shape) for piece in layout.pieces)
     batch = max(min(largest_block, _VALUES_PER_BATCH), *map(_stored_cells, layout.pieces))
+    kept = frames * rows * columns + 2 * largest_block if keep_frames else 0
     require_memory(
-        4 * (frames * rows * columns + 2 * largest_block) + _WORKING_BYTES_PER_VALUE * batch,
+        4 * kept + _WORKING_BYTES_PER_VALUE * batch,
         f"reading {frames:,} frames of {rows:,} × {columns:,} cells",
-        "Choose a smaller box with --bbox, or a shorter period with --start and --end.",
+        "Choose a smaller box with --bbox"
+        + ", or a shorter period with --start and --end" * keep_frames
+        + ".",
     )
+
+
+def screened_batches(piece: Piece, screen: Screen) -> Iterator[tuple[slice, np.ndarray]]:
+    """A few of the piece's frames at a time, masked. The file may yet be refused after the last."""
+    lat, lon = piece.lat, piece.lon
+    with blaming(piece.source.path):
+        for batch in _batches(piece):
+            values = piece.source.read(piece.frames[batch], lat.span, lon.span)
+            values = values.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
+            screen.mask(values, piece.times[batch])
+            yield batch, values
+        screen.verdict(str(piece.source.path))
 
 
 def _read_piece(piece: Piece, step: np.timedelta64) -> tuple[np.ndarray, int]:
     """The piece's values, and how many were masked. They are kept apart until the whole file has passed."""
-    lat, lon = piece.lat, piece.lon
     block = np.empty(piece.shape, np.float32)
-    screen = Screen(lat.centres, lon.centres, step)
-    with blaming(piece.source.path):
-        for batch in _batches(piece):
-            stored = piece.source.read(piece.frames[batch], lat.span, lon.span)
-            block[batch] = stored.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
-            screen.mask(block[batch], piece.times[batch])
-        screen.verdict(str(piece.source.path))
+    screen = Screen(piece.lat.centres, piece.lon.centres, step)
+    for batch, values in screened_batches(piece, screen):
+        block[batch] = values
     return block, screen.masked
 
 
@@ -139,7 +150,7 @@ def _place(block: np.ndarray, piece: Piece, layout: Layout, values: np.ndarray) 
         )
 
 
-def _provenance(sources: list[Source]) -> dict[str, str]:
+def provenance(sources: list[Source]) -> dict[str, str]:
     attrs = {"product": "; ".join(dict.fromkeys(source.product for source in sources))}
     if origins := [source.attrs["source"] for source in sources if "source" in source.attrs]:
         attrs["source"] = "; ".join(dict.fromkeys(origins))

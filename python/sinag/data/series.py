@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sinag.data import places
+from sinag.data.tables import numbers
 from sinag.data.tables.column import Column
 from sinag.data.tables.dates import DateOrder
 from sinag.data.tables.steps import regular_steps
 from sinag.data.tables.table import Table, heading_key, read_table
-from sinag.errors import InputError
+from sinag.errors import InputError, warn
 from sinag.storage import PathLike
 
 _TIME_HEADINGS = ("year", "years", "yr", "date", "month", "timestamp", "date time", "age", "step")
@@ -28,7 +29,7 @@ _DOUBTFUL_CODES = (-99, -99.9, -99.99, -99.999, 99.99, 999, 999.9, 9999, 9999.9,
 class SeriesTable:
     """Every array follows the file's rows."""
 
-    labels: list[str]  # the first column, as written
+    labels: list[str]  # the column of times, as written
     steps: np.ndarray  # whole time steps from the earliest row
     instruments: dict[str, np.ndarray]  # by heading; NaN where missing
     proxies: dict[str, np.ndarray]
@@ -44,7 +45,7 @@ def read_series(
     """The first column holds the times, `instrumental` names others, and all the rest are proxies."""
     expected = {**dict.fromkeys(instrumental, ()), "time": _TIME_HEADINGS}
     table = read_table(path, expected, encoding=encoding)
-    times, *columns = table.columns(unnamed=True)
+    times, columns = _split_off_times(table)
     for column in columns:
         if not column.heading:
             filled = next(index for index, text in enumerate(column.text()) if text)
@@ -52,7 +53,11 @@ def read_series(
     for heading, count in Counter(column.heading for column in columns).items():
         if count > 1:
             raise InputError(f"{table.place}: {count} columns are called {heading!r}. Rename all but one.")
-    series = {column.heading: _values(column) for column in columns}
+    wanted = set(map(heading_key, instrumental))
+    notes = [c.heading for c in columns if _holds_only_words(c) and heading_key(c.heading) not in wanted]
+    if notes:
+        warn(f"{table.place}: not used, for holding no numbers: {', '.join(map(repr, notes))}.")
+    series = {column.heading: _values(column) for column in columns if column.heading not in notes}
     chosen = [_heading_of(name, list(series), table) for name in instrumental]
     return SeriesTable(
         labels=times.text(),
@@ -67,6 +72,21 @@ def read_places(path: PathLike, *, encoding: str | None = None) -> dict[str, tup
     table = read_table(path, _PLACE_SYNONYMS, encoding=encoding)
     names = places.distinct_names_in(places.name_column(table, "name"))
     return {name: (lat, lon) for name, lat, lon in zip(names, *places.positions_in(table), strict=True)}
+
+
+def _split_off_times(table: Table) -> tuple[Column, list[Column]]:
+    """The first column, unless only a later one is headed as a time."""
+    columns = table.columns(unnamed=True)
+    keys = {"time", *map(heading_key, _TIME_HEADINGS)}
+    position = next((i for i, column in enumerate(columns) if heading_key(column.heading) in keys), 0)
+    times = columns.pop(position)
+    # pandas and R write their row numbers first, under no heading.
+    return times, columns[1:] if position and not columns[0].heading else columns
+
+
+def _holds_only_words(column: Column) -> bool:
+    filled = [text for text in column.text() if not numbers.is_missing(text)]
+    return bool(filled) and all(text[0].isalpha() for text in filled)
 
 
 def _heading_of(name: str, headings: list[str], table: Table) -> str:

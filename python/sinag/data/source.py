@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -55,9 +56,8 @@ class Source:
         times, lat, lon = coordinates
         if not (times.size and lat.size and lon.size):
             raise InputError("It holds no scans, or no cells. Make it anew, or leave it out.")
-        rows, lat = northward(lat)
         kept = {key: str(attrs[key]) for key in ("source", "synthetic") if key in attrs}
-        return cls(path, product, times, Axis(tidy(lat), rows), _lon_axis(lon), kept, read)
+        return cls(path, product, times, *_shared_axes(_packed(lat), _packed(lon)), kept, read)
 
     @property
     def extent(self) -> Box:
@@ -85,6 +85,17 @@ class Source:
             Axis(self.lat.centres[rows], self.lat.stored[rows]),
             Axis(_from_the_west(lon), self.lon.stored[columns][order]),
         )
+
+
+def _packed(degrees: np.ndarray) -> bytes:
+    return degrees.astype(float).tobytes()
+
+
+@lru_cache(maxsize=32)
+def _shared_axes(lat: bytes, lon: bytes) -> tuple[Axis, Axis]:
+    """Files on one grid share its axes, which would take 4 GB for a year of full disks."""
+    rows, centres = northward(np.frombuffer(lat))
+    return Axis(tidy(centres), rows), _lon_axis(np.frombuffer(lon))
 
 
 def _lon_axis(stored: np.ndarray) -> Axis:

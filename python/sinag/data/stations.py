@@ -35,13 +35,14 @@ _SYNONYMS = {
     **places.POSITION_SYNONYMS,
     **places.IDENTIFIERS,
 }
-_CLOCK = re.compile(r"\d{1,2}([:.h]\d\d([:.]\d\d|$|[^\d./-])| ?[ap]|$)", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
 _LOWEST, _HIGHEST = -50.0, 2200.0  # W/m²: a thermopile cooling at night, and the brightest cloud edge
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 _SAME_PLACE = 0.001  # degrees, about 100 m
 _SAME_READING = 0.05  # W/m²
 _TWILIGHT, _DARK = 50.0, 2.0  # W/m² that no night gives, and that every day exceeds
+_LONGEST_MEAN = 3  # hours
 _HIGH_SUN = 0.35  # cos(zenith)
 _MOST_FAULTS, _MOST_FAULTY_SHARE = 3, 0.02
 
@@ -152,8 +153,8 @@ def _merge_repeats(
 def _require_sunlight(station: Station, place: str, zone: tzinfo) -> None:
     """The sun gives away a wrong time zone, and kilowatts that are not stated."""
     # A mean may be labelled by either end of its interval, so the sun may be a step away.
-    step = np.diff(station.times).min(initial=np.timedelta64(1, "D")) / np.timedelta64(1, "D")
-    leeway = 2 * np.pi * min(step, 1 / 8)
+    step = (np.diff(station.times) / np.timedelta64(1, "h")).min(initial=_LONGEST_MEAN)
+    leeway = 2 * np.pi * step / 24
     height = sun.sin_elevation(station.times, station.lat, station.lon).ravel()
     lit = station.ghi > _TWILIGHT
     at_night = np.flatnonzero(lit & (height < -leeway))

@@ -26,11 +26,15 @@ _MONTH_SPELLINGS = (
     re.compile(r"(?P<month>\d\d?|[a-z]+)(?:[-/ ]|, |\. )(?P<year>\d{4})"),
     re.compile(r"(?P<month>\d\d)\.(?P<year>[12]\d{3})"),
 )
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1927 to 2119
+_SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 _LAST_SHORT_YEAR = 2068  # as in POSIX
 
 
 def readings(text: str) -> dict[DateOrder, datetime]:
     """The moment under each order of year, month and day that gives a real date."""
+    if _SERIAL.fullmatch(text):
+        return {"ymd": _SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
     spelled = _WEEKDAY.sub("", " ".join(text.casefold().split()))
     spelled = _COMPACT.sub(_spell_out, spelled)
     found: dict[DateOrder, datetime] = {}
@@ -44,6 +48,10 @@ def readings(text: str) -> dict[DateOrder, datetime]:
     if not found:
         raise ValueError(f"{text!r} is not a date and time. Write it as 2026-04-08 09:00.")
     return found
+
+
+def is_serial(text: str) -> bool:
+    return bool(_SERIAL.fullmatch(text))
 
 
 def month_number(text: str) -> int:

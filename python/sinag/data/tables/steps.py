@@ -63,7 +63,8 @@ def _positions(column: Column, order: DateOrder | None) -> np.ndarray:
         raise column.fault(labels.index(""), "it is empty. Give the row's time, or delete the row.")
     if all(map(_is_month, labels)):
         return np.array([dates.month_number(label) for label in labels], float)
-    if numbers.readings(column.cells[0]) and not all(map(_COMPACT_DATE.fullmatch, labels)):
+    are_serials = "date" in column.heading.casefold() and all(map(dates.is_serial, labels))
+    if numbers.readings(column.cells[0]) and not (are_serials or all(map(_COMPACT_DATE.fullmatch, labels))):
         values = column.numbers(usual_codes=False)  # -999 is a year like any other
         for index in np.flatnonzero(~(np.abs(values) < 1e15)):
             raise column.fault(index, f"{labels[index]!r} is not a time. Correct it, or delete the row.")
