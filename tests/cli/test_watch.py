@@ -1,0 +1,137 @@
+import errno
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import sinag
+from ptree_files import write_ptree
+from ptree_server import ACCOUNT, serve
+from sinag.cli.main import build_parser, main
+from sinag.cli.watch import CACHE, open_watcher
+from watch_replay import FAULTS, replay
+
+pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
+
+EXTENT = (124, 6, 125, 7)
+BOX = ["--bbox", *map(str, EXTENT)]
+QUICK = ["--model", "persistence", "--steps", "2", "--members", "2"]
+NOON, STEP = np.datetime64("2026-04-08T03:00", "ns"), np.timedelta64(10, "m")
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    for name, value in ACCOUNT.items():
+        monkeypatch.setenv(name, value)
+    with serve(tmp_path / "server") as server:
+        yield server
+
+
+@pytest.fixture
+def command(server, tmp_path):
+    return ["watch", "--out", str(tmp_path / "live"), *QUICK, *server.flags]
+
+
+def watching(words, clock=lambda: NOON + 2 * STEP):
+    return open_watcher(build_parser("watch").parse_args(words), clock)
+
+
+def plants(tmp_path, lat=6.5):
+    (tmp_path / "plants.csv").write_text(f"name,lat,lon,capacity_kw\nDigos,{lat},124.5,1000\n")
+    return ["--sites", str(tmp_path / "plants.csv")]
+
+
+def test_no_fault_and_no_night_costs_a_forecast_and_only_its_own_files_are_pruned(server, tmp_path):
+    morning = np.datetime64("2026-04-08T23:30", "ns")
+    faults = dict(zip(NOON + STEP * np.arange(len(FAULTS)), FAULTS, strict=True))
+    faults |= {morning: None, morning + STEP: "missing", morning + 2 * STEP: None}
+    cache = tmp_path / "live" / CACHE
+    foreign = write_ptree(cache, NOON - 144 * STEP, extent=EXTENT)
+    result = replay(server, tmp_path / "live", [*BOX, *QUICK], faults, extent=EXTENT)
+    assert len(result.allowed) == 7
+    assert result.issued - {NOON - 144 * STEP} == result.allowed
+    assert len(list(cache.glob("*.nc"))) == 3
+    assert foreign.exists()
+    assert sinag.load(tmp_path / "live" / "forecast.nc")["time"][0] == morning + 3 * STEP
+
+
+def test_a_list_of_plants_is_enough_and_a_new_box_is_fetched_anew(server, command, tmp_path):
+    server.publish(NOON, extent=(122, 4, 127, 9))
+    for flags, rows in ((BOX, 21), (plants(tmp_path), 81)):
+        with watching([*command, *flags]) as watcher:
+            assert [watcher.poll(), watcher.poll()] == [NOON, None]
+        assert sinag.load(tmp_path / "live" / "forecast.nc").sizes["lat"] == rows
+    assert "Digos" in (tmp_path / "live" / "sites.csv").read_text()
+
+
+def test_neither_a_failing_server_nor_a_damaged_file_is_hammered(server, command):
+    server.publish(NOON, extent=EXTENT).write_bytes(b"damaged")
+    with watching([*command, *BOX]) as watcher:
+        assert [watcher.poll(), watcher.poll(), server.commands.count("RETR")] == [None, None, 1]
+        server.drops["NLST"] = 99
+        watcher.poll()
+        server.commands.clear()
+        watcher.poll()
+    assert server.commands == []
+
+
+def test_a_folder_is_followed_through_damage_lateness_and_a_full_disk(command, tmp_path):
+    folder = tmp_path  # which holds the output too
+    with watching([*command, str(folder)]) as watcher:
+        assert watcher.poll() is None
+        path = write_ptree(folder, NOON, extent=EXTENT)
+        whole = path.read_bytes()
+        path.write_bytes(whole[:9000])
+        write_ptree(folder, NOON + 999 * STEP, extent=EXTENT).write_bytes(b"damaged")
+        assert watcher.poll() is None
+        path.write_bytes(whole)
+        with mock.patch("os.fsync", side_effect=OSError(errno.ENOSPC, "No space left on device")):
+            assert watcher.poll() is None
+        assert [watcher.poll(), watcher.poll()] == [NOON, None]
+        write_ptree(folder, NOON - STEP, extent=EXTENT)
+        assert watcher.poll() == NOON
+        path.unlink()
+        write_ptree(folder, NOON - 2 * STEP, extent=EXTENT)
+        assert watcher.poll() is None
+    assert len(list(folder.glob("*.nc"))) == 3
+
+
+def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
+    monkeypatch.setenv("SINAG_PTREE_PASSWORD", "wrong")
+    with (
+        watching([*command, *BOX], lambda: NOON + 90 * STEP) as watcher,
+        pytest.raises(sinag.InputError, match="password"),
+    ):
+        watcher.poll()
+    assert server.commands.count("PASS") == 1
+
+
+def test_a_setting_that_can_never_work_exits_with_2(server, command, tmp_path, capsys):
+    folder = str(write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent)
+    for flags, expected in (
+        ([*BOX, *plants(tmp_path, lat=9)], "Digos"),
+        ([folder, *plants(tmp_path, lat=9)], "Digos"),
+        ([folder, "--bbox", "100,0,101,1"], "--bbox"),
+        ([folder, "--variable", "sunshine"], "sunshine"),
+        ([f"{folder}/typo"], "not a folder"),
+        ([], "--sites or --bbox"),
+        ([folder, "--interval", "0"], "--interval"),
+    ):
+        assert main([*command, *flags]) == 2
+        assert expected in capsys.readouterr().err
+    assert server.commands == []
+
+
+def test_one_watcher_holds_the_folder_until_sigterm(command, tmp_path, capsys):
+    words = [*command, str(write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent)]
+    with subprocess.Popen([sys.executable, "-m", "sinag", *words], stdout=subprocess.PIPE) as child:
+        try:
+            assert b"Forecast issued at 2026-04-08 03:00" in child.stdout.readline()
+            assert main(words) == 2
+        finally:
+            child.terminate()
+    assert child.returncode == 0
+    assert "another run" in capsys.readouterr().err
+    assert sorted(path.name for path in (tmp_path / "live").glob("[!.]*")) == ["forecast.nc", "index.html"]
