@@ -49,7 +49,7 @@ def main() -> None:
     cases = [
         ("EnKS", MINDANAO, threads, 25),
         ("EnKS", MINDANAO, 1, 15),
-        ("EnKS", TEN_TIMES, threads, 7),
+        ("EnKS", TEN_TIMES, threads, 5),
         ("exact", MINDANAO, threads, 401),
         ("exact", TEN_TIMES, threads, 41),
     ]

@@ -10,6 +10,7 @@ import contextlib
 import io
 import resource
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -57,6 +58,7 @@ def measure(
     model: Callable[[xr.DataArray], None], bbox: tuple[float, ...], repeats: int
 ) -> tuple[int, float, float]:
     """The cells, the best time after a first call that loads everything, and the process's peak MB."""
+    warnings.simplefilter("ignore", sinag.SinagWarning)
     swr = synthetic_scene("2025-04-04T03:00", "2025-04-04T05:00", bbox=bbox)
     model(swr[:, :64, :64])
     seconds = []

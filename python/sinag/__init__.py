@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
+    from sinag.models.barcast.model import Barcast
     from sinag.models.flow.model import CloudFlow
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
     "AdvectionDiffusion": "sinag.models.advection.model",
+    "Barcast": "sinag.models.barcast.model",
     "CloudFlow": "sinag.models.flow.model",
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
@@ -28,6 +30,7 @@ _HOMES = {
 
 __all__ = [
     "AdvectionDiffusion",
+    "Barcast",
     "CloudFlow",
     "EnKS",
     "EngineError",

@@ -3,6 +3,7 @@
 import math
 import warnings
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -26,6 +27,16 @@ def require_count(name: str, value: object, least: int = 1, most: int | None = N
     if not (whole and least <= int(value) <= (math.inf if most is None else most)):  # type: ignore[call-overload]
         bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+
+
+def require_pair(name: str, given: Any, meaning: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, given)
+    except (TypeError, ValueError):
+        first = second = math.nan
+    if not math.isfinite(first + second):
+        raise InputError(f"{name} must be two numbers, {meaning}, not {given!r}.")
+    return first, second
 
 
 def require_positive(name: str, value: object) -> None:

@@ -19,9 +19,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from sinag.cli.console import note, say
+from sinag.cli.folder_lock import sole_use
 from sinag.errors import EngineError, InputError
 from sinag.storage import make_folder, to_json, write_text
 
@@ -159,7 +158,7 @@ def result_folder(
     `resume` is None for a command that has no --resume.
     """
     folder = ResultFolder(make_folder(path), settings)
-    with _sole_use(folder.path):
+    with _held(folder.path):
         folder.prepare(resume=bool(resume), overwrite=overwrite)
         try:
             yield folder
@@ -172,15 +171,10 @@ def result_folder(
 
 
 @contextmanager
-def _sole_use(folder: Path) -> Iterator[None]:
+def _held(folder: Path) -> Iterator[None]:
     try:
-        # The system frees the lock when its holder dies, so a killed run leaves no stale one.
-        with FileLock(folder / ".sinag.lock", timeout=0):
+        with sole_use(folder):
             yield
-    except Timeout:
-        raise InputError(
-            f"{folder}: another run is writing to this folder. Wait for it, or choose another --out."
-        ) from None
     except OSError as error:
         if not (error.filename and Path(error.filename).is_relative_to(folder)):
             raise

@@ -1,10 +1,13 @@
-"""What every Gibbs sampler shares: its schedule, its random streams and its diagnostics."""
+"""What every Gibbs sampler shares: its schedule, its random streams, its diagnostics and its result."""
 
+import json
 import logging
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,7 @@ import xarray as xr
 
 from sinag.errors import InputError, require_count, warn
 from sinag.models.distributions import checked_seed
+from sinag.storage import PathLike, write_netcdf
 
 Progress = Callable[[int, int], None]  # iterations done, and in all
 
@@ -55,6 +59,43 @@ class Schedule:
     def rng(self, *place: int) -> np.random.Generator:
         """A stream for each place, such as (chain, iteration), so that a run can go on from anywhere."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+
+
+class Samples:
+    """A posterior: the `draws` of its parameters, summaries of its `field`, and its `settings`."""
+
+    _kind: ClassVar[str]
+
+    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
+        self._groups = groups
+        self.draws, self.field = groups["posterior"], groups["field"]
+        self.settings = json.loads(self.draws.attrs["settings"])
+
+    def __repr__(self) -> str:
+        sizes = dict(self.field.sizes) | {name: self.draws.sizes[name] for name in ("chain", "draw")}
+        return f"<{self._kind}: {sizes}>"
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's `mean`, `sd`, 95% interval (`hdi_low`, `hdi_high`), `ess` and `r_hat`."""
+        return self._summary.copy()
+
+    def save(self, path: PathLike) -> None:
+        """Write a NetCDF file that `sinag.load` and `arviz.from_netcdf` open."""
+        root = xr.Dataset(attrs={"title": self._kind, **self.draws.attrs})
+        write_netcdf(path, self._kind, self._groups | {"/": root})
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summarise(self.draws)
+
+
+def welford(
+    value: np.ndarray, count: int, mean: np.ndarray, squares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the sum of squares about it, with `value` as the `count`-th draw."""
+    step = value - mean
+    mean = mean + step / count
+    return mean, squares + step * (value - mean)
 
 
 def summarise(draws: xr.Dataset) -> pd.DataFrame:

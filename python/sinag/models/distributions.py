@@ -1,6 +1,7 @@
 """Random draws that the conjugate updates share."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -35,3 +36,15 @@ def variance_given_residuals(prior: tuple[float, float], count: int, squares: fl
     """The conjugate draw under an inverse-gamma (shape, scale) prior, from `count` squared residuals."""
     shape, scale = prior
     return float((scale + squares / 2) / rng.gamma(shape + count / 2))
+
+
+def slice_sample(
+    log_density: Callable[[float], float], current: float, low: float, high: float, rng: Generator
+) -> float:
+    """One step of Neal's (2003) slice sampler, shrinking from the whole interval."""
+    level = log_density(current) - rng.exponential()
+    while True:
+        proposal = rng.uniform(low, high)
+        if proposal == current or log_density(proposal) > level:
+            return proposal
+        low, high = (proposal, high) if proposal < current else (low, proposal)

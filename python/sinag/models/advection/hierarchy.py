@@ -1,10 +1,9 @@
 """The model's variances and priors: sections 4 and 6 of Lacubtan et al. (2025)."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from sinag.errors import InputError, require_positive
+from sinag.errors import InputError, require_pair, require_positive
 
 Pair = tuple[float, float]
 
@@ -49,12 +48,6 @@ class Hierarchy:
         return self.boundary == "periodic"
 
     def _require_pair(self, name: str, meaning: str) -> Pair:
-        given = getattr(self, name)
-        try:
-            first, second = map(float, given)
-        except (TypeError, ValueError):
-            first = second = math.nan
-        if not math.isfinite(first + second):
-            raise InputError(f"{name} must be two numbers, {meaning}, not {given!r}.")
-        object.__setattr__(self, name, (first, second))
-        return first, second
+        pair = require_pair(name, getattr(self, name), meaning)
+        object.__setattr__(self, name, pair)
+        return pair

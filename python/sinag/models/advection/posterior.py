@@ -1,11 +1,8 @@
 """A fitted advection–diffusion model."""
 
-import json
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sinag.data.grid import time_step
@@ -14,17 +11,16 @@ from sinag.errors import warn
 from sinag.models.advection.evidence import log_evidence
 from sinag.models.advection.hierarchy import Hierarchy
 from sinag.models.advection.problem import Problem, sun_scale
-from sinag.models.chains import summarise
+from sinag.models.chains import Samples
 from sinag.models.distributions import Generator, checked_seed, draw_seed
 from sinag.models.forecast import as_forecast, check_forecast_size, valid_times
-from sinag.storage import PathLike, write_netcdf
 
 KIND = "advection-diffusion posterior"
 
 _WORRYING_GROWTH = 1.25
 
 
-class Posterior:
+class Posterior(Samples):
     """The result of `AdvectionDiffusion.fit`.
 
     Attributes:
@@ -37,16 +33,12 @@ class Posterior:
         settings: those of the "model", the "smoother" and the "chain".
     """
 
-    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
-        self._groups = groups
-        self.draws, self.field, self.trace = groups["posterior"], groups["field"], groups["trace"]
-        self.observed = groups["observed_data"]["swr"]
-        self.settings = json.loads(self.draws.attrs["settings"])
-        self._model = Hierarchy(**self.settings["model"])
+    _kind = KIND
 
-    def __repr__(self) -> str:
-        sizes = dict(self.field.sizes) | {name: self.draws.sizes[name] for name in ("chain", "draw")}
-        return f"<Posterior of the advection–diffusion model: {sizes}>"
+    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
+        super().__init__(groups)
+        self.trace, self.observed = groups["trace"], groups["observed_data"]["swr"]
+        self._model = Hierarchy(**self.settings["model"])
 
     @property
     def dic(self) -> float:
@@ -63,10 +55,6 @@ class Posterior:
         """The share of drawn steps with 2|ν|² > β, in which the stencil amplifies some waves."""
         nu = self.draws["nu"].isel(time=slice(None, -1))
         return float((2 * (nu**2).sum("component") > self.draws["beta"]).mean())
-
-    def summary(self) -> pd.DataFrame:
-        """Each parameter's `mean`, `sd`, 95% interval (`hdi_low`, `hdi_high`), `ess` and `r_hat`."""
-        return self._summary.copy()
 
     def log_evidence(self, seed: int | None = 0) -> tuple[float, float]:
         """The log marginal likelihood, higher for the better model, and its random error.
@@ -101,15 +89,6 @@ class Posterior:
             member += self._model.error_variance**0.5 * rng.standard_normal(member.shape, np.float32)
             member *= scale
         return as_forecast(future, self.observed, times, model="advection-diffusion", seed=seed)
-
-    def save(self, path: PathLike) -> None:
-        """Write a NetCDF file that `sinag.load` and `arviz.from_netcdf` open."""
-        root = xr.Dataset(attrs={"title": "Posterior of the advection-diffusion model", **self.draws.attrs})
-        write_netcdf(path, KIND, self._groups | {"/": root})
-
-    @cached_property
-    def _summary(self) -> pd.DataFrame:
-        return summarise(self.draws)
 
     def _pooled(self, samples: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter, fixed ones too, at the given places among all chains' draws."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sinag.models.advection.problem import Problem
+from sinag.models.chains import welford
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Tally:
         new = Tally(self.count + 1, *np.empty((len(fields(self)) - 1, *field.shape), np.float32))
         for t, frame in enumerate(field):  # a frame at a time stays in the cache
             misfit = np.square(problem.observed[t] - frame) / (2 * problem.model.error_variance)
-            new.mean[t], new.squares[t] = _welford(frame, new.count, self.mean[t], self.squares[t])
-            new.misfit_mean[t], new.misfit_squares[t] = _welford(
+            new.mean[t], new.squares[t] = welford(frame, new.count, self.mean[t], self.squares[t])
+            new.misfit_mean[t], new.misfit_squares[t] = welford(
                 misfit, new.count, self.misfit_mean[t], self.misfit_squares[t]
             )
             new.exceeded[t] = self.exceeded[t] + (frame * problem.scale[t] > threshold)
@@ -64,11 +65,3 @@ class Tally:
             "waic_parameters": waic_parameters,
             "observations": float(scales.size),
         }
-
-
-def _welford(
-    value: np.ndarray, count: int, mean: np.ndarray, squares: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    step = value - mean
-    mean = mean + step / count
-    return mean, squares + step * (value - mean)

@@ -19,7 +19,7 @@ from sinag.threads import in_order
 
 _MINUTE = np.timedelta64(1, "m")
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
-_CELLS_AT_ONCE = 4096  # so that the network's layers stay in the cache
+_CELLS_AT_ONCE = 8192  # fewer would cost more in calls than they save in the cache
 
 
 def forecast_quantiles(
@@ -55,4 +55,5 @@ def forecast_quantiles(
         return Lead(minutes, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, feet)
 
     leads = zip(((times - newest) / _MINUTE).tolist(), later, strict=True)
-    return in_order(at_lead, leads, threads=min(thread_count(), _MOST_THREADS, now.size // _CELLS_AT_ONCE))
+    threads = min(thread_count(), _MOST_THREADS, 2 * now.size // _CELLS_AT_ONCE)
+    return in_order(at_lead, leads, threads)

@@ -22,11 +22,11 @@ from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import Experience, Weights
 from sinag.threads import one_blas_thread
 
-_HIDDEN = (128, 96)
+_HIDDEN = (160, 112, 80)
 _CASES_A_DAY = 120
 _MOST_CASES = 14_000
 _FEWEST_EXAMPLES = 2000
-_EPOCHS = 4
+_EPOCHS = 6
 _RATE, _GENTLE_RATE = 0.015, 0.003  # from nothing, and from a trained model
 
 _MOST_TRIALS, _TRIAL_STEPS, _TRIAL_SIDE = 30, 8, 48

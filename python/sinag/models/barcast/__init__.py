@@ -1,0 +1,1 @@
+"""BARCAST (Tingley and Huybers, 2010): one latent field, seen by instruments and by proxies."""

@@ -1,0 +1,163 @@
+"""From labelled series, or a grid, to numbered places and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sinag.data.axes import spacing
+from sinag.data.grid import as_irradiance, cell_size_km
+from sinag.errors import InputError
+from sinag.models.barcast.lattice import Lattice
+from sinag.models.barcast.readings import Readings
+from sinag.models.barcast.sites import Sites, great_circle_km
+from sinag.models.barcast.space import Space
+
+MOST_SITES = 500
+
+_SPARSEST = 20  # steps for each time given; past this, the smallest gap is an accident and not the step
+_MOST_DENSE_CELLS = 16
+_LONE_CELL_DEGREES = 0.1
+
+
+@dataclass(frozen=True)
+class Layout:
+    space: Space
+    instruments: Readings
+    proxies: Readings
+    coords: dict[str, Any]
+    sizes: dict[str, int]  # time and site; or time, lat and lon
+
+    @property
+    def is_grid(self) -> bool:
+        return "site" not in self.sizes
+
+    def label(self, values: np.ndarray, meaning: str) -> xr.DataArray:
+        shaped = values.reshape(*self.sizes.values())
+        return xr.DataArray(shaped, self.coords, tuple(self.sizes), attrs={"long_name": meaning})
+
+
+def lay_out(
+    instruments: xr.DataArray, proxies: xr.DataArray, predict_at: Sequence[tuple[float, float]]
+) -> Layout:
+    instruments = _as_series(instruments, "instruments")
+    if isinstance(proxies, xr.DataArray) and proxies.ndim == 3:
+        if len(predict_at):
+            raise InputError(
+                "On a grid every cell is predicted. Drop predict_at, and select from the result."
+            )
+        return _on_grid(instruments, as_irradiance(proxies))
+    return _at_sites(instruments, _as_series(proxies, "proxies"), predict_at)
+
+
+def _at_sites(
+    instruments: xr.DataArray, proxies: xr.DataArray, predict_at: Sequence[tuple[float, float]]
+) -> Layout:
+    times = _regular_times(instruments, proxies)
+    located = [_positions(series) for series in (instruments, proxies)]
+    extra = np.array(predict_at, float).reshape(-1, 2)
+    positions = np.vstack([*located, extra])
+    if np.isnan(positions).all():
+        positions[:] = 0
+    if not (np.isfinite(positions).all() and (np.abs(positions[:, 0]) <= 90).all()):
+        raise InputError("Every series needs a lat, from -90 to 90, and a lon; or none may have them.")
+    keys = np.column_stack([positions[:, 0].round(5), positions[:, 1].round(5) % 360]).round(5)
+    _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    place, (lat, lon) = first.argsort().argsort()[place], positions[np.sort(first)].T
+    if len(lat) > MOST_SITES:
+        raise InputError(
+            f"The series lie at {len(lat)} places, and the most is {MOST_SITES}. Put them on a grid."
+        )
+    coords: dict[str, Any] = {"time": times, "site": np.arange(len(lat))}
+    if not np.isnan(located[0]).all():
+        coords |= {"lat": ("site", lat), "lon": ("site", lon)}
+    direct, indirect = (
+        Readings.of(series.reindex(time=times).to_numpy(), at, len(lat))
+        for series, at in zip((instruments, proxies), np.split(place, [len(located[0])]), strict=True)
+    )
+    return Layout(
+        Sites(great_circle_km(lat, lon)), direct, indirect, coords, {"time": len(times), "site": len(lat)}
+    )
+
+
+def _on_grid(instruments: xr.DataArray, grid: xr.DataArray) -> Layout:
+    if not instruments["time"].isin(grid["time"]).all():
+        raise InputError("Some of the instruments' times are not the grid's. Bring them to its times first.")
+    steps, rows, columns = grid.shape
+    space: Space = (
+        Lattice((rows, columns), cell_size_km(grid)) if rows * columns > _MOST_DENSE_CELLS else _dense(grid)
+    )
+    values = instruments.reindex(time=grid["time"]).to_numpy()
+    direct = Readings.of(values, cells_of(grid, *_positions(instruments).T), rows * columns)
+    indirect = Readings.of(grid.to_numpy().reshape(steps, -1), np.arange(rows * columns), rows * columns)
+    return Layout(
+        space,
+        direct,
+        indirect,
+        {str(axis): grid[axis].variable for axis in grid.dims},
+        dict(zip(map(str, grid.dims), grid.shape, strict=True)),
+    )
+
+
+def cells_of(grid: xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """The flat number of the cell that holds each place."""
+    axes = [grid[axis].to_numpy() for axis in ("lat", "lon")]
+    north, east = np.abs(lat[:, None] - axes[0]), np.abs((lon[:, None] - axes[1] + 180) % 360 - 180)
+    sizes = [spacing(axis) or max(map(spacing, axes)) or _LONE_CELL_DEGREES for axis in axes]
+    inside = (north.min(axis=1) <= 0.501 * sizes[0]) & (east.min(axis=1) <= 0.501 * sizes[1])
+    if not inside.all():
+        lost = int(inside.argmin())
+        raise InputError(
+            f"The instrument at lat {lat[lost]:g}, lon {lon[lost]:g} is not on the grid. Leave it out."
+        )
+    return north.argmin(axis=1) * len(axes[1]) + east.argmin(axis=1)
+
+
+def _dense(grid: xr.DataArray) -> Sites:
+    north, east = np.indices(grid.shape[1:]).reshape(2, -1) * np.nan_to_num(cell_size_km(grid))[:, None]
+    return Sites(np.hypot(np.subtract.outer(north, north), np.subtract.outer(east, east)))
+
+
+def _as_series(given: object, name: str) -> xr.DataArray:
+    if not (
+        isinstance(given, xr.DataArray)
+        and "time" in given.indexes
+        and given.ndim <= 2
+        and given.dtype.kind in "fiu"
+    ):
+        raise InputError(
+            f"{name} must be a numeric xarray.DataArray on (time, series), with a time coordinate."
+        )
+    if not given.indexes["time"].is_unique:
+        raise InputError(f"{name} has a time twice. Keep one of each.")
+    return (given if given.ndim == 2 else given.expand_dims("series")).transpose("time", ...).astype(float)
+
+
+def _positions(series: xr.DataArray) -> np.ndarray:
+    """(series, lat or lon), NaN if not given."""
+    axes = [series.coords.get(axis, np.nan) for axis in ("lat", "lon")]
+    return np.column_stack([np.broadcast_to(np.asarray(axis, float), series.shape[1]) for axis in axes])
+
+
+def _regular_times(*series: xr.DataArray) -> np.ndarray:
+    """Every step from the first time to the last, so that absent ones count as missing."""
+    kinds = {
+        "number" if values["time"].dtype.kind in "iuf" else values["time"].dtype.kind for values in series
+    }
+    if kinds not in ({"number"}, {"M"}):
+        raise InputError("The times must be all numbers, such as years, or all datetime64.")
+    times = np.unique(np.concatenate([values["time"].to_numpy() for values in series]))
+    if len(times) < 3:
+        raise InputError(f"BARCAST needs at least 3 times, and has {len(times)}. Give it longer series.")
+    step = np.diff(times).min()
+    places = (times - times[0]) / step
+    if np.abs(places - places.round()).max() > 1e-6 or places[-1] > _SPARSEST * len(times):
+        raise InputError(
+            "The times are not whole steps apart, or most steps are absent. For months or years, give their "
+            "numbers; for long gaps, give rows of NaN."
+        )
+    regular = times[0] + step * np.arange(round(places[-1]) + 1)
+    regular[places.round().astype(int)] = times
+    return regular
