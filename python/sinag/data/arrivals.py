@@ -52,7 +52,7 @@ class Arrivals:
             if version not in self._times and (time is None or time >= newest - HISTORY):
                 self._times[version] = self._read_times(version.path, misfits)
             if version in self._times:
-                newest = self._times[version].max(initial=newest)
+                newest = np.append(self._times[version], newest).max()
         usable = {version: times for version, times in self._times.items() if times.size}
         if misfits and not usable:
             raise misfits[0]
@@ -75,7 +75,7 @@ class Arrivals:
         times = past["time"].to_numpy()
         if times.size < 4:
             named = (sole_scan_time(version.path) for version in self._versions())
-            known = [times, *self._times.values(), *([time] for time in named if time is not None)]
+            known = [times, *self._times.values(), *(np.array([time]) for time in named if time is not None)]
             times = np.unique(snap_times(np.concatenate(known)))
         if times.size < 2:
             raise InputError(f"{self._folder}: a single scan has no time step. Waiting for a second.")

@@ -47,7 +47,9 @@ def scans_by_time(names: Iterable[str]) -> dict[np.datetime64, list[Scan]]:
 
 def daylight_times(box: Box, first: np.datetime64, last: np.datetime64) -> np.ndarray:
     """The times from `first` to `last` of the scans during which the sun is up anywhere in the box."""
-    starts = np.arange(first.astype("datetime64[h]"), last + SCAN_INTERVAL, SCAN_INTERVAL, "datetime64[ns]")
+    starts = np.arange(first.astype("datetime64[h]"), last + SCAN_INTERVAL, SCAN_INTERVAL).astype(
+        "datetime64[ns]"
+    )
     starts = starts[(starts >= first) & (starts <= last)]
     lat, lon = np.linspace(box.south, box.north, _SUN_SAMPLES), np.linspace(box.west, box.east, _SUN_SAMPLES)
     lit = [sin_elevation(times, lat, lon).max((1, 2)) > 0 for times in (starts, starts + SCAN_INTERVAL)]
