@@ -57,11 +57,17 @@ class Station:
 
 
 def read_stations(
-    path: PathLike, *, zone: tzinfo, date_order: DateOrder | None = None, encoding: str | None = None
+    path: PathLike,
+    *,
+    zone: tzinfo,
+    date_order: DateOrder | None = None,
+    encoding: str | None = None,
+    check_clock: bool = True,
 ) -> list[Station]:
     """From a table with the columns station, lat, lon, time and ghi, in the order of first appearance.
 
-    Times are on the clocks of `zone`, unless they or their heading state another.
+    Times are on the clocks of `zone`, unless they or their heading state another. Daylight at night is
+    refused, unless the caller judges each station's clock itself and turns `check_clock` off.
     """
     table = read_table(path, _SYNONYMS, encoding=encoding)
     names, readings = places.name_column(table, "station"), table.column("ghi")
@@ -76,7 +82,7 @@ def read_stations(
         rows = np.array(indices)
         lat, lon = _fixed_position(names, rows, positions)
         stations.append(Station(name, lat, lon, *_merge_repeats(readings, rows, times, ghi)))
-        _require_sunlight(stations[-1], table.place, zone)
+        _require_sunlight(stations[-1], table.place, zone, check_clock)
     return stations
 
 
@@ -150,7 +156,7 @@ def _merge_repeats(
     return distinct, ghi[kept]
 
 
-def _require_sunlight(station: Station, place: str, zone: tzinfo) -> None:
+def _require_sunlight(station: Station, place: str, zone: tzinfo, check_clock: bool) -> None:
     """The sun gives away a wrong time zone, and kilowatts that are not stated."""
     # A mean may be labelled by either end of its interval, so the sun may be a step away.
     step = (np.diff(station.times) / np.timedelta64(1, "h")).min(initial=_LONGEST_MEAN)
@@ -158,7 +164,7 @@ def _require_sunlight(station: Station, place: str, zone: tzinfo) -> None:
     height = sun.sin_elevation(station.times, station.lat, station.lon).ravel()
     lit = station.ghi > _TWILIGHT
     at_night = np.flatnonzero(lit & (height < -leeway))
-    if _too_many(at_night.size, lit.sum()):
+    if check_clock and _too_many(at_night.size, lit.sum()):
         raise InputError(
             f"{place}: {station.name!r} shows daylight where the sun is down, first at "
             f"{format_time(station.times[at_night[0]], zone)}. Give the log's time zone with --timezone, "

@@ -184,6 +184,16 @@ def test_units_do_not_matter(network):
     np.testing.assert_allclose(second, 1000 * first, rtol=1e-3, atol=1)
 
 
+def test_a_weight_divides_the_variances_of_error():
+    rng, weights = np.random.default_rng(5), xr.DataArray(np.tile([0.2, 5.0], 400), {"time": np.arange(800)})
+    field = simulate(TRUTH, None, np.zeros((1, 1)), 800, rng)[0][:, 0]
+    instruments, proxies = (field + rng.standard_normal(800) * np.sqrt(tau2 / weights) for tau2 in (0.3, 0.5))
+    posterior = sinag.Barcast().fit(instruments, proxies, weights=weights, iterations=400)
+    means = posterior.summary()["mean"]
+    assert [means["tau2_instrument"], means["tau2_proxy"]] == pytest.approx([0.3, 0.5], rel=0.25)
+    assert posterior.field["sd"][::2].mean() > 2.5 * posterior.field["sd"][1::2].mean()
+
+
 def test_a_posterior_saves_and_loads(network, tmp_path):
     network[2].save(tmp_path / "posterior.nc")
     loaded = sinag.load(tmp_path / "posterior.nc")

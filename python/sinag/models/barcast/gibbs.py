@@ -34,8 +34,8 @@ def sweep(state: Parameters, problem: Problem, rng: Generator) -> tuple[Paramete
 def draw_field(state: Parameters, problem: Problem, rng: Generator | None) -> np.ndarray:
     instruments, proxies = problem.instruments, problem.proxies
     direct, indirect = (
-        instruments.count / state.tau2_instrument,
-        proxies.count * state.beta1 / state.tau2_proxy,
+        instruments.weight / state.tau2_instrument,
+        proxies.weight * state.beta1 / state.tau2_proxy,
     )
     precision = direct + indirect * state.beta1
     weighted = direct * instruments.average + indirect * (proxies.average - state.beta0)

@@ -73,13 +73,13 @@ class Lattice(Space):
                 (seen.size,) * 2, lambda flat: (known * apply(flat.reshape(seen.shape))).ravel(), dtype=float
             )
 
-        usual_noise = float(np.median(noise[known]))
+        usual_noise = np.ma.median(np.ma.array(noise, mask=~known), axis=1).filled(noise.max())
         weights, failed = cg(
             operator(lambda weights: self.at_places(covariance_with(weights)) + noise * weights),
             (known * (seen - self.at_places(field))).ravel(),
             M=operator(self._preconditioner(alpha, power, usual_noise, known.mean(axis=1) >= _WELL_SEEN)),
             rtol=0,
-            atol=_TOLERANCE * np.sqrt(known.sum() * max(usual_noise, power.min())),
+            atol=_TOLERANCE * np.sqrt(known.sum() * max(usual_noise.min(), power.min())),
             maxiter=_MOST_ITERATIONS,
         )
         if failed:
@@ -105,16 +105,13 @@ class Lattice(Space):
         return at
 
     def _preconditioner(
-        self, alpha: float, power: np.ndarray, noise: float, well_seen: np.ndarray
+        self, alpha: float, power: np.ndarray, noise: np.ndarray, well_seen: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:
-        variance, precisions = power / (1 - alpha**2), []
-        for frame_is_seen in well_seen:
-            precisions.append(frame_is_seen / (variance + noise))
+        variance, precisions, gains = power / (1 - alpha**2), [], []
+        for frame_is_seen, frame_noise in zip(well_seen, noise, strict=True):
+            precisions.append(frame_is_seen / (variance + frame_noise))
+            gains.append(alpha * variance * precisions[-1])
             variance = alpha**2 * variance * (1 - variance * precisions[-1]) + power
-        gains = [
-            alpha * seen * (1 - noise * precision)
-            for seen, precision in zip(well_seen, precisions, strict=True)
-        ]
 
         def apply(residual: np.ndarray) -> np.ndarray:
             modes = self._forward(residual.reshape(-1, *self.shape))
@@ -130,7 +127,7 @@ class Lattice(Space):
                 carried *= alpha
                 carried += frame
             solved = self._backward(modes)[:, : self.shape[0], : self.shape[1]].reshape(residual.shape)
-            solved[~well_seen] = residual[~well_seen] / (power.mean() + noise)
+            solved[~well_seen] = residual[~well_seen] / (power.mean() + noise[~well_seen, None])
             return solved
 
         return apply

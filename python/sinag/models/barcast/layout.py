@@ -40,7 +40,10 @@ class Layout:
 
 
 def lay_out(
-    instruments: xr.DataArray, proxies: xr.DataArray, predict_at: Sequence[tuple[float, float]]
+    instruments: xr.DataArray,
+    proxies: xr.DataArray,
+    predict_at: Sequence[tuple[float, float]],
+    weights: xr.DataArray | None,
 ) -> Layout:
     instruments = _as_series(instruments, "instruments")
     if isinstance(proxies, xr.DataArray) and proxies.ndim == 3:
@@ -48,12 +51,15 @@ def lay_out(
             raise InputError(
                 "On a grid every cell is predicted. Drop predict_at, and select from the result."
             )
-        return _on_grid(instruments, as_irradiance(proxies))
-    return _at_sites(instruments, _as_series(proxies, "proxies"), predict_at)
+        return _on_grid(instruments, as_irradiance(proxies), weights)
+    return _at_sites(instruments, _as_series(proxies, "proxies"), predict_at, weights)
 
 
 def _at_sites(
-    instruments: xr.DataArray, proxies: xr.DataArray, predict_at: Sequence[tuple[float, float]]
+    instruments: xr.DataArray,
+    proxies: xr.DataArray,
+    predict_at: Sequence[tuple[float, float]],
+    weights: xr.DataArray | None,
 ) -> Layout:
     times = _regular_times(instruments, proxies)
     located = [_positions(series) for series in (instruments, proxies)]
@@ -74,7 +80,7 @@ def _at_sites(
     if not np.isnan(located[0]).all():
         coords |= {"lat": ("site", lat), "lon": ("site", lon)}
     direct, indirect = (
-        Readings.of(series.reindex(time=times).to_numpy(), at, len(lat))
+        Readings.of(series.reindex(time=times).to_numpy(), at, len(lat), _at_times(weights, times))
         for series, at in zip((instruments, proxies), np.split(place, [len(located[0])]), strict=True)
     )
     return Layout(
@@ -82,7 +88,7 @@ def _at_sites(
     )
 
 
-def _on_grid(instruments: xr.DataArray, grid: xr.DataArray) -> Layout:
+def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArray | None) -> Layout:
     if not instruments["time"].isin(grid["time"]).all():
         raise InputError("Some of the instruments' times are not the grid's. Bring them to its times first.")
     steps, rows, columns = grid.shape
@@ -90,8 +96,11 @@ def _on_grid(instruments: xr.DataArray, grid: xr.DataArray) -> Layout:
         Lattice((rows, columns), cell_size_km(grid)) if rows * columns > _MOST_DENSE_CELLS else _dense(grid)
     )
     values = instruments.reindex(time=grid["time"]).to_numpy()
-    direct = Readings.of(values, cells_of(grid, *_positions(instruments).T), rows * columns)
-    indirect = Readings.of(grid.to_numpy().reshape(steps, -1), np.arange(rows * columns), rows * columns)
+    by_time = _at_times(weights, grid["time"].to_numpy())
+    direct = Readings.of(values, cells_of(grid, *_positions(instruments).T), rows * columns, by_time)
+    indirect = Readings.of(
+        grid.to_numpy().reshape(steps, -1), np.arange(rows * columns), rows * columns, by_time
+    )
     return Layout(
         space,
         direct,
@@ -161,3 +170,15 @@ def _regular_times(*series: xr.DataArray) -> np.ndarray:
     regular = times[0] + step * np.arange(round(places[-1]) + 1)
     regular[places.round().astype(int)] = times
     return regular
+
+
+def _at_times(weights: xr.DataArray | None, times: np.ndarray) -> np.ndarray | None:
+    if weights is None:
+        return None
+    if not (
+        isinstance(weights, xr.DataArray)
+        and weights.dims == ("time",)
+        and ((weights > 0) & (weights < np.inf)).all()
+    ):
+        raise InputError("weights must be a DataArray of positive numbers on time.")
+    return weights.astype(float).reindex(time=times, fill_value=1.0).to_numpy()

@@ -45,6 +45,7 @@ class Barcast(Priors):
         proxies: xr.DataArray,
         *,
         predict_at: Sequence[tuple[float, float]] = (),
+        weights: xr.DataArray | None = None,
         iterations: int = 2000,
         burn_in: int | None = None,
         thin: int = 1,
@@ -59,9 +60,10 @@ class Barcast(Priors):
                 each series; without them, all series share one place.
             proxies: the same; or a regular grid on (time, lat, lon), which holds the instruments.
             predict_at: (lat, lon) of further sites, which have no data.
+            weights: on time; both variances of error are divided by them. All 1 by default.
         """
         schedule = Schedule.of(iterations, burn_in, thin, chains, seed)
-        layout = lay_out(instruments, proxies, predict_at)
+        layout = lay_out(instruments, proxies, predict_at, weights)
         space, direct, indirect = layout.space, layout.instruments, layout.proxies
         if direct.total < _FEWEST_READINGS:
             raise InputError(
@@ -84,7 +86,7 @@ def _sample(
     problem: Problem, start: Parameters, layout: Layout, schedule: Schedule, progress: Progress | None
 ) -> dict[str, xr.Dataset]:
     scalars = np.empty((schedule.chains, schedule.kept, len(_NAMES)))
-    mean, squares = np.zeros((2, *problem.proxies.count.shape))
+    mean, squares = np.zeros((2, *problem.proxies.weight.shape))
     kept_fields, count, state = [], 0, start
     for done, (chain, iteration) in enumerate(np.ndindex(schedule.chains, schedule.iterations), 1):
         state, field = sweep(state if iteration else start, problem, schedule.rng(chain, iteration))
@@ -97,7 +99,7 @@ def _sample(
             progress(done, schedule.chains * schedule.iterations)
 
     typical = Parameters(*np.median(scalars, axis=(0, 1)).tolist())
-    unaided = replace(problem, instruments=Readings(0 * problem.instruments.count, 0 * mean, 0.0))
+    unaided = replace(problem, instruments=Readings(0 * problem.instruments.weight, 0 * mean, 0.0, 0))
     from_proxies = problem.space.at_places(draw_field(typical, unaided, None))
     summaries = {
         "mean": layout.label(mean, "posterior mean"),
@@ -122,7 +124,7 @@ def _sample(
 
 
 def _require_room(layout: Layout, schedule: Schedule) -> None:
-    (steps, places), size = layout.proxies.count.shape, layout.space.size
+    (steps, places), size = layout.proxies.weight.shape, layout.space.size
     working = 30 * size if isinstance(layout.space, Lattice) else 20 * size + 4 * size**2
     kept = 0 if layout.is_grid else 3 * places * schedule.chains * schedule.kept
     require_memory(

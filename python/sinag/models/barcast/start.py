@@ -18,11 +18,11 @@ def spectral_start(
     guess: Parameters, lattice: Lattice, instruments: Readings, proxies: Readings, alpha_range: Pair
 ) -> Parameters:
     """Whittle's estimate from the proxies alone, brought to the instruments' scale by least squares."""
-    well_seen = (proxies.count > 0).mean(axis=1) >= 0.5
+    well_seen = (proxies.weight > 0).mean(axis=1) >= 0.5
     if well_seen.sum() < 3:
         return guess
     frames = np.flatnonzero(well_seen)[:_MOST_FRAMES]
-    maps = np.where(proxies.count[frames] > 0, proxies.average[frames] - proxies.mean, np.nan)
+    maps = np.where(proxies.weight[frames] > 0, proxies.average[frames] - proxies.mean, np.nan)
     # The cosine transform has no jump at the edges to leak into short waves.
     modes = fft.dctn(
         [fill_from_nearest(frame.reshape(lattice.shape)) for frame in maps], axes=(1, 2), norm="ortho"
@@ -74,7 +74,7 @@ def spectral_start(
         beta0=0.0,
         beta1=1.0,
     )
-    both = (instruments.count > 0) & (proxies.count > 0)
+    both = (instruments.weight > 0) & (proxies.weight > 0)
     seen, truth = proxies.average[both], instruments.average[both]
     if len(seen) < 3 or np.ptp(seen) == 0 or np.ptp(truth) == 0:
         return rescaled(as_proxies, -guess.beta0 / guess.beta1, 1 / guess.beta1)

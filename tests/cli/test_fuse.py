@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import sinag
+from sinag.cli.main import main
+from sinag.data.grid import irradiance_array
+from sinag.models.clear_sky_index import clear_sky_over
+from skies import drifting, sky
+
+pytestmark = pytest.mark.filterwarnings("always::sinag.SinagWarning")
+
+
+def log_of(truth, cells):
+    logs = []
+    for name, (row, column) in cells.items():
+        at = truth[:, row, column]
+        place = {"station": name, "lat": float(at["lat"]), "lon": float(at["lon"])}
+        logs.append(
+            pd.DataFrame(place | {"time": sinag.sun.seen_times(truth).astype("M8[s]"), "ghi": at.data})
+        )
+    return pd.concat(logs)
+
+
+def command(folder, swr, log, *flags):
+    swr.rename("ghi").to_netcdf(folder / "swr.nc")
+    log.to_csv(folder / "log.csv", index=False)
+    files = [folder / "swr.nc", "--stations", folder / "log.csv", "--out", folder / "out"]
+    return ["fuse", *map(str, files), "--iterations", "30", *flags]
+
+
+def biased(truth):
+    noise = np.random.default_rng(0).normal(0.05, 0.05, truth.shape)
+    return (0.75 * truth + noise * clear_sky_over(truth)).clip(0).assign_attrs(truth.attrs)
+
+
+def rms(errors):
+    return np.sqrt(np.nanmean(np.square(errors)))
+
+
+@pytest.fixture(scope="module")
+def dawn(tmp_path_factory):
+    """A run from night into morning, with three sound stations and one far away."""
+    folder, truth = (
+        tmp_path_factory.mktemp("dawn"),
+        sky(drifting(36, east=0.5, shape=(8, 9)), "2026-04-08T02:00"),
+    )
+    log = log_of(truth, {"a": (1, 1), "=$b_$": (6, 3), "c": (3, 7)})
+    log = pd.concat([log, log[log["station"] == "a"].assign(station="far", lat=15.0)])
+    words = command(folder, biased(truth).assign_attrs(source="a test"), log)
+    assert main(words) == 0
+    return truth, folder / "out", words
+
+
+def test_the_fused_field_is_nearer_the_truth_and_dark_at_night(dawn):
+    truth, out, _ = dawn
+    fused, night = sinag.load(out / "fused.nc"), clear_sky_over(truth) == 0
+    assert rms(fused["mean"].data - truth.data) < 0.5 * rms(biased(truth) - truth)
+    assert night.any()
+    assert (fused["mean"].data[night] == 0).all()
+    assert (fused["sd"].data[~night] > 0).all()
+    assert fused["mean"].min() == 0
+    assert (fused["time"].data == truth["time"].data).all()
+    assert (fused.attrs["synthetic"], fused.attrs["source"]) == ("true", "a test")
+
+
+def test_the_bias_is_found_and_every_station_is_accounted_for(dawn):
+    bias = pd.read_csv(dawn[1] / "bias.csv", index_col="quantity")["estimate"]
+    assert bias["gain"] == pytest.approx(0.75, abs=0.08)
+    assert bias["mean_bias_w_m2"] < 0
+    check = pd.read_csv(dawn[1] / "leave_one_out.csv", index_col="station")
+    assert list(check.index) == ["a", "'=$b_$", "c", "far"]
+    assert (check["fused_rmse"] < check["satellite_rmse"])[:3].all()
+    assert "outside the grid" in check["left_out"]["far"]
+
+
+def test_nowcast_takes_the_fused_file(dawn, tmp_path):
+    assert main(["nowcast", str(dawn[1] / "fused.nc"), "--steps", "2", "--out", str(tmp_path)]) == 0
+    forecast = sinag.load(tmp_path / "forecast.nc")
+    assert float(forecast[:, 0].mean()) == pytest.approx(float(dawn[0][-1].mean()), rel=0.15)
+
+
+def test_a_result_is_not_replaced_unasked(dawn, capsys):
+    assert main(dawn[2]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+
+
+def test_with_no_usable_station_the_file_and_the_reason_are_named(tmp_path, capsys):
+    truth = sky(drifting(12, east=0.5, shape=(3, 3)))
+    assert main(command(tmp_path, truth, log_of(truth, {"roof": (1, 1)}).assign(ghi=412.0))) == 2
+    assert "log.csv: No station can be used.\n  'roof': its sensor is stuck" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_eight_simulated_stations_halve_the_error_on_a_real_field(real_data, tmp_path):
+    day = real_data / "hainan" / "2026-04-08.nc"
+    truth = sinag.open_irradiance(day, start="2026-04-08T03:00", end="2026-04-08T05:00")[:, 15:35, 20:44]
+    log = log_of(truth, {f"s{n}": (2 * n + 2, 7 * n % 24) for n in range(8)})
+    assert main(command(tmp_path, biased(truth), log)) == 0
+    fused = sinag.load(tmp_path / "out" / "fused.nc")["mean"]
+    assert rms(fused.data - truth.data) < 0.5 * rms(biased(truth) - truth)
+
+
+@pytest.mark.parametrize(("name", "lat", "lon"), [("bon", 40.05192, -88.37309), ("tbl", 40.12498, -105.2368)])
+def test_one_cell_beats_the_satellite_where_a_real_pyranometer_is_withheld(
+    real_data, tmp_path, name, lat, lon
+):
+    table = pd.read_csv(real_data / "surfrad" / f"{name}_15min_qc.csv", parse_dates=["timestamp"])[:17_000]
+    times, raw = table["timestamp"], table["modeled_GHI"]
+    truth, withheld = table["measured_GHI"].mask(table["measured_GHI"] == raw), table.index // 672 % 2 == 1
+    swr = irradiance_array(raw.to_numpy()[:, None, None], times.to_numpy(), np.r_[lat], np.r_[lon], {})
+    log = pd.DataFrame({"station": name, "lat": lat, "lon": lon, "time": times, "ghi": truth})[~withheld]
+    flags = ("--station-labels=end", "--satellite-labels=end", "--iterations=100")
+    assert main(command(tmp_path, swr, log.dropna(), *flags)) == 0
+    fused = sinag.load(tmp_path / "out" / "fused.nc")["mean"].data.ravel()
+    assert rms((fused - truth)[withheld]) < rms((raw - truth)[withheld])
