@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sinag.models.advection.model import AdvectionDiffusion
     from sinag.models.barcast.model import Barcast
     from sinag.models.flow.model import CloudFlow
+    from sinag.models.recursive_gp.model import RecursiveGP
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
@@ -23,6 +24,7 @@ _HOMES = {
     "CloudFlow": "sinag.models.flow.model",
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
+    "RecursiveGP": "sinag.models.recursive_gp.model",
     "load": "sinag.loading",
     "nowcast": "sinag.forecasting",
     "open_irradiance": "sinag.data.reading",
@@ -36,6 +38,7 @@ __all__ = [
     "EngineError",
     "ExactSmoother",
     "InputError",
+    "RecursiveGP",
     "SinagWarning",
     "__version__",
     "load",

@@ -8,14 +8,19 @@ import xarray as xr
 from sinag.errors import InputError
 from sinag.models import checkpoint
 from sinag.models.advection import field_draws, posterior
+from sinag.models.barcast import posterior as barcast
 from sinag.models.flow import model as flow
-from sinag.outputs import forecast_file
+from sinag.models.recursive_gp import model as gp
+from sinag.outputs import forecast_file, fused_file
 from sinag.storage import PathLike, read_netcdf
 
 _BUILDERS: dict[str, Callable[[dict[str, xr.Dataset]], Any]] = {
     forecast_file.KIND: forecast_file.load_forecast,
+    fused_file.KIND: lambda groups: groups["/"],
     posterior.KIND: posterior.Posterior,
     field_draws.KIND: lambda groups: groups["/"],
+    barcast.KIND: barcast.BarcastPosterior,
+    gp.KIND: gp.load_gp,
     flow.KIND: flow.load_flow,
     checkpoint.KIND: lambda groups: groups["/"],
 }

@@ -86,3 +86,12 @@ def test_step_and_cell_size(clean):
     assert cell_size_km(clean.assign_coords(lat=clean.lat + 51.9)) == pytest.approx((5.56, 2.78), abs=0.005)
     with pytest.raises(InputError, match="single scan"):
         time_step(clean[:1])
+
+
+def test_an_array_in_form_can_be_shared_and_one_that_is_not_is_left_alone():
+    times = np.array(["2026-04-08T01:00", "2026-04-08T01:10"], "M8[ns]")
+    swr = xr.DataArray(np.ones((2, 1, 2), np.float32), {"time": times, "lat": [7.0], "lon": [124.0, 124.05]})
+    assert np.shares_memory(as_irradiance(swr, copy=False).data, swr.data)
+    swr[0, 0, 0] = np.inf
+    assert np.isnan(as_irradiance(swr, copy=False)[0, 0, 0])
+    assert np.isinf(swr[0, 0, 0])

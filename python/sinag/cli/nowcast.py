@@ -17,10 +17,18 @@ import xarray as xr
 
 from sinag.cli.console import note, say
 from sinag.cli.forecast_options import NowcastJob, add_forecast_arguments
-from sinag.cli.options import add_at, add_data_arguments, add_out, window_from_arguments
+from sinag.cli.options import (
+    add_at,
+    add_data_arguments,
+    add_date_order,
+    add_out,
+    open_images_or_log,
+    window_from_arguments,
+)
 from sinag.data.box import as_box
 from sinag.data.grid import time_step
-from sinag.data.recent import latest_scan, read_recent
+from sinag.data.recent import latest_scan, read_recent, until
+from sinag.data.site_series import is_log
 from sinag.data.sites import synthetic_sites
 from sinag.data.synthetic import MINDANAO, synthetic_scene
 from sinag.data.times import format_time, to_utc
@@ -34,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser, paths_required=False)
     add_out(parser, "results/nowcast")
     add_at(parser)
+    add_date_order(parser)
     add_forecast_arguments(parser)
 
 
@@ -43,7 +52,9 @@ def run(args: argparse.Namespace) -> None:
     at = None if args.at is None else to_utc(args.at, args.timezone)
     if at is not None and start is not None and start > at:
         raise InputError("--start is after --at, which leaves no scan to forecast from. Drop --start.")
-    if args.paths:
+    if is_log(args.paths):
+        past = until(open_images_or_log(args), at)
+    elif args.paths:
         past = read_recent(
             args.paths, args.bbox, start, end, at=at, variable=args.variable, skip_bad=args.skip_bad
         )

@@ -12,6 +12,7 @@ import xarray as xr
 
 from sinag.data.box import as_box
 from sinag.data.reading import open_irradiance
+from sinag.data.site_series import is_log, read_site_series
 from sinag.data.times import parse_zone, to_utc, to_utc_window
 from sinag.errors import InputError
 
@@ -121,6 +122,14 @@ def window_from_arguments(args: argparse.Namespace) -> tuple[np.datetime64 | Non
 def open_from_arguments(args: argparse.Namespace) -> xr.DataArray:
     start, end = window_from_arguments(args)
     return open_irradiance(args.paths, args.bbox, start, end, variable=args.variable, skip_bad=args.skip_bad)
+
+
+def open_images_or_log(args: argparse.Namespace) -> xr.DataArray:
+    """As `open_from_arguments`, but a table is a pyranometer's log. Needs --encoding and --date-order."""
+    if not is_log(args.paths):
+        return open_from_arguments(args)
+    table = {"zone": args.timezone, "date_order": args.date_order, "encoding": args.encoding}
+    return read_site_series(args.paths[0], window_from_arguments(args), **table)
 
 
 class _StoreBox(argparse.Action):

@@ -3,24 +3,31 @@
 Every fourth week is held out (of a short archive, the last quarter). The saved model is the one that
 was scored. Use it with `sinag nowcast --model FILE`.
 
-example:
+PATH may also be the log of one pyranometer.
+
+examples:
   sinag train archive/ --bbox 117.86 4.47 126.66 10.67 --model flow --out mindanao-flow.nc
+  sinag train archive/ --model gp --out gp.nc
+  sinag train roof.csv --timezone Asia/Manila --model gp --step-minutes 30 --out roof-gp.nc
 """
 
 import argparse
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sinag.cli.console import note, progress_bar, say
-from sinag.cli.options import add_data_arguments, add_seed, open_from_arguments
+from sinag.cli.gp_options import GP_SETTINGS, add_gp_arguments, gp_from_arguments
+from sinag.cli.options import add_data_arguments, add_date_order, add_encoding, add_seed, open_images_or_log
 from sinag.errors import InputError, SinagWarning
-from sinag.models.archive import held_out, solar_dates, split_days
+from sinag.models.archive import hold_out, split_days
 from sinag.models.flow.model import CloudFlow
 from sinag.models.forecast import Forecaster
 from sinag.models.persistence import Persistence
+from sinag.models.recursive_gp.model import RecursiveGP
 from sinag.outputs.tables import format_table
 from sinag.storage import make_folder
 from sinag.verify.replay import skill_by_lead
@@ -31,7 +38,9 @@ _MOST_SCORED_CELLS = 400_000  # over all forecasts; past this, they are made les
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_arguments(parser)
-    parser.add_argument("--model", choices=["flow"], default="flow", help="the kind (default: %(default)s)")
+    parser.add_argument(
+        "--model", choices=["flow", "gp"], default="flow", help="the kind (default: %(default)s)"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to save the model")
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     parser.add_argument(
@@ -39,6 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="flow: do not start from the built-in weights; this pays only with months of data",
     )
+    add_gp_arguments(parser)
+    add_encoding(parser)
+    add_date_order(parser)
     add_seed(parser)
 
 
@@ -50,19 +62,28 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{out}: this file exists. Choose another name, or add --overwrite.")
     make_folder(out.parent)
 
-    archive = open_from_arguments(args)
-    days = split_days(archive)
-    tested = {date: days[date].copy() for date in held_out(list(days))}
-    dates = solar_dates(archive["time"].to_numpy(), float(archive["lon"].mean()))
-    archive.data[np.isin(dates, np.array(list(tested), "datetime64[D]"))] = np.nan
-    note(f"Learning from {len(days) - len(tested)} days, and holding out {len(tested)}.")
+    untrained, options = _untrained(args)
+    archive = open_images_or_log(args)
+    tested = hold_out(archive)
+    note(f"Learning from {len(split_days(archive))} days, and holding out {len(tested)}.")
 
     with progress_bar("Training") as progress:
-        model = CloudFlow().train(archive, from_scratch=args.from_scratch, seed=args.seed, progress=progress)
+        model = untrained.train(archive, seed=args.seed, progress=progress, **options)
     model.save(out)
     say(f"Saved {out}.")
     peers = {} if args.from_scratch else {"built-in flow": CloudFlow()}
     _report({"trained": model, **peers, "persistence": Persistence()}, tested, args.seed)
+
+
+def _untrained(args: argparse.Namespace) -> tuple[CloudFlow | RecursiveGP, dict[str, Any]]:
+    """The model, and what its `train` takes besides."""
+    if args.model == "gp":
+        if args.from_scratch:
+            raise InputError("--from-scratch is for --model flow; a gp always starts from nothing. Drop it.")
+        return gp_from_arguments(args), {}
+    if any(getattr(args, name) is not None for name in GP_SETTINGS):
+        raise InputError("--components and --step-minutes are for --model gp. Add that, or drop them.")
+    return CloudFlow(), {"from_scratch": args.from_scratch}
 
 
 def _report(models: dict[str, Forecaster], days: dict[str, xr.DataArray], seed: int) -> None:

@@ -17,11 +17,12 @@ DIMS = ("time", "lat", "lon")
 KM_PER_DEGREE = 111.195  # on a sphere of the Earth's mean radius
 
 
-def as_irradiance(array: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.DataArray:
     """`array` as float32 W/m² on (time, lat, lon): UTC at a regular step, both axes ascending.
 
     An absent scan becomes a frame of NaN, and so does an infinite value; finite values are not
-    judged. The result keeps the attributes and shares no values with `array`.
+    judged. The result keeps the attributes and leaves `array` as it is. Without `copy`, the two
+    share their values if those are in form already, which matters for an archive.
     """
     array = _single_variable(array)
     if "scale_factor" in array.attrs or "add_offset" in array.attrs:
@@ -32,13 +33,23 @@ def as_irradiance(array: xr.DataArray | xr.Dataset) -> xr.DataArray:
     columns, lon_axis = eastward(lon.to_numpy())
     times = snap_times(_utc_times(time))
 
-    require_memory(8 * field.size, "a working copy of the array", "Select a smaller box or a shorter period.")
-    with np.errstate(over="ignore"):
-        values = np.array(field.to_numpy(), np.float32, order="C")
+    if (
+        copy
+        or field.dtype != np.float32
+        or factor != 1
+        or any(np.isinf(frame).any() for frame in field.to_numpy())
+    ):
+        require_memory(
+            8 * field.size, "a working copy of the array", "Select a smaller box or a shorter period."
+        )
+        with np.errstate(over="ignore"):
+            values = np.array(field.to_numpy(), np.float32, order="C")
+        np.copyto(values, np.nan, where=np.isinf(values))
+    else:
+        values = np.ascontiguousarray(field.to_numpy())
     for axis, order in ((1, rows), (2, columns)):
         if (np.diff(order) != 1).any():
             values = values.take(order, axis)
-    np.copyto(values, np.nan, where=np.isinf(values))
     attrs = dict(array.attrs)
     if factor != 1:
         values *= factor

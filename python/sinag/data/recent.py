@@ -43,6 +43,17 @@ def read_recent(
     return past if at is None else _extended_to(past, at)
 
 
+def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
+    """As `read_recent`, for data that are already in memory."""
+    last = swr["time"].to_numpy()[-1] if at is None else at
+    past = swr.sel(time=slice(last - HISTORY, last))
+    if len(past) < 2:
+        raise InputError(
+            f"There are no data in the hours before {format_time(last)}. Check --at and --timezone."
+        )
+    return past if at is None else _extended_to(past, at)
+
+
 def latest_scan(past: xr.DataArray) -> np.datetime64:
     """The time of the last frame that holds any value; of the first frame, if none does."""
     times = past["time"].to_numpy()

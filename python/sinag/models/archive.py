@@ -1,13 +1,43 @@
 """An archive as days of sunlight, for the models that learn from one."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sinag.data.grid import cell_size_km, time_step
 from sinag.errors import InputError
 
 _HELD_OUT_WEEK = 4  # every fourth
 _DAYLIGHT = 30.0  # W/m²
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What a model was trained on."""
+
+    source: str
+    days: list[str]
+    bbox: tuple[float, float, float, float]
+    cell_km: float | None  # a lone cell has no size
+    step_minutes: float
+    seed: int
+
+    @classmethod
+    def of(cls, archive: xr.DataArray, days: list[str], seed: int) -> "Experience":
+        lat, lon = (archive[axis].to_numpy().round(4).tolist() for axis in ("lat", "lon"))
+        source = str(archive.attrs.get("source") or archive.attrs.get("product") or "an unknown source")
+        cell_km = None if archive[0].size == 1 else float(np.prod(cell_size_km(archive)) ** 0.5)
+        step = float(time_step(archive) / np.timedelta64(1, "m"))
+        return cls(source, days, (lon[0], lat[0], lon[-1], lat[-1]), cell_km, step, seed)
+
+    def days_over(self, swr: xr.DataArray) -> set[str]:
+        """Its days if it covered any of the region of `swr`, and otherwise none."""
+        west, south, east, north = self.bbox
+        lat, lon = (swr[axis].to_numpy().round(4) for axis in ("lat", "lon"))
+        overlaps = ((lat >= south) & (lat <= north)).any() and ((lon - west) % 360 <= east - west).any()
+        return set(self.days) if overlaps else set()
 
 
 def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
@@ -40,3 +70,12 @@ def held_out(dates: list[str]) -> list[str]:
     weeks = pd.DatetimeIndex(dates).isocalendar().week
     chosen = [date for date, week in zip(dates, weeks, strict=True) if week % _HELD_OUT_WEEK == 0]
     return chosen if 0.1 <= len(chosen) / len(dates) <= 0.4 else dates[-max(1, len(dates) // 4) :]
+
+
+def hold_out(archive: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Take the days to test on out of `archive`, which is left with NaN there, and return them by date."""
+    days = split_days(archive)
+    tested = {date: days[date].copy() for date in held_out(list(days))}
+    dates = solar_dates(archive["time"].to_numpy(), float(archive["lon"].mean()))
+    archive.data[np.isin(dates, np.array(list(tested), "datetime64[D]"))] = np.nan
+    return tested

@@ -37,6 +37,12 @@ def coverage(members: np.ndarray, observed: np.ndarray, level: float = 0.9) -> n
     return np.where(unknown, np.nan, (low <= observed) & (observed <= high))
 
 
+def rank_share(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Where the observation stands among the members, from 0 to 1: uniform if they are calibrated."""
+    below = np.sum(members < observed, axis=0) + np.sum(members == observed, axis=0) / 2
+    return np.where(np.isnan(observed), np.nan, (below + 0.5) / (len(members) + 1))
+
+
 _SCORES = {
     "squared_error": (squared_error, {"long_name": "squared error of the mean", "units": "W2 m-4"}),
     "crps": (crps, {"long_name": "continuous ranked probability score", "units": "W m-2"}),

@@ -5,13 +5,14 @@ import xarray as xr
 
 from sinag.data.grid import as_irradiance, time_step
 from sinag.errors import warn
+from sinag.models.archive import Experience
 from sinag.models.chains import Progress
 from sinag.models.clear_sky_index import clear_sky_over
 from sinag.models.distributions import Generator, checked_seed
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.members import coherent_members
 from sinag.models.flow.quantiles import forecast_quantiles
-from sinag.models.flow.weights import KIND, Experience, Weights, built_in_weights
+from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
 from sinag.storage import PathLike, write_netcdf
 from sinag.threads import one_blas_thread
@@ -55,14 +56,16 @@ class CloudFlow(Forecaster):
         from sinag.models.flow.training import train_weights  # a forecast has no need of SciPy's optimisers
 
         start = None if from_scratch else self._weights
-        return self._with(train_weights(as_irradiance(archive), start, checked_seed(seed), progress))
+        return self._with(
+            train_weights(as_irradiance(archive, copy=False), start, checked_seed(seed), progress)
+        )
 
     def save(self, path: PathLike) -> None:
         """Write a NetCDF file for `sinag.load` or `sinag.nowcast(model=path)`."""
         write_netcdf(path, KIND, {"/": self._weights.to_dataset()})
 
     def _training_days(self, swr: xr.DataArray) -> set[str]:
-        return {day for archive in self._weights.experience if archive.overlaps(swr) for day in archive.days}
+        return set().union(*(archive.days_over(swr) for archive in self._weights.experience))
 
     def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
         weights, cells = self._weights, Cells.of(past)
@@ -89,8 +92,9 @@ def _differences(archive: Experience, past: xr.DataArray) -> list[str]:
     """Training also saw its cells doubled and its scans thinned to half an hour."""
     cell, step = Cells.of(past).size_km, time_step(past) / np.timedelta64(1, "m")
     latitude, learned = float(past["lat"].to_numpy().mean()), (archive.bbox[1] + archive.bbox[3]) / 2
+    known_cell = archive.cell_km or cell
     checks = {
-        f"cells of {cell:.1f} km, not {archive.cell_km:.1f}": 0.6 <= cell / archive.cell_km <= 2.4,
+        f"cells of {cell:.1f} km, not {known_cell:.1f}": 0.6 <= cell / known_cell <= 2.4,
         f"scans every {step:g} minutes, not {archive.step_minutes:g}": (
             archive.step_minutes / 2 <= step <= max(30, archive.step_minutes)
         ),

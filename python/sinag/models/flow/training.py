@@ -1,15 +1,11 @@
 """Learning a flow model from an archive."""
 
-from collections.abc import Callable
-
 import numpy as np
 import xarray as xr
 
-from sinag.data.grid import time_step
 from sinag.errors import InputError
 from sinag.limits import require_memory
-from sinag.models.archive import split_days
-from sinag.models.chains import Progress
+from sinag.models.archive import Experience, split_days
 from sinag.models.clear_sky_index import clear_sky_over
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.flow.coherence import EVALUATIONS, Trial, fit_coherence
@@ -19,7 +15,8 @@ from sinag.models.flow.learning import BATCH, descend
 from sinag.models.flow.members import Coherence
 from sinag.models.flow.network import Network
 from sinag.models.flow.quantiles import forecast_quantiles
-from sinag.models.flow.weights import Experience, Weights
+from sinag.models.flow.weights import Weights
+from sinag.models.progress import Meter, Progress
 from sinag.threads import one_blas_thread
 
 _HIDDEN = (160, 112, 80)
@@ -49,7 +46,7 @@ def train_weights(
     cases, trial_count = cases_a_day * len(days), min(_MOST_TRIALS, len(days))
     require_memory(500 * cases * POINTS_PER_CASE, "The training examples", "Train on a shorter period.")
     steps = max(1, _EPOCHS * cases * POINTS_PER_CASE // BATCH)
-    meter = _Meter(cases * _CASE_COST + steps + EVALUATIONS * trial_count * _TRIAL_COST, progress)
+    meter = Meter(cases * _CASE_COST + steps + EVALUATIONS * trial_count * _TRIAL_COST, progress)
 
     with one_blas_thread():
         examples = gather_examples(
@@ -63,29 +60,13 @@ def train_weights(
         sample = examples.table[:: max(1, len(examples.table) // 100_000)].astype(np.float32)
         network = start.network if start else Network.untrained(sample, _HIDDEN, rng)
         network = descend(network, examples, steps, _GENTLE_RATE if start else _RATE, rng, meter.ticker(1))
-        experience = [*(start.experience if start else []), _experience(archive, list(days), seed)]
+        experience = [*(start.experience if start else []), Experience.of(archive, list(days), seed)]
         chosen = rng.permutation(list(days))[:trial_count]
         trials = [trial for date in chosen if (trial := _trial(days[date], network, rng))]
         coherence = start.coherence if start else Coherence()
         coherence = fit_coherence(trials, coherence, draw_seed(rng), meter.ticker(trial_count * _TRIAL_COST))
     meter.finish()
     return Weights(network, coherence, experience)
-
-
-class _Meter:
-    def __init__(self, total: int, progress: Progress | None) -> None:
-        self._done, self._total, self._progress = 0, total, progress
-
-    def ticker(self, cost: int) -> Callable[[], None]:
-        return lambda: self._report(min(self._done + cost, self._total - 1))
-
-    def finish(self) -> None:
-        self._report(self._total)
-
-    def _report(self, done: int) -> None:
-        self._done = done
-        if self._progress:
-            self._progress(done, self._total)
 
 
 def _trial(day: xr.DataArray, network: Network, rng: Generator) -> Trial | None:
@@ -99,12 +80,3 @@ def _trial(day: xr.DataArray, network: Network, rng: Generator) -> Trial | None:
     leads = list(forecast_quantiles(past, future["time"].to_numpy(), network, shortest_lead=1))
     clear = clear_sky_over(future).reshape(len(future), -1)
     return Trial(Cells.of(day), leads, clear, future.to_numpy().reshape(clear.shape))
-
-
-def _experience(archive: xr.DataArray, days: list[str], seed: int) -> Experience:
-    lat, lon = archive["lat"].to_numpy().round(4).tolist(), archive["lon"].to_numpy().round(4).tolist()
-    source = str(
-        archive.attrs.get("source") or archive.attrs.get("product") or "an archive of unknown source"
-    )
-    step = float(time_step(archive) / np.timedelta64(1, "m"))
-    return Experience(source, days, (lon[0], lat[0], lon[-1], lat[-1]), Cells.of(archive).size_km, step, seed)

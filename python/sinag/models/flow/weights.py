@@ -8,29 +8,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sinag.models.archive import Experience
 from sinag.models.flow.members import Coherence
 from sinag.models.flow.network import Network
 from sinag.storage import read_netcdf, to_json
 
 KIND = "flow model"
 BUILT_IN = Path(__file__).with_name("weights.nc")
-
-
-@dataclass(frozen=True)
-class Experience:
-    """What a model was trained on."""
-
-    source: str
-    days: list[str]
-    bbox: tuple[float, float, float, float]
-    cell_km: float
-    step_minutes: float
-    seed: int
-
-    def overlaps(self, swr: xr.DataArray) -> bool:
-        west, south, east, north = self.bbox
-        lat, lon = swr["lat"].to_numpy(), swr["lon"].to_numpy()
-        return bool(((lat >= south) & (lat <= north)).any() and ((lon - west) % 360 <= east - west).any())
 
 
 @dataclass(frozen=True)

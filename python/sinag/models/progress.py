@@ -1,0 +1,23 @@
+"""How a long job tells its caller where it stands."""
+
+from collections.abc import Callable
+
+Progress = Callable[[int, int], None]  # work done, and in all
+
+
+class Meter:
+    """One measure of progress for a job whose parts cost different amounts, and may end early."""
+
+    def __init__(self, total: int, progress: Progress | None) -> None:
+        self._done, self._total, self._progress = 0, total, progress
+
+    def ticker(self, cost: int) -> Callable[[], None]:
+        return lambda: self._report(min(self._done + cost, self._total - 1))
+
+    def finish(self) -> None:
+        self._report(self._total)
+
+    def _report(self, done: int) -> None:
+        self._done = done
+        if self._progress:
+            self._progress(done, self._total)
