@@ -22,7 +22,18 @@ def _best_advection_diffusion() -> Forecaster:
     return AdvectionDiffusion(clear_sky=True, boundary="open", process_variance_prior=(2, 500))
 
 
-MODELS = {"flow": CloudFlow, "advection-diffusion": _best_advection_diffusion, "persistence": Persistence}
+def _steps() -> Forecaster:
+    from sinag.models.steps import Steps
+
+    return Steps()
+
+
+MODELS = {
+    "flow": CloudFlow,
+    "advection-diffusion": _best_advection_diffusion,
+    "persistence": Persistence,
+    "steps": _steps,
+}
 
 
 def nowcast(
@@ -39,7 +50,7 @@ def nowcast(
         steps: how many of its time steps to look ahead.
         members: equally likely futures.
         seed: fixes them; None draws a new one, which is kept in the result's attributes.
-        model: "flow", "advection-diffusion" or "persistence"; a model; or the path of a saved one.
+        model: "flow", "advection-diffusion", "persistence" or "steps"; a model; or a saved one's path.
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """

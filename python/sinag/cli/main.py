@@ -18,6 +18,9 @@ COMMANDS = {
     "download": "fetch a box and a period from JAXA's P-Tree",
     "fit": "fit the advection–diffusion model to a region",
     "train": "teach a forecaster your own archive",
+    "fuse": "correct the satellite with your own pyranometers",
+    "reconstruct": "reconstruct a series from proxies and instruments (BARCAST)",
+    "backtest": "score models on your own archive, on Dask",
     "inspect": "say what satellite files hold, with a quick-look picture",
     "setup": "get Julia, and say which one is in use",
 }

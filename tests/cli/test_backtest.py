@@ -1,0 +1,188 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, nullcontext
+
+import pandas as pd
+import psutil
+import pytest
+from distributed import Client
+
+from sinag.cli.main import main
+from sinag.models.flow.model import CloudFlow
+from sinag.models.flow.weights import BUILT_IN
+from skies import drifting, sky
+
+DATES = [f"2031-04-0{day}" for day in (1, 2, 3, 4)]
+STATION = "<b>roof</b> & $x$"
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder, logs = tmp_path_factory.mktemp("archive"), []
+    for seed, date in enumerate(DATES):
+        swr = sky(drifting(16, east=1, shape=(16, 20), seed=seed), end=f"{date}T03:40").rename("ghi")
+        swr.to_netcdf(folder / f"{date}.nc")
+        logs.append(swr[:, 8, 10].to_dataframe().assign(station=STATION))
+    pd.concat(logs).to_csv(folder / "log.csv")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def finished(archive, tmp_path_factory):
+    """The results of one local worker, from a process of its own: Dask changes its parent's environment."""
+    out = tmp_path_factory.mktemp("finished")
+    done = subprocess.run(
+        [sys.executable, "-m", "sinag", *command(archive, out, "--workers", "1")],
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    return out
+
+
+@pytest.fixture
+def copy(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "out")
+
+
+@pytest.fixture
+def days_run(monkeypatch):
+    """Runs the days in this process, last first, and lists them."""
+    dates = []
+
+    def as_finished(client, jobs):
+        dates.extend(jobs)
+        return (job() for job in reversed(jobs.values()))
+
+    monkeypatch.setattr("sinag.cli.backtest.local_cluster", nullcontext)
+    monkeypatch.setattr("sinag.verify.backtest.as_finished", as_finished)
+    return dates
+
+
+def command(archive, out, *more):
+    words = [archive / "*.nc", "--out", out, "--stations", archive / "log.csv", "--steps", 3, "--members", 8]
+    return ["backtest", *map(str, [*words, *more])]
+
+
+def scores(folder):
+    return [(folder / name).read_bytes() for name in ("scores.csv", "station_scores.csv")]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def test_scores_have_a_row_for_each_model_and_lead(finished):
+    table = pd.read_csv(finished / "scores.csv").set_index(["model", "lead_minutes"])
+    assert list(table.index) == [(model, lead) for model in ("flow", "persistence") for lead in (10, 20, 30)]
+    assert (table["count"] == 4 * 2 * 16 * 20).all()
+    assert (table.loc["persistence", "skill"] == 0).all()
+    assert table.loc["flow"].eval("0 < skill_low < skill < skill_high < 1").all()
+    assert (pd.read_csv(finished / "station_scores.csv")["count"] == 4 * 2).all()
+
+
+def test_the_page_stands_alone_and_keeps_names_as_text(finished):
+    page = (finished / "index.html").read_text(encoding="utf-8")
+    assert page.count('src="data:image/png') == page.count("src=") == 5
+    assert "&lt;b&gt;roof&lt;/b&gt; &amp; $x$" in page
+    assert STATION not in page
+    assert "SYNTHETIC" in page
+
+
+def test_a_real_cluster_gives_the_same_scores_though_a_worker_is_killed(archive, finished, tmp_path):
+    contact = tmp_path / "scheduler.json"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ThreadPoolExecutor(1) as background, ExitStack() as running:
+
+        def start(*words):
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *words, *private], cwd=tmp_path, stderr=subprocess.DEVNULL
+            )
+            running.callback(process.wait)
+            running.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0", "--scheduler-file", contact)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        victim, _ = (
+            start("worker", address, "--no-nanny", "--nthreads", "1", "--name", name) for name in "ab"
+        )
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            psutil.Process(victim.pid).suspend()  # so that it is sure to die holding a day
+            backtest = background.submit(main, command(archive, tmp_path / "out", "--scheduler", address))
+            wait_for(lambda: backtest.done() or sum(map(bool, client.processing().values())) == 2)
+        assert not backtest.done()
+        victim.kill()
+        assert backtest.result(timeout=120) == 0
+    assert scores(tmp_path / "out") == scores(finished)
+
+
+def test_a_backtest_resumes_with_the_days_that_are_absent_or_changed(
+    archive, finished, copy, days_run, capsys
+):
+    changed = shutil.copytree(archive, copy.parent / "moved")
+    os.utime(changed / f"{DATES[2]}.nc", (0, 0))
+    (copy / "days" / f"{DATES[0]}.nc").unlink()
+    assert main(command(changed, copy)) == 0
+    assert days_run == [DATES[0], DATES[2]]
+    assert f"have changed, from {DATES[2]}" in capsys.readouterr().err
+    assert scores(copy) == scores(finished)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [("--seed 2", "--seed"), ("--latency 10", "--latency"), ("--bbox 130 12 130.5 12.5", "region")],
+)
+def test_other_settings_are_not_mixed_in(archive, finished, copy, capsys, change, named):
+    assert main(command(archive, copy, *change.split())) == 2
+    assert named in capsys.readouterr().err
+    assert scores(copy) == scores(finished)
+
+
+def test_overwrite_starts_again_and_a_model_that_knows_the_days_is_warned_of(
+    archive, copy, days_run, monkeypatch, capsys
+):
+    monkeypatch.setattr(CloudFlow, "_training_days", lambda self, swr: {DATES[0], DATES[3]})
+    saved = shutil.copy(BUILT_IN, copy.parent / "$^$.nc")
+    words = ["backtest", archive / f"{DATES[0]}.nc", "--out", copy, "--steps", 1, "--models", saved]
+    assert main([*map(str, words), "--overwrite"]) == 0
+    assert "trained on 1 of the 1 days" in capsys.readouterr().err
+    assert "trained on 1 of the 1 days" in (copy / "index.html").read_text(encoding="utf-8")
+    assert pd.read_csv(copy / "scores.csv")["model"].tolist() == [str(saved), "persistence"]
+    assert not (copy / "station_scores.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--workers 0", "--workers"),
+        ("--latency -5", "--latency"),
+        ("--every nan", "--every"),
+        ("--models flow,fog", "'fog'"),
+        ("--latency 600", "No forecast could be scored"),
+        ("--bbox 130 12 130.1 12.1", "--stations"),
+        ("--scheduler nonsense://127.0.0.1", "--scheduler"),
+    ],
+)
+def test_bad_input_is_named(archive, tmp_path, days_run, capsys, flags, message):
+    assert main(command(archive, tmp_path, *flags.split())) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_another_commands_page_is_not_replaced(archive, tmp_path, capsys):
+    (tmp_path / "index.html").write_text("mine")
+    assert main(command(archive, tmp_path)) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert (tmp_path / "index.html").read_text() == "mine"
