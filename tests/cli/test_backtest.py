@@ -181,6 +181,18 @@ def test_bad_input_is_named(archive, tmp_path, days_run, capsys, flags, message)
     assert message in capsys.readouterr().err
 
 
+def test_an_empty_day_stops_the_backtest_unless_bad_files_are_skipped(archive, tmp_path, days_run, capsys):
+    (sky(drifting(16, shape=(16, 20)), end=f"{DATES[1]}T03:40") * float("nan")).to_netcdf(
+        tmp_path / "empty.nc"
+    )
+    paths = [archive / f"{DATES[0]}.nc", tmp_path / "empty.nc"]
+    words = ["backtest", *map(str, paths), "--models", "persistence", "--out", str(tmp_path / "out")]
+    assert main(words) == 2
+    assert "empty.nc" in capsys.readouterr().err
+    assert main([*words, "--skip-bad"]) == 0
+    assert f"left out: {DATES[1]}" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+
+
 def test_another_commands_page_is_not_replaced(archive, tmp_path, capsys):
     (tmp_path / "index.html").write_text("mine")
     assert main(command(archive, tmp_path)) == 2

@@ -45,6 +45,7 @@ dd { margin: 0; }
 .table { overflow-x: auto; margin: 1.5rem 0; }
 table { border-collapse: collapse; width: 100%; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #ddd; }
+th { white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
 .text { text-align: left; }
 </style>
 <h1>Sinag backtest</h1>"""

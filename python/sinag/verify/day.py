@@ -55,7 +55,8 @@ def score_day(day: Day, grid: Grid, settings: Settings) -> DayScores:
             swr = _read(day, grid, settings)
         except InputError as error:
             if not settings.skip_bad:
-                raise
+                hint = "" if "--skip-bad" in str(error) else " --skip-bad leaves such a day out."
+                raise InputError(f"{error}{hint}") from error
             return DayScores(day.date, {}, [f"Skipped {day.date}: {error}"])
         sums = _replay(swr, day, grid, settings)
     ours = (str(warning.message) for warning in caught if issubclass(warning.category, SinagWarning))

@@ -23,12 +23,14 @@ _FLAGS = {
 class Journal:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self._folder, self._plan = folder, plan
-        region = [*(round(edge, 6) for edge in plan.grid.box), plan.grid.lat.size, plan.grid.lon.size]
+        region = [*(round(edge, 6) for edge in plan.grid.extent), plan.grid.lat.size, plan.grid.lon.size]
         # Models go by label and in order. A saved one's contents are among each day's inputs.
         self._settings = asdict(plan.settings) | {
             "models": list(plan.settings.models),
             "region": [*region, plan.grid.step_minutes],
         }
+        # So that a run which a bad file has stopped can go on with --skip-bad.
+        del self._settings["skip_bad"]
         # Taken before any work, so that a file which changes meanwhile is noticed by the next run.
         self._inputs = {day.date: inputs_digest(day, plan.settings) for day in plan.days}
 

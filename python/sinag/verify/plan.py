@@ -62,6 +62,11 @@ class Grid:
         return (north or east or _LONE_CELL_DEGREES) / 2, (east or north or _LONE_CELL_DEGREES) / 2
 
     @property
+    def extent(self) -> Box:
+        """The box of the outermost cell centres."""
+        return Box(*map(float, (self.lon[0], self.lat[0], self.lon[-1], self.lat[-1])))
+
+    @property
     def box(self) -> Box:
         """Wide enough to hold the outermost centres, however a file rounds them."""
         north, east = np.divide(self.half_cell, 2)
@@ -94,12 +99,13 @@ class Plan:
 
 
 def label_models(names: Sequence[str]) -> dict[str, str]:
-    """Each model once, by the name that it was given, and the baseline whether or not it was."""
+    """Each model once, by the name that it was given, and last the baseline, whether or not it was."""
     for name in names:
         resolve_model(name)
+    others = [name for name in names if name != BASELINE]
     return {
         name: name if name in MODELS else str(Path(name).expanduser().resolve())
-        for name in (*names, BASELINE)
+        for name in (*others, BASELINE)
     }
 
 
@@ -159,7 +165,7 @@ def _on_the_grid(stations: Sequence[Station], grid: Grid) -> list[Station]:
     outside = [station for station in stations if grid.cell_of(station) is None]
     if outside:
         names = ", ".join(repr(station.name) for station in outside)
-        fault = f"--stations: the images ({grid.box}) do not cover {names}."
+        fault = f"--stations: the images ({grid.extent}) do not cover {names}."
         if len(outside) == len(stations):
             raise InputError(f"{fault} Check the positions, and --bbox.")
         warn(f"{fault} The others are scored.")

@@ -34,9 +34,14 @@ def write_report(
     sections = []
     for truth, table in tables.items():
         diagnostics = summaries[truth].diagnostics()
-        figures = [skill_figure(table, diagnostics, origin), calibration_figure(diagnostics, _EVENT, origin)]
-        if truth == SATELLITE and len(plan.settings.models) > 1:
-            figures.insert(1, skill_maps(_on_the_map(diagnostics, plan), origin))
+        # The baseline has no spread, and its two towers would flatten every other rank histogram.
+        rivals = diagnostics.drop_sel(model=BASELINE) if len(plan.settings.models) > 1 else diagnostics
+        maps = [skill_maps(_on_the_map(rivals, plan), origin)] if truth == SATELLITE else []
+        figures = [
+            skill_figure(table, diagnostics, origin),
+            *maps,
+            calibration_figure(rivals, _EVENT, origin),
+        ]
         by_station = [_by_station(diagnostics, plan)] if truth == STATIONS else []
         sections.append(Section(_TITLES[truth], figures, [table, *by_station]))
     for truth, name in TABLES.items():
@@ -49,7 +54,7 @@ def write_report(
 
 
 def _on_the_map(diagnostics: xr.Dataset, plan: Plan) -> xr.DataArray:
-    skill, grid = diagnostics["place_skill"].drop_sel(model=BASELINE), plan.grid
+    skill, grid = diagnostics["place_skill"], plan.grid
     maps = skill.to_numpy().reshape(-1, grid.lat.size, grid.lon.size)
     return xr.DataArray(maps, [("model", skill["model"].to_numpy()), ("lat", grid.lat), ("lon", grid.lon)])
 
@@ -69,7 +74,7 @@ def _facts(plan: Plan, table: pd.DataFrame, origin: Mapping[str, str]) -> dict[s
         if is_synthetic(origin)
         else origin.get("source", origin["product"]),
         "Days": f"{table['days'].max()} scored, from {plan.days[0].date} to {plan.days[-1].date}",
-        "Region": f"{grid.box}; {grid.lat.size} × {grid.lon.size} cells",
+        "Region": f"{grid.extent}; {grid.lat.size} × {grid.lon.size} cells",
         "Forecasts": f"{settings.members} members, issued every {settings.every:g} minutes in daylight",
         "Latency": f"{settings.latency:g} minutes; leads count from the issue time",
         "Made with": f"Sinag {settings.version}, seed {settings.seed}",
