@@ -14,15 +14,22 @@ from sinag.models.recursive_gp import model as gp
 from sinag.outputs import forecast_file, fused_file
 from sinag.storage import PathLike, read_netcdf
 
+
+def _root(groups: dict[str, xr.Dataset]) -> xr.Dataset:
+    return groups["/"]
+
+
 _BUILDERS: dict[str, Callable[[dict[str, xr.Dataset]], Any]] = {
     forecast_file.KIND: forecast_file.load_forecast,
-    fused_file.KIND: lambda groups: groups["/"],
+    fused_file.KIND: _root,
     posterior.KIND: posterior.Posterior,
-    field_draws.KIND: lambda groups: groups["/"],
+    field_draws.KIND: _root,
     barcast.KIND: barcast.BarcastPosterior,
     gp.KIND: gp.load_gp,
     flow.KIND: flow.load_flow,
-    checkpoint.KIND: lambda groups: groups["/"],
+    checkpoint.KIND: _root,
+    "scan": _root,
+    "backtest day": xr.DataTree.from_dict,
 }
 
 

@@ -10,6 +10,9 @@ from pathlib import Path
 
 import pytest
 
+import sinag
+from sinag.data.synthetic import synthetic_scene
+
 ROOT = Path(__file__).resolve().parents[2]
 
 ASK_JULIAPKG = """
@@ -71,3 +74,19 @@ def test_the_wheel_holds_every_julia_source_and_no_manifest(unpacked_wheel):
     sources = ROOT / "julia" / "EnKSCore" / "src"
     assert {path.name for path in (bundled / "src").iterdir()} == {path.name for path in sources.iterdir()}
     assert not (bundled / "Manifest.toml").exists()
+
+
+def test_the_wheel_alone_fits_in_julia_and_forecasts(unpacked_wheel, julia_engine, tmp_path):
+    synthetic_scene("2025-04-04T03:00", "2025-04-04T03:40", bbox=(125, 7, 125.3, 7.3)).to_netcdf(
+        tmp_path / "in.nc"
+    )
+    program = f"""
+import sys
+sys.path[:] = [{str(unpacked_wheel)!r}, *(path for path in sys.path if path != {str(ROOT / "python")!r})]
+from sinag.cli.main import main
+assert main(["fit", "in.nc", "--iterations=4", "--out=fit"]) == main(["nowcast", "in.nc", "--out=now"]) == 0
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    assert sinag.load(tmp_path / "fit" / "posterior.nc").draws.attrs["engine"] == julia_engine.name
+    assert (tmp_path / "now" / "index.html").stat().st_size > 10_000
+    assert (unpacked_wheel / "sinag" / "py.typed").exists()

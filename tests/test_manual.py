@@ -1,0 +1,30 @@
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+
+
+def examples(page):
+    """The Python blocks that stand on their own, which are those that start with the import."""
+    return re.findall(r"```python\n(import sinag\n.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "synthetic_scene" in "".join(examples(page))],
+    ids=lambda page: page.name,
+)
+@pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
+def test_the_examples_on_synthetic_data_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for code in examples(page):
+        exec(compile(code, page.name, "exec"), {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
