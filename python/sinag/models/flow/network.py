@@ -19,6 +19,7 @@ _SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
 _BOUNDS = np.cumsum([2 * QUANTILES, *(part.stop - part.start for part in _BLENDED)])
 _SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
 _OUTPUT_SCALE = 0.1
+_POINTS_AT_ONCE = 2048  # so that the layers stay in the cache
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,11 @@ class Network:
 
     def quantiles(self, table: np.ndarray) -> np.ndarray:
         """(point, 2, level): of the index less the anchor, and of its ramp. Nearly always in order."""
-        return _combine(self._activations(table)[-1], table)
+        # Standardising is folded into the first layer, which spares two passes over the table.
+        first = self.weights[0] / self.spread[:, None]
+        weights, biases = [first, *self.weights[1:]], [self.biases[0] - self.centre @ first, *self.biases[1:]]
+        blocks = np.array_split(table, -(-len(table) // _POINTS_AT_ONCE))
+        return np.concatenate([_combine(_activations(block, weights, biases)[-1], block) for block in blocks])
 
     def gradients(
         self, table: np.ndarray, targets: np.ndarray, weight: np.ndarray, jitter: np.ndarray
@@ -50,7 +55,9 @@ class Network:
 
         The layers see the predictors with `jitter` added, but the guesses are blended as they are.
         """
-        *layers, outputs = self._activations(table + jitter)
+        *layers, outputs = _activations(
+            (table + jitter - self.centre) / self.spread, self.weights, self.biases
+        )
         by_quantile = (_combine(outputs, table) > targets[..., None]) - LEVELS
         by_quantile *= weight[..., None] * (_OUTPUT_SCALE / len(table))
         by_quantile = by_quantile.reshape(len(table), -1)
@@ -68,15 +75,17 @@ class Network:
                 upstream *= layers[depth] > 0
         return by_weights[::-1] + by_biases[::-1]
 
-    def _activations(self, table: np.ndarray) -> list[np.ndarray]:
-        layers = [table - self.centre]
-        layers[0] *= 1 / self.spread
-        for weights, biases in zip(self.weights, self.biases, strict=True):
-            layers.append(layers[-1] @ weights)
-            layers[-1] += biases
-            if len(layers) <= len(self.weights):
-                np.maximum(layers[-1], 0, out=layers[-1])
-        return layers
+
+def _activations(inputs: np.ndarray, weights: list[np.ndarray], biases: list[np.ndarray]) -> list[np.ndarray]:
+    layers = [inputs]
+    for matrix, bias in zip(weights, biases, strict=True):
+        layer = layers[-1] @ matrix
+        layer += bias
+        if len(layers) < len(weights):
+            # NumPy takes the maximum with an array several times as fast as with a scalar.
+            np.maximum(layer, np.zeros_like(bias), out=layer)
+        layers.append(layer)
+    return layers
 
 
 def _combine(outputs: np.ndarray, table: np.ndarray) -> np.ndarray:

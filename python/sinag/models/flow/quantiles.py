@@ -19,7 +19,7 @@ from sinag.threads import in_order
 
 _MINUTE = np.timedelta64(1, "m")
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
-_CELLS_AT_ONCE = 8192  # fewer would cost more in calls than they save in the cache
+_CELLS_AT_ONCE = 12_000  # fewer would cost more in calls than they save in the cache
 
 
 def forecast_quantiles(
