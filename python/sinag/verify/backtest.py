@@ -3,7 +3,7 @@
 from functools import partial
 
 from sinag.errors import InputError, warn
-from sinag.models.chains import Progress
+from sinag.models.progress import Progress
 from sinag.verify.cluster import Cluster, as_finished
 from sinag.verify.day import SATELLITE, STATIONS, score_day
 from sinag.verify.journal import Journal

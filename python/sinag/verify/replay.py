@@ -8,9 +8,9 @@ import xarray as xr
 
 from sinag.data.grid import time_step
 from sinag.forecasting import nowcast
-from sinag.models.chains import Progress
 from sinag.models.clear_sky_index import clear_sky_over
 from sinag.models.forecast import Forecaster
+from sinag.models.progress import Progress
 from sinag.verify.scores import coverage, crps
 
 _LEAST_SEEN = 0.5  # of the newest frame's cells

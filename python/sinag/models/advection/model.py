@@ -16,10 +16,11 @@ from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.problem import Problem
 from sinag.models.advection.sampling import Run
 from sinag.models.advection.smoother import Smoother
-from sinag.models.chains import Progress, Schedule, warn_if_too_short
+from sinag.models.chains import Schedule, warn_if_too_short
 from sinag.models.clear_sky_index import persist
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.forecast import Forecaster
+from sinag.models.progress import Progress
 from sinag.storage import PathLike
 
 MOST_FRAMES = 1000

@@ -19,8 +19,9 @@ from sinag.models.advection.record import Position, Record
 from sinag.models.advection.smoother import Smoother
 from sinag.models.advection.start import find_peak
 from sinag.models.advection.tally import Tally
-from sinag.models.chains import Progress, Schedule
+from sinag.models.chains import Schedule
 from sinag.models.checkpoint import Checkpoint
+from sinag.models.progress import Progress
 from sinag.storage import PathLike, to_json
 from sinag.threads import one_blas_thread
 

@@ -13,8 +13,8 @@ from sinag.models.barcast.matching import Frames
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.barcast.screening import Network
-from sinag.models.chains import Progress
 from sinag.models.clear_sky_index import DIMMEST_CLEAR_SKY
+from sinag.models.progress import Progress
 
 # A satellite product is meant to be unbiased, and is seldom out by more than a third.
 _MODEL = Barcast(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))

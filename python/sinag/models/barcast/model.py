@@ -15,7 +15,8 @@ from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.barcast.priors import FullPriors, Parameters, Priors, first_guess
 from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.start import spectral_start
-from sinag.models.chains import Progress, Schedule, warn_if_too_short, welford
+from sinag.models.chains import Schedule, warn_if_too_short, welford
+from sinag.models.progress import Progress
 from sinag.storage import to_json
 from sinag.threads import one_blas_thread
 
