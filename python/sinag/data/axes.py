@@ -6,11 +6,20 @@ from sinag.errors import InputError
 
 # Coordinates that differ by less than this share of a cell differ by rounding.
 CELL_TOLERANCE = 0.05
+SAME_PLACE_DEGREES = 1e-3  # about 100 m
+
+_LONE_CELL_DEGREES = 0.05  # Himawari's
 
 
 def spacing(axis: np.ndarray) -> float:
     """Degrees from one centre of a regular axis to the next; 0 for a single cell."""
     return float(axis[-1] - axis[0]) / max(axis.size - 1, 1)
+
+
+def cell_degrees(lat: np.ndarray, lon: np.ndarray) -> tuple[float, float]:
+    """A cell's height and width. Along an axis of one cell, it is taken to be square."""
+    height = spacing(lat) or spacing(lon) or _LONE_CELL_DEGREES
+    return height, spacing(lon) or height
 
 
 def northward(lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

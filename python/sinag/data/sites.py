@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data import places
-from sinag.data.axes import spacing
+from sinag.data.axes import cell_degrees
 from sinag.data.box import Box
 from sinag.data.land import is_land
 from sinag.data.tables.column import Column
@@ -43,7 +43,6 @@ _SYNONYMS = {
 
 _FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows must not shade each other
 _TROPIC = 23.5
-_LONE_CELL_DEGREES = 0.05
 _NAMED_IN_A_MESSAGE = 5
 _SYNTHETIC_KILOWATTS = (60_000, 42_000, 25_000, 18_000, 9_500, 4_000)
 
@@ -95,8 +94,7 @@ def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
 def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """The row and the column of the cell that holds each site."""
     lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
-    height = spacing(lat) or spacing(lon) or _LONE_CELL_DEGREES
-    width = spacing(lon) or height
+    height, width = cell_degrees(lat, lon)
     edges = Box(lon[0] - width / 2, lat[0] - height / 2, lon[-1] + width / 2, lat[-1] + height / 2)
     north, east = np.array([(site.lat, site.lon) for site in sites], float).reshape(-1, 2).T
     inside = edges.holds_lat(north) & edges.holds_lon(east)

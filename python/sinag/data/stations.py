@@ -9,6 +9,7 @@ import numpy as np
 
 from sinag import sun
 from sinag.data import places
+from sinag.data.axes import SAME_PLACE_DEGREES
 from sinag.data.conventions import watts_per_unit
 from sinag.data.tables.column import Column
 from sinag.data.tables.dates import DateOrder
@@ -39,7 +40,6 @@ _CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
 _LOWEST, _HIGHEST = -50.0, 2200.0  # W/m²: a thermopile cooling at night, and the brightest cloud edge
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
-_SAME_PLACE = 0.001  # degrees, about 100 m
 _SAME_READING = 0.05  # W/m²
 _TWILIGHT, _DARK = 50.0, 2.0  # W/m² that no night gives, and that every day exceeds
 _LONGEST_MEAN = 3  # hours
@@ -130,7 +130,7 @@ def _watts_per_unit(column: Column) -> float:
 def _fixed_position(names: Column, rows: np.ndarray, positions: np.ndarray) -> list[float]:
     first = positions[rows[0]]
     shifts = np.abs((positions[rows] - first + 180) % 360 - 180).max(axis=1)
-    for index in rows[shifts > _SAME_PLACE]:
+    for index in rows[shifts > SAME_PLACE_DEGREES]:
         lat, lon = positions[index]
         raise names.fault(
             index,

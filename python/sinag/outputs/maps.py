@@ -13,10 +13,9 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from sinag.data.axes import spacing
+from sinag.data.axes import cell_degrees
 from sinag.outputs.style import MISSING_COLOUR, PAGE_WIDTH, WATTS, new_figure
 
-_LONE_CELL_DEGREES = 0.05
 _MARGINS = 1.9  # inches beside the maps, for labels and colour bars
 _OUTLIERS_PERCENT = 0.5
 
@@ -123,8 +122,7 @@ def spread_evenly(count: int, most: int = 6) -> np.ndarray:
 
 def _edges(field: xr.DataArray) -> tuple[float, float, float, float]:
     lat, lon = field["lat"].to_numpy(), field["lon"].to_numpy()
-    width = spacing(lon) or spacing(lat) or _LONE_CELL_DEGREES
-    height = spacing(lat) or width
+    height, width = cell_degrees(lat, lon)
     return lon[0] - width / 2, lon[-1] + width / 2, lat[0] - height / 2, lat[-1] + height / 2
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sinag import sun
-from sinag.data.axes import spacing
+from sinag.data.axes import cell_degrees
 from sinag.data.box import Box
 from sinag.data.layout import Layout
 from sinag.data.stations import Station
@@ -24,7 +24,6 @@ BASELINE = "persistence"
 
 _MINUTE = np.timedelta64(1, "m")
 _LONGEST_MEAN = np.timedelta64(3, "h")  # of a logger
-_LONE_CELL_DEGREES = 0.05
 
 
 @dataclass(frozen=True)
@@ -58,8 +57,8 @@ class Grid:
     @property
     def half_cell(self) -> tuple[float, float]:
         """In degrees north and east."""
-        north, east = spacing(self.lat), spacing(self.lon)
-        return (north or east or _LONE_CELL_DEGREES) / 2, (east or north or _LONE_CELL_DEGREES) / 2
+        north, east = cell_degrees(self.lat, self.lon)
+        return north / 2, east / 2
 
     @property
     def extent(self) -> Box:

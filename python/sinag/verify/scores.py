@@ -6,10 +6,9 @@ A place where the observation or any member is NaN has no score, and counts in n
 import numpy as np
 import xarray as xr
 
+from sinag.data.axes import SAME_PLACE_DEGREES
 from sinag.data.grid import DIMS, as_irradiance
 from sinag.errors import InputError
-
-_SAME_PLACE_DEGREES = 1e-3
 
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -83,7 +82,7 @@ def observed_at(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     observed = as_irradiance(observed)
     for axis in ("lat", "lon"):
         ours, theirs = forecast[axis].to_numpy(), observed[axis].to_numpy()
-        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > _SAME_PLACE_DEGREES:
+        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > SAME_PLACE_DEGREES:
             raise InputError(
                 f"The forecast and the observations differ in {axis}: {ours.size} cells from {ours[0]:g}, "
                 f"and {theirs.size} from {theirs[0]:g}. Read both with the same box."

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
+from sinag.data.axes import SAME_PLACE_DEGREES
 from sinag.data.grid import as_irradiance
 from sinag.errors import InputError
 from sinag.models.clear_sky_index import clear_sky_over
@@ -21,7 +22,6 @@ from sinag.storage import PathLike, to_json, write_netcdf
 from sinag.threads import one_blas_thread
 
 _LONGEST_MEMORY = np.timedelta64(3, "h")
-_SAME_PLACE_DEGREES = 1e-3
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _require_same_grid(trained: Trained, past: xr.DataArray) -> None:
     lat, lon = past["lat"].to_numpy(), past["lon"].to_numpy()
     if (lat.shape, lon.shape) == (trained.lat.shape, trained.lon.shape):
         apart = np.concatenate([lat - trained.lat, (lon - trained.lon + 180) % 360 - 180])
-        if np.abs(apart).max() < _SAME_PLACE_DEGREES:
+        if np.abs(apart).max() < SAME_PLACE_DEGREES:
             return
     raise InputError(
         f"This model belongs to a grid of {_describe(trained.lat, trained.lon)}, and the data have "

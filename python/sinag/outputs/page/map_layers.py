@@ -10,13 +10,12 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from PIL import Image
 
-from sinag.data.axes import spacing
+from sinag.data.axes import cell_degrees
 from sinag.data.box import Box
 from sinag.data.coastlines import coastlines
 from sinag.data.grid import KM_PER_DEGREE
 
 _LONGER_SIDE = 1000  # in the map's own units
-_LONE_CELL_DEGREES = 0.05
 _MOST_PIXELS = 1_500_000  # in all pictures together, which keeps them to about a megabyte
 _SHADES = 64
 _SMALLEST_ISLAND = 3  # map units across
@@ -39,8 +38,7 @@ class MapView:
     @classmethod
     def of(cls, grid: xr.DataArray) -> "MapView":
         lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
-        north = spacing(lat) or spacing(lon) or _LONE_CELL_DEGREES
-        east = spacing(lon) or north
+        north, east = cell_degrees(lat, lon)
         edges = Box(lon[0] - east / 2, lat[0] - north / 2, lon[-1] + east / 2, lat[-1] + north / 2)
         size = np.array([east * lon.size * np.cos(np.radians(lat.mean())), north * lat.size])
         return cls(edges, *(size * _LONGER_SIDE / size.max()).tolist())
