@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from sinag.data.conventions import STANDARD_NAME, UNITS
 from sinag.errors import require_count
 from sinag.limits import require_memory
 from sinag.models.distributions import Generator
 
-IRRADIANCE = {"standard_name": "surface_downwelling_shortwave_flux_in_air", "units": "W m-2"}
+IRRADIANCE = {"standard_name": STANDARD_NAME, "units": UNITS}
 
 MOST_STEPS = 10_000
 MOST_MEMBERS = 10_000
