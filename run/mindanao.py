@@ -27,7 +27,7 @@ from sinag.errors import InputError
 from sinag.outputs.forecast_figures import forecast_figure, score_figure
 from sinag.outputs.style import save_png
 from sinag.outputs.tables import format_table, write_csv
-from sinag.verify.baseline import persistence
+from sinag.verify.baseline import plain_persistence
 from sinag.verify.scores import by_cell, by_lead, score
 
 PROCESS_VARIANCES = (500, 800, 1200)
@@ -56,7 +56,7 @@ def experiment(day: Day, plan: FitPlan, folder: ResultFolder, args: argparse.Nam
     save_png(forecast_figure(forecast, day.test, zone), folder.draft("figure3_forecast.png"))
 
     scores = score(forecast, day.test)
-    baseline = score(persistence(day.train, day.test["time"].to_numpy()), day.test)
+    baseline = score(plain_persistence(day.train, day.test["time"].to_numpy()), day.test)
     leads = {"advection–diffusion": by_lead(scores), "persistence": by_lead(baseline)}
     save_png(score_figure(by_cell(scores), leads, zone), folder.draft("figure4_scores.png"))
 

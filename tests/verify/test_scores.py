@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sinag.data.grid import irradiance_array
 from sinag.errors import InputError
 from sinag.models.forecast import as_forecast
-from sinag.verify.baseline import persistence
+from sinag.verify.baseline import plain_persistence
 from sinag.verify.scores import by_cell, by_lead, coverage, crps, score, squared_error
 
 TIMES = np.datetime64("2026-04-08T05:00", "ns") + np.timedelta64(10, "m") * np.arange(5)
@@ -74,11 +74,11 @@ def test_averages_leave_out_holes_and_missing_scans():
 def test_observations_of_another_place_are_refused():
     observed = scene(np.zeros((2, 2, 2)))
     with pytest.raises(InputError, match="differ in lon"):
-        score(persistence(observed[:1], TIMES[1:2]), observed.assign_coords(lon=observed["lon"] + 1))
+        score(plain_persistence(observed[:1], TIMES[1:2]), observed.assign_coords(lon=observed["lon"] + 1))
 
 
-def test_persistence_repeats_the_last_value_seen_in_each_cell():
+def test_plain_persistence_repeats_the_last_value_seen_in_each_cell():
     past = scene([[[1, 2], [2, np.nan]], [[5, np.nan], [np.nan, np.nan]], np.full((2, 2), np.nan)])
-    forecast = persistence(past, TIMES[3:])
+    forecast = plain_persistence(past, TIMES[3:])
     assert forecast.values.tolist() == [[[[5, 2], [2, 2]]] * 2]
     assert forecast["issue_time"] == TIMES[2]

@@ -1,4 +1,4 @@
-"""The forecast that any model must beat."""
+"""The baseline of the paper's experiment, which like its model knows nothing of the sun."""
 
 import numpy as np
 import xarray as xr
@@ -7,8 +7,8 @@ from sinag.data.holes import fill_from_nearest
 from sinag.models.forecast import as_forecast
 
 
-def persistence(past: xr.DataArray, times: np.ndarray) -> xr.DataArray:
-    """One member, in which each cell keeps the last value seen there.
+def plain_persistence(past: xr.DataArray, times: np.ndarray) -> xr.DataArray:
+    """One member, in which each cell keeps the last irradiance seen there, and not its clear-sky index.
 
     A cell that was never seen takes its nearest neighbour's, so that the baseline is scored on
     the same cells as a model.
