@@ -23,7 +23,7 @@ lint: .venv/.has-test-tools
 	$(BIN)/lint-imports --no-logo
 
 test-python: .venv/.has-test-tools .venv/.has-julia
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-julia: .venv/.has-julia
 	$(BIN)/python tests/engine/run_pkg_tests.py

@@ -98,6 +98,13 @@ def test_a_folder_is_followed_through_damage_lateness_and_a_full_disk(command, t
     assert len(list(folder.glob("*.nc"))) == 3
 
 
+def test_a_scan_dated_in_the_future_does_not_hold_back_the_real_ones(command, tmp_path):
+    write_ptree(tmp_path / "in", np.datetime64("2126-04-08T03:00"), extent=EXTENT)
+    write_ptree(tmp_path / "in", NOON, extent=EXTENT)
+    with watching([*command, str(tmp_path / "in")]) as watcher:
+        assert watcher.poll() == NOON
+
+
 def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
     monkeypatch.setenv("SINAG_PTREE_PASSWORD", "wrong")
     with (

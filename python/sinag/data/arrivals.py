@@ -12,11 +12,14 @@ from sinag.data.box import Box
 from sinag.data.catalog import describe
 from sinag.data.files import find_files
 from sinag.data.names import PTREE_PRODUCT, sole_scan_time
+from sinag.data.ptree.feed import utc_now
 from sinag.data.ptree.scans import SCAN_INTERVAL
 from sinag.data.recent import HISTORY, latest_scan, read_recent
 from sinag.data.source import MissingExtraError
 from sinag.data.times import common_step, snap_times
 from sinag.errors import InputError, warn
+
+_CLOCK_LEEWAY = np.timedelta64(1, "h")
 
 
 class WrongSettingError(InputError):
@@ -104,9 +107,14 @@ class Arrivals:
             else:
                 warn(f"Skipped until it changes: {str(error).split(' Fetch it again')[0]}")
         else:
-            if source.overlaps(self._box):
+            if source.times.min() > utc_now() + _CLOCK_LEEWAY:  # it would outrank every scan to come
+                warn(f"Skipped until it changes: {path} is dated in the future. Check the clocks.")
+            elif source.overlaps(self._box):
                 return source.times
-            misfits.append(WrongSettingError(f"{path} covers {source.extent}, outside --bbox. Move the box."))
+            else:
+                misfits.append(
+                    WrongSettingError(f"{path} covers {source.extent}, outside --bbox. Move the box.")
+                )
         return np.array([], "datetime64[ns]")
 
 

@@ -17,8 +17,6 @@ from sinag.errors import InputError, require_count, warn
 from sinag.models.distributions import checked_seed
 from sinag.storage import PathLike, write_netcdf
 
-Progress = Callable[[int, int], None]  # iterations done, and in all
-
 # Vehtari et al. (2021) ask for 1.01 and 400 before publication; beyond these, not even the means are safe.
 _WORST_R_HAT = 1.05
 _FEWEST_EFFECTIVE_DRAWS = 100

@@ -6,7 +6,6 @@ import xarray as xr
 from sinag.data.grid import as_irradiance, time_step
 from sinag.errors import warn
 from sinag.models.archive import Experience
-from sinag.models.chains import Progress
 from sinag.models.clear_sky_index import clear_sky_over
 from sinag.models.distributions import Generator, checked_seed
 from sinag.models.flow.filters import Cells
@@ -14,6 +13,7 @@ from sinag.models.flow.members import coherent_members
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
+from sinag.models.progress import Progress
 from sinag.storage import PathLike, write_netcdf
 from sinag.threads import one_blas_thread
 
