@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from sinag.data.synthetic import synthetic_scene
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
@@ -12,14 +14,12 @@ def examples(page):
     return re.findall(r"```python\n(import sinag\n.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if "synthetic_scene" in "".join(examples(page))],
-    ids=lambda page: page.name,
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
-def test_the_examples_on_synthetic_data_run(page, tmp_path, monkeypatch):
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("archive").mkdir()
+    synthetic_scene("2026-04-08T03:00", "2026-04-08T04:00", bbox=(124, 7, 125, 8)).to_netcdf("archive/day.nc")
     for code in examples(page):
         exec(compile(code, page.name, "exec"), {})
 
