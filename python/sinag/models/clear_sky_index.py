@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sinag import sun
-from sinag.data.holes import fill_from_nearest
+from sinag.data.holes import latest_known
 
 DIMMEST_CLEAR_SKY = 30.0  # W/m²; in less light the index is the retrieval's error, and counts as unknown
 LARGEST_INDEX = 1.5
@@ -38,8 +38,6 @@ def persist(past: xr.DataArray, times: np.ndarray, members: int) -> np.ndarray:
     """Identical members in which each cell keeps its latest index, or a typical one if none is recent."""
     stamps = past["time"].to_numpy()
     recent = stamps >= stamps[-1] - _LONGEST_MEMORY
-    latest = np.full(past.shape[1:], np.nan, np.float32)
-    for frame in to_index(past.to_numpy()[recent], clear_sky_over(past, stamps[recent])):
-        np.copyto(latest, frame, where=np.isfinite(frame))
-    latest = np.nan_to_num(fill_from_nearest(latest), nan=TYPICAL_INDEX)
+    index = to_index(past.to_numpy()[recent], clear_sky_over(past, stamps[recent]))
+    latest = np.nan_to_num(latest_known(index), nan=TYPICAL_INDEX)
     return np.repeat((latest * clear_sky_over(past, times))[None], members, axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sinag.data.holes import fill_from_nearest
+from sinag.data.holes import latest_known
 from sinag.models.forecast import as_forecast
 
 
@@ -13,8 +13,5 @@ def plain_persistence(past: xr.DataArray, times: np.ndarray) -> xr.DataArray:
     A cell that was never seen takes its nearest neighbour's, so that the baseline is scored on
     the same cells as a model.
     """
-    latest = np.full(past.shape[1:], np.nan, np.float32)
-    for frame in past.to_numpy():
-        np.copyto(latest, frame, where=np.isfinite(frame))
-    frames = np.tile(fill_from_nearest(latest), (1, len(times), 1, 1))
+    frames = np.tile(latest_known(past.to_numpy()), (1, len(times), 1, 1))
     return as_forecast(frames, past, times, model="persistence")
