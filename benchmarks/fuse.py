@@ -18,10 +18,10 @@ import pandas as pd
 import xarray as xr
 
 import sinag
-from sinag import sun
+from sinag.data.clear_sky_index import clear_sky_over
 from sinag.data.grid import irradiance_array
+from sinag.data.himawari import seen_times
 from sinag.data.synthetic import MINDANAO, synthetic_scene
-from sinag.models.clear_sky_index import clear_sky_over
 
 SURFRAD = {"bon": (40.05192, -88.37309), "tbl": (40.12498, -105.2368)}
 OFFSET, GAIN, SATELLITE_NOISE, STATION_NOISE = 0.05, 0.75, 0.05, 0.02  # of the clear-sky index
@@ -94,7 +94,7 @@ def simulate(truth: xr.DataArray, stations: int, work: Path) -> None:
     for cell in rng.choice(truth[0].size, stations, replace=False):
         at = measured[(slice(None), *np.unravel_index(cell, truth.shape[1:]))]
         place = {"station": f"cell {cell}", "lat": float(at["lat"]), "lon": float(at["lon"])}
-        logs.append(pd.DataFrame(place | {"time": sun.seen_times(truth).astype("M8[s]"), "ghi": at.data}))
+        logs.append(pd.DataFrame(place | {"time": seen_times(truth).astype("M8[s]"), "ghi": at.data}))
     fused = fuse(swr.assign_attrs(truth.attrs, synthetic="true"), pd.concat(logs), work)
     errors = (fused["mean"].to_numpy() - truth.to_numpy())[seen := swr.notnull().to_numpy()]
     print(

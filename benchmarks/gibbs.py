@@ -19,7 +19,7 @@ from plain_enks import seconds_per_pass
 import sinag
 from sinag.data.synthetic import MINDANAO, synthetic_scene
 from sinag.engine import get_engine
-from sinag.engine.settings import thread_count
+from sinag.threads import thread_count
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells
 SMOOTHERS = {"EnKS": sinag.EnKS(), "exact": sinag.ExactSmoother()}

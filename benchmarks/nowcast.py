@@ -19,9 +19,9 @@ import numpy as np
 import xarray as xr
 
 import sinag
+from sinag.data.clear_sky_index import clear_sky_over, to_index
 from sinag.data.holes import fill_from_nearest
 from sinag.data.synthetic import MINDANAO, synthetic_scene
-from sinag.models.clear_sky_index import clear_sky_over, to_index
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells
 

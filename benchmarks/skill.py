@@ -9,8 +9,6 @@ A model is a name or a file. `--paper-options` scores the paper's model with eac
 import argparse
 import warnings
 
-import numpy as np
-
 import sinag
 from sinag.forecasting import resolve_model
 from sinag.models.archive import held_out, split_days
@@ -52,8 +50,7 @@ def main() -> None:
     models = {name: resolve_model(name) for name in args.models} | (
         PAPER_OPTIONS if args.paper_options else {}
     )
-    every = np.timedelta64(round(60 * args.hours), "m")
-    skill = skill_by_lead([days[date] for date in dates], models, args.leads, every=every, seed=1)
+    skill = skill_by_lead([days[date] for date in dates], models, args.leads, every=60 * args.hours, seed=1)
     print(f"{len(dates)} days\n\nCRPS, W/m²\n{skill['crps'].unstack(sort=False).round(1)}")
     print(f"\nShare inside the 90% interval\n{skill['coverage'].unstack(sort=False).round(2)}")
 

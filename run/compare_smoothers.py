@@ -6,7 +6,6 @@ example:
   python run/compare_smoothers.py --data archive/ --date 2026-04-08
 """
 
-import argparse
 import sys
 import time
 import warnings
@@ -14,19 +13,22 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from sinag.cli.chain_length import short_chain
 from sinag.cli.console import progress_bar, run_command
-from sinag.cli.experiment_day import Day, add_day_arguments, open_day
-from sinag.cli.fit_options import add_ensemble_arguments, add_iterations
-from sinag.cli.fit_plan import data_settings, smoother_named
-from sinag.cli.fit_results import describe_data, describe_engine, report
-from sinag.cli.options import add_out, add_seed
-from sinag.cli.result_folder import add_overwrite, result_folder
+from sinag.cli.fitting.chain_length import short_chain
+from sinag.cli.fitting.experiment_day import ExperimentDay, add_day_arguments, open_day
+from sinag.cli.fitting.plan import smoother_named
+from sinag.cli.fitting.results import describe_data, describe_engine, report
+from sinag.cli.options.fit import add_ensemble_arguments
+from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_seed
+from sinag.cli.parsing import Parser
+from sinag.cli.result_folder import result_folder
+from sinag.data.identity import fingerprint
 from sinag.models.advection.model import AdvectionDiffusion
 from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.smoother import Smoother
-from sinag.outputs.smoother_figure import smoother_figure
-from sinag.outputs.style import save_png
+from sinag.models.chains import ShortChainWarning
+from sinag.outputs.figures.smoothers import smoother_figure
+from sinag.outputs.figures.style import save_png
 from sinag.outputs.tables import format_table, write_csv
 
 SMOOTHERS = {"exact": "exact", "tapered": "enks", "as printed": "as-printed"}
@@ -46,11 +48,13 @@ the sd are in W/m². A short chain adds about sd/√draws to that error, and its
 (ESS) is rough, or missing below 8 draws. The lowest ESS is over α, β and every ν."""
 
 
-def timed_fit(day: Day, name: str, smoother: Smoother, iterations: int, seed: int) -> tuple[Posterior, float]:
+def timed_fit(
+    day: ExperimentDay, name: str, smoother: Smoother, iterations: int, seed: int
+) -> tuple[Posterior, float]:
     """The fit, and the seconds that an iteration took once Julia had compiled it."""
     ticks = []
     with progress_bar(f"Sampling, {name}") as show, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The chain is too short")  # the table says how short
+        warnings.simplefilter("ignore", ShortChainWarning)  # the table says how short
 
         def progress(done: int, total: int) -> None:
             ticks.append(time.perf_counter())
@@ -85,14 +89,14 @@ def measure(fit: Posterior, seconds: float, exact: Posterior) -> dict[str, float
 
 
 def main(argv: list[str] | None = None) -> None:
-    args = parse_arguments(argv)
+    args = build_parser().parse_args(argv)
     day = open_day(args, needs_test=False)
     smoothers = {name: smoother_named(flag, args) for name, flag in SMOOTHERS.items()}
     lengths = {
         name: args.iterations or short_chain(day.train, smoother) for name, smoother in smoothers.items()
     }
     flags = {"--iterations": lengths, "--members": args.members, "--lag": args.lag, "--seed": args.seed}
-    with result_folder(args.out, data_settings(day.train) | flags, overwrite=args.overwrite) as folder:
+    with result_folder(args.out, fingerprint(day.train) | flags, overwrite=args.overwrite) as folder:
         runs = {name: timed_fit(day, name, smoothers[name], lengths[name], args.seed) for name in smoothers}
         fits = {name: fit for name, (fit, _) in runs.items()}
         table = pd.DataFrame([measure(*run, fits["exact"]) for run in runs.values()], list(runs))
@@ -105,17 +109,15 @@ def main(argv: list[str] | None = None) -> None:
         folder.publish()
 
 
-def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-    )
+def build_parser() -> Parser:
+    parser = Parser(description=__doc__)
     add_day_arguments(parser)
     add_out(parser, "results/smoothers")
     add_iterations(parser, "about a minute's worth for each smoother")
     add_ensemble_arguments(parser)
     add_seed(parser)
     add_overwrite(parser)
-    return parser.parse_args(argv)
+    return parser
 
 
 if __name__ == "__main__":

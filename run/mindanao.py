@@ -14,18 +14,20 @@ import sys
 import pandas as pd
 import xarray as xr
 
-from sinag.cli.chain_length import short_chain
 from sinag.cli.console import note, run_command
-from sinag.cli.experiment_day import Day, add_day_arguments, open_day
-from sinag.cli.fit_options import add_fit_arguments
-from sinag.cli.fit_plan import PAPERS_ITERATIONS, FitPlan, data_settings
-from sinag.cli.fit_results import describe_data, describe_fit, parameter_table, report, save_fit
-from sinag.cli.options import add_out
+from sinag.cli.fitting.chain_length import short_chain
+from sinag.cli.fitting.experiment_day import ExperimentDay, add_day_arguments, open_day
+from sinag.cli.fitting.plan import PAPERS_ITERATIONS, FitPlan
+from sinag.cli.fitting.results import describe_data, describe_fit, parameter_table, report, save_fit
+from sinag.cli.fitting.variance_choice import choose_process_variance
+from sinag.cli.options.fit import add_fit_arguments
+from sinag.cli.options.runs import add_out
+from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import ResultFolder, result_folder
-from sinag.cli.variance_choice import choose_process_variance
+from sinag.data.identity import fingerprint
 from sinag.errors import InputError
-from sinag.outputs.forecast_figures import forecast_figure, score_figure
-from sinag.outputs.style import save_png
+from sinag.outputs.figures.forecast import forecast_figure, score_figure
+from sinag.outputs.figures.style import save_png
 from sinag.outputs.tables import format_table, write_csv
 from sinag.verify.baseline import plain_persistence
 from sinag.verify.scores import by_cell, by_lead, score
@@ -44,7 +46,7 @@ Leads are in minutes, MSPE in (W/m²)² and CRPS in W/m². Persistence repeats e
 The paper's figures are for other data, Mindanao on 2025-04-04: a reference, and not a target."""
 
 
-def experiment(day: Day, plan: FitPlan, folder: ResultFolder, args: argparse.Namespace) -> None:
+def experiment(day: ExperimentDay, plan: FitPlan, folder: ResultFolder, args: argparse.Namespace) -> None:
     zone = args.timezone
     if args.full:
         posterior, choice = choose_process_variance(PROCESS_VARIANCES, plan, day, folder)
@@ -86,7 +88,7 @@ def format_scores(table: pd.DataFrame) -> str:
 
 
 def main(argv: list[str] | None = None) -> None:
-    args = parse_arguments(argv)
+    args = build_parser().parse_args(argv)
     if args.full and (args.process_variance or args.learn_variances):
         raise InputError(
             "--full chooses the process variance itself. Drop it, or drop --process-variance and "
@@ -98,7 +100,7 @@ def main(argv: list[str] | None = None) -> None:
         iterations = short_chain(day.train, plan.smoother, periodic=plan.model.periodic, chains=args.chains)
         plan = FitPlan.from_arguments(args, iterations=iterations)
 
-    settings = data_settings(day.whole) | plan.settings() | {"--full": args.full}
+    settings = fingerprint(day.whole) | plan.settings() | {"--full": args.full}
     settings["--train"] = " ".join(f"{clock:%H:%M}" for clock in args.train)
     with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
         if not folder.finished:
@@ -107,10 +109,8 @@ def main(argv: list[str] | None = None) -> None:
             folder.publish()
 
 
-def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-    )
+def build_parser() -> Parser:
+    parser = Parser(description=__doc__)
     add_day_arguments(parser)
     add_out(parser, "results/mindanao")
     parser.add_argument(
@@ -120,7 +120,7 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         "variances, and the best of them by DIC and WAIC",
     )
     add_fit_arguments(parser, iterations="about a minute's worth; 2000 with --full", thin="1; 2 with --full")
-    return parser.parse_args(argv)
+    return parser
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -19,23 +20,37 @@ import xarray as xr
 
 import sinag
 from sinag.cli.console import note, progress_bar, run_command
-from sinag.cli.fit_results import report
-from sinag.cli.gp_options import add_gp_arguments, gp_from_arguments
-from sinag.cli.options import add_bbox, add_out, add_seed, add_timezone
-from sinag.cli.result_folder import ResultFolder, add_overwrite, result_folder
+from sinag.cli.fitting.results import report
+from sinag.cli.options import values
+from sinag.cli.options.data import (
+    add_bbox,
+    add_skip_bad,
+    add_timezone,
+    add_variable,
+    add_window,
+    window_from_arguments,
+)
+from sinag.cli.options.gp import GP_SETTINGS, add_gp_arguments, gp_from_arguments
+from sinag.cli.options.runs import add_out, add_overwrite, add_seed
+from sinag.cli.parsing import Parser
+from sinag.cli.result_folder import ResultFolder, result_folder
+from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
+from sinag.data.conventions import is_synthetic
 from sinag.data.grid import as_irradiance, time_step
+from sinag.data.identity import fingerprint
 from sinag.data.synthetic import synthetic_scene
-from sinag.errors import InputError, require_count
+from sinag.errors import InputError
 from sinag.models.archive import hold_out
-from sinag.outputs import gp_figures
-from sinag.outputs.style import save_png
+from sinag.models.forecast import lead_minutes
+from sinag.outputs.figures import gp as gp_figures
+from sinag.outputs.figures.style import save_png
 from sinag.outputs.tables import format_table, write_csv
 from sinag.verify.replay import issue_frames
 from sinag.verify.scores import crps, rank_share
 
 SYNTHETIC_BOX, SYNTHETIC_DAYS = (124.0, 7.0, 125.2, 8.2), np.arange("2025-04-01", "2025-04-13", dtype="M8[D]")
 MEMBERS = 50
-BETWEEN_FORECASTS = np.timedelta64(4, "h")
+MINUTES_BETWEEN_FORECASTS = 240
 SHOWN_LEADS = (10, 30, 60, 120, 180, 240, 360, 480)
 
 Site = tuple[int, int]  # row and column
@@ -50,7 +65,7 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     note(f"Training on {len(sites)} single sites.")
     alone = {site: untrained.train(at(archive, site), seed=args.seed) for site in sites}
 
-    cases = [(day, issue) for day in days.values() for issue in issue_frames(day, BETWEEN_FORECASTS)]
+    cases = [(day, issue) for day in days.values() for issue in issue_frames(day, MINUTES_BETWEEN_FORECASTS)]
     if not cases:
         raise InputError(
             "The held-out days have too little daylight to forecast from. Give a longer archive."
@@ -81,7 +96,7 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     for name, figure in figures.items():
         save_png(figure, folder.draft(name))
     shown = by_lead[by_lead.index.isin(SHOWN_LEADS)].rename(index="+{:g} min".format).rename_axis("lead")
-    kind = "SYNTHETIC " if archive.attrs.get("synthetic") else ""
+    kind = "SYNTHETIC " if is_synthetic(archive.attrs) else ""
     heading = (
         f"CRPS in W/m² at {len(sites)} sites, from {len(cases)} forecasts on {len(days)} held-out {kind}days:"
     )
@@ -127,14 +142,19 @@ def score_sites(forecasts: dict[Site, dict[str, xr.DataArray]], day: xr.DataArra
                 forecast.to_numpy()[..., 0, 0],
                 at(day, site).reindex(time=forecast["time"]).to_numpy()[:, 0, 0],
             )
-            leads = (forecast["time"] - forecast["issue_time"]).to_numpy() / np.timedelta64(1, "m")
+            leads = lead_minutes(forecast)
             scores = zip(leads, crps(members, observed), rank_share(members, observed), strict=True)
-            yield from ((name, *score) for score, lit in zip(scores, observed > 0, strict=True) if lit)
+            scored = np.isfinite(observed) & (clear_sky_over(forecast).ravel() >= DIMMEST_CLEAR_SKY)
+            yield from ((name, *score) for score in compress(scores, scored))
 
 
 def open_archive(args: argparse.Namespace) -> xr.DataArray:
     if args.data:
-        return sinag.open_irradiance(args.data, args.bbox)
+        return sinag.open_irradiance(
+            args.data, args.bbox, *window_from_arguments(args), variable=args.variable, skip_bad=args.skip_bad
+        )
+    if args.start or args.end:
+        raise InputError("--start and --end choose a part of --data. Add that, or drop them.")
     note("No --data was given, so this is a SYNTHETIC archive.")
     first, last, box = np.timedelta64(-2, "h"), np.timedelta64(10, "h"), args.bbox or SYNTHETIC_BOX
     days = [
@@ -144,23 +164,32 @@ def open_archive(args: argparse.Namespace) -> xr.DataArray:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    args = build_parser().parse_args(argv)
+    archive = open_archive(args)
+    flags = {f"--{name.replace('_', '-')}": getattr(args, name) for name in (*GP_SETTINGS, "hours", "seed")}
+    with result_folder(args.out, fingerprint(archive) | flags, overwrite=args.overwrite) as folder:
+        study(archive, folder, args)
+        folder.publish()
+
+
+def build_parser() -> Parser:
+    parser = Parser(description=__doc__)
+    parser.add_argument(
+        "--data", nargs="+", metavar="PATH", help="files, folders or patterns (default: a synthetic archive)"
     )
-    parser.add_argument("--data", nargs="+", metavar="PATH", help="files, folders or patterns of the archive")
     add_bbox(parser)
-    parser.add_argument("--hours", type=int, default=8, help="how far to forecast (default: %(default)s)")
-    add_gp_arguments(parser)
+    add_window(parser)
     add_timezone(parser)
+    add_variable(parser)
+    add_skip_bad(parser)
+    parser.add_argument(
+        "--hours", type=values.count(1, 24), default=8, help="how far to forecast (default: %(default)s)"
+    )
+    add_gp_arguments(parser)
     add_seed(parser)
     add_out(parser, "results/recursive_gp")
     add_overwrite(parser)
-    args = parser.parse_args(argv)
-    require_count("--hours", args.hours, most=24)
-    archive = open_archive(args)
-    with result_folder(args.out, {"study": "recursive GP"}, resume=False, overwrite=args.overwrite) as folder:
-        study(archive, folder, args)
-        folder.publish()
+    return parser
 
 
 if __name__ == "__main__":

@@ -46,6 +46,7 @@ def write_ptree(folder, time, *, satellite="H09", grid="02801_02401", extent=Non
     path = Path(folder) / ptree_name(time, satellite, grid)
     path.parent.mkdir(parents=True, exist_ok=True)
     with netCDF4.Dataset(path, "w") as file:
+        file.synthetic = "true"
         for name, axis, units in (("latitude", lat, "degrees_north"), ("longitude", lon, "degrees_east")):
             file.createDimension(name, axis.size)
             _add(file, name, axis.astype(np.float32), (name,), units=units)

@@ -12,8 +12,8 @@ import psutil
 
 import sinag
 from ptree_files import ptree_folder, ptree_name
+from sinag.cli.commands.watch import open_watcher
 from sinag.cli.main import build_parser
-from sinag.cli.watch import open_watcher
 
 FAULTS = ("late", "half written", "lost connection", "missing", "restart", "corrupt", "full disk", "twin")
 

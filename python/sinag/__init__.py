@@ -7,7 +7,8 @@ from sinag.errors import EngineError, InputError, SinagWarning
 from sinag.version import __version__
 
 if TYPE_CHECKING:
-    from sinag.data.reading import open_irradiance
+    from sinag.data.images.reading import open_irradiance
+    from sinag.data.synthetic import synthetic_scene
     from sinag.forecasting import nowcast
     from sinag.loading import load
     from sinag.models.advection.enks import EnKS
@@ -27,7 +28,8 @@ _HOMES = {
     "RecursiveGP": "sinag.models.recursive_gp.model",
     "load": "sinag.loading",
     "nowcast": "sinag.forecasting",
-    "open_irradiance": "sinag.data.reading",
+    "open_irradiance": "sinag.data.images.reading",
+    "synthetic_scene": "sinag.data.synthetic",
 }
 
 __all__ = [
@@ -44,6 +46,7 @@ __all__ = [
     "load",
     "nowcast",
     "open_irradiance",
+    "synthetic_scene",
 ]
 
 

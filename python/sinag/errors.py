@@ -5,6 +5,8 @@ import warnings
 from numbers import Integral, Real
 from typing import Any
 
+Pair = tuple[float, float]
+
 
 class InputError(ValueError):
     """A file, array or setting cannot be used. The message names it, the cause and the way out."""
@@ -18,8 +20,8 @@ class SinagWarning(UserWarning):
     """The result stands, but there is something that its user should know."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, SinagWarning, stacklevel=3)
+def warn(message: str, kind: type[SinagWarning] = SinagWarning) -> None:
+    warnings.warn(message, kind, stacklevel=3)
 
 
 def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
@@ -29,7 +31,7 @@ def require_count(name: str, value: object, least: int = 1, most: int | None = N
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
-def require_pair(name: str, given: Any, meaning: str) -> tuple[float, float]:
+def require_pair(name: str, given: Any, meaning: str) -> Pair:
     try:
         first, second = map(float, given)
     except (TypeError, ValueError):

@@ -6,14 +6,22 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sinag.data.clear_sky_index import sun_height_over
 from sinag.data.grid import as_irradiance, time_step
 from sinag.errors import InputError
-from sinag.models.clear_sky_index import physical_ceiling
-from sinag.models.distributions import checked_seed
+from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.flow.model import CloudFlow
-from sinag.models.forecast import Forecaster, as_forecast, check_forecast_size, valid_times
+from sinag.models.forecast import (
+    DEFAULT_MEMBERS,
+    DEFAULT_STEPS,
+    Forecaster,
+    as_forecast,
+    check_forecast_size,
+    valid_times,
+)
 from sinag.models.persistence import Persistence
 from sinag.storage import PathLike
+from sinag.sun import MOST_SUNLIGHT
 
 
 def _best_advection_diffusion() -> Forecaster:
@@ -38,9 +46,9 @@ MODELS = {
 
 def nowcast(
     swr: xr.DataArray,
-    steps: int = 12,
-    members: int = 24,
-    seed: int | None = 0,
+    steps: int = DEFAULT_STEPS,
+    members: int = DEFAULT_MEMBERS,
+    seed: int | None = DEFAULT_SEED,
     model: Forecaster | PathLike = "flow",
 ) -> xr.DataArray:
     """Forecast the irradiance that follows `swr`, as (member, time, lat, lon) in W/m².
@@ -58,7 +66,7 @@ def nowcast(
     check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
     times = valid_times(past, time_step(past), steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
-    np.clip(values, 0, physical_ceiling(past, times), out=values)
+    np.clip(values, 0, MOST_SUNLIGHT * sun_height_over(past, times), out=values)
     return as_forecast(values, past, times, model=forecaster.name, seed=seed)
 
 

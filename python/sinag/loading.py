@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from sinag.data.ptree import store
 from sinag.errors import InputError
 from sinag.models import checkpoint
 from sinag.models.advection import field_draws, posterior
@@ -28,8 +29,8 @@ _BUILDERS: dict[str, Callable[[dict[str, xr.Dataset]], Any]] = {
     gp.KIND: gp.load_gp,
     flow.KIND: flow.load_flow,
     checkpoint.KIND: _root,
-    "scan": _root,
-    "backtest day": xr.DataTree.from_dict,
+    store.KIND: _root,
+    "backtest day": xr.DataTree.from_dict,  # named here, since verify lies above
 }
 
 

@@ -3,9 +3,10 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -59,15 +60,35 @@ def to_json(settings: dict) -> str:
     return json.dumps(settings, default=lambda number: number.item())
 
 
+def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """In words, each setting that a stored run had otherwise. Both are as JSON gives them."""
+
+    def shown(value: object) -> str:
+        return "not set" if value is None or value is False else "set" if value is True else str(value)
+
+    return [
+        f"{name} was {shown(then.get(name))} and is now {shown(now.get(name))}"
+        for name in {**then, **now}
+        if then.get(name) != now.get(name)
+    ]
+
+
+def stamp() -> dict[str, Any]:
+    return {"sinag_version": __version__, "sinag_format_version": FORMAT_VERSION}
+
+
+def require_known_format(file: Path, stamped: Mapping[str, Any]) -> None:
+    if int(stamped["sinag_format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{file}: written by Sinag {stamped.get('sinag_version')} in format "
+            f"{stamped['sinag_format_version']}, which is newer than format {FORMAT_VERSION} "
+            "that this version reads. Upgrade Sinag."
+        )
+
+
 def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> None:
     """Store datasets by group name; the one called "/" is the file's root."""
-    stamp = {
-        "Conventions": "CF-1.10",
-        "sinag_kind": kind,
-        "sinag_version": __version__,
-        "sinag_format_version": FORMAT_VERSION,
-    }
-    root = groups.get("/", xr.Dataset()).assign_attrs(stamp)
+    root = groups.get("/", xr.Dataset()).assign_attrs(Conventions="CF-1.10", sinag_kind=kind, **stamp())
     with atomic_path(path) as scratch, netcdf_errors():
         for name, dataset in ({"/": root} | groups | {"/": root}).items():
             dataset.drop_encoding().to_netcdf(
@@ -110,9 +131,4 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
 def _check_stamp(file: Path, attrs: dict) -> None:
     if "sinag_kind" not in attrs or "sinag_format_version" not in attrs:
         raise InputError(f"{file}: Sinag did not save this file. For satellite data, use open_irradiance.")
-    if int(attrs["sinag_format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{file}: written by Sinag {attrs.get('sinag_version')} in format "
-            f"{attrs['sinag_format_version']}, which is newer than format {FORMAT_VERSION} "
-            "that this version reads. Upgrade Sinag."
-        )
+    require_known_format(file, attrs)

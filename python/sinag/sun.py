@@ -1,4 +1,4 @@
-"""The sun over a grid: its height, the light of a clear sky, and when a satellite saw each frame.
+"""The sun over a grid: its height, and the light of a clear sky.
 
 pvlib takes half a second to import, so it is imported on first use.
 """
@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 SOLAR_CONSTANT = 1361.0  # W/m² at the mean distance from the sun
 
+MOST_SUNLIGHT = 1.035 * SOLAR_CONSTANT  # above the atmosphere, at perihelion
 _DELTA_T = 69.0  # seconds by which terrestrial time leads UT; a minute's error moves the sun by 0.001°
 _TABLE_STEPS = 2048
-_HIMAWARI_SCAN = np.timedelta64(600, "s")
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def clear_sky(
 ) -> np.ndarray:
     """Global horizontal irradiance under no cloud, in W/m², as float32 (time, lat, lon); 0 at night.
 
-    The model is simplified Solis (Ineichen, 2008). To compare with images, give `seen_times(swr)`.
+    The model is simplified Solis (Ineichen, 2008).
     """
     from pvlib import spa
 
@@ -77,39 +76,6 @@ def clear_sky(
         entry = whole.astype(np.intp)
         frame[:] = (levels.take(entry) + (frame - whole) * slopes.take(entry)) / distance**2
     return position
-
-
-def seen_times(swr: xr.DataArray, times: ArrayLike | None = None) -> np.ndarray:
-    """When the satellite looked at the region of `swr`, for frames labelled `times` (by default its own)."""
-    labels = np.asarray(swr["time"] if times is None else times, "datetime64[ns]")
-    return labels + scan_delay(swr)
-
-
-def scan_delay(swr: xr.DataArray) -> np.timedelta64:
-    """How long after a frame's label the middle of its region was seen; 0 unless it is from Himawari.
-
-    Himawari labels a scan by its start and takes ten minutes from north to south, which gives four
-    minutes at 19°N. An array is Himawari's if its `product` or `source` says so. Since arithmetic and
-    other tools drop attributes, it also is if it has that product's layout: centres on multiples
-    of 0.005° within 70°E to 210°E and 60°S to 60°N, and frames ten minutes apart, on the ten minutes.
-    """
-    named = "himawari" in f"{swr.attrs.get('product')} {swr.attrs.get('source')}".lower()
-    if not (named or _has_himawari_layout(swr)):
-        return np.timedelta64(0, "s")
-    return _HIMAWARI_SCAN * (90 - float(swr["lat"].to_numpy().mean())) / 180
-
-
-def _has_himawari_layout(swr: xr.DataArray) -> bool:
-    times, lat, lon = (np.atleast_1d(swr[axis].to_numpy()) for axis in ("time", "lat", "lon"))
-    # The finest cells are 0.01°, and some GeoTIFFs are saved half a cell off.
-    half_cells = np.concatenate([lat, lon]) / 0.005
-    return bool(
-        (np.abs(lat) < 60.1).all()
-        and (np.abs(lon % 360 - 140) < 70.1).all()
-        and np.abs(half_cells - half_cells.round()).max() < 0.05
-        and not (_unix_seconds(times) % 600).any()
-        and (times.size == 1 or np.abs(np.diff(times)).min() == _HIMAWARI_SCAN)
-    )
 
 
 @lru_cache(maxsize=16)

@@ -60,8 +60,8 @@ def days_run(monkeypatch):
         dates.extend(jobs)
         return (job() for job in reversed(jobs.values()))
 
-    monkeypatch.setattr("sinag.cli.backtest.local_cluster", nullcontext)
-    monkeypatch.setattr("sinag.verify.backtest.as_finished", as_finished)
+    monkeypatch.setattr("sinag.cli.commands.backtest.local_cluster", nullcontext)
+    monkeypatch.setattr("sinag.verify.backtest.running.as_finished", as_finished)
     return dates
 
 

@@ -48,7 +48,7 @@ FULL_DISK = "resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
 def run_child(words, log, mishap="", name="checkpoint.nc", count=0):
     # Forked from a server that has done the imports, which would otherwise take most of the time.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["sinag.cli.fit", "arviz"])
+    context.set_forkserver_preload(["sinag.cli.commands.fit", "arviz"])
     given = {"words": words, "log": str(log), "mishap": mishap, "name": name, "count": count}
     child = context.Process(target=exec, args=(CHILD, given))
     child.start()
@@ -70,10 +70,10 @@ def assert_same_draws(folder, other):
 def quick(monkeypatch):
     """In this process, no Julia to compile and no pixels to draw. The children draw their figures."""
     numpy = sinag.engine.get_engine("numpy")
-    for module in ("models.advection.sampling", "cli.fit_results"):
+    for module in ("models.advection.sampling", "cli.fitting.results"):
         monkeypatch.setattr(f"sinag.{module}.get_engine", lambda: numpy)
     for figure in ("advection_figure", "field_figure", "trace_figure"):
-        monkeypatch.setattr(f"sinag.cli.fit_results.{figure}", lambda *_: Figure((0.1, 0.1)))
+        monkeypatch.setattr(f"sinag.cli.fitting.results.{figure}", lambda *_: Figure((0.1, 0.1)))
 
 
 @pytest.fixture(scope="module")
@@ -201,10 +201,6 @@ def test_the_flags_reach_the_model(fit, tmp_path):
 
 @pytest.mark.parametrize("flag", ["--members=1", "--iterations=x", "--burn-in=6", "--error-variance=nan"])
 def test_a_bad_flag_is_named_before_anything_is_written(flag, fit, tmp_path, capsys):
-    try:
-        code = main(fit(tmp_path / "out", flag))
-    except SystemExit as refusal:
-        code = refusal.code
-    assert code == 2
+    assert main(fit(tmp_path / "out", flag)) == 2
     assert flag.split("=")[0] in capsys.readouterr().err.splitlines()[-1]
     assert not (tmp_path / "out").exists()

@@ -4,8 +4,9 @@ import pytest
 
 import sinag
 from sinag.cli.main import main
+from sinag.data.clear_sky_index import clear_sky_over
 from sinag.data.grid import irradiance_array
-from sinag.models.clear_sky_index import clear_sky_over
+from sinag.data.himawari import seen_times
 from skies import drifting, sky
 
 pytestmark = pytest.mark.filterwarnings("always::sinag.SinagWarning")
@@ -16,9 +17,7 @@ def log_of(truth, cells):
     for name, (row, column) in cells.items():
         at = truth[:, row, column]
         place = {"station": name, "lat": float(at["lat"]), "lon": float(at["lon"])}
-        logs.append(
-            pd.DataFrame(place | {"time": sinag.sun.seen_times(truth).astype("M8[s]"), "ghi": at.data})
-        )
+        logs.append(pd.DataFrame(place | {"time": seen_times(truth).astype("M8[s]"), "ghi": at.data}))
     return pd.concat(logs)
 
 

@@ -61,7 +61,7 @@ def test_the_users_own_sites_file_is_never_replaced(command, tmp_path, capsys):
         ("--at 2026-05-01T12:00", "There is no scan"),
         ("--at 2026-04-08T12:00 --start 2026-04-08T13:00", "--start is after --at"),
         ("--steps 0", "--steps"),
-        ("--drop 0.2", "--drop is a percentage"),
+        ("--drop 0.2", "--drop: '0.2' is not a percentage"),
         ("--model best", "'best'"),
     ],
 )

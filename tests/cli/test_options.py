@@ -1,18 +1,19 @@
-import argparse
-
 import numpy as np
 import pytest
 
 from ptree_files import write_ptree
-from sinag.cli import options
+from sinag.cli.options import data as options
+from sinag.cli.options.runs import add_out, add_seed
+from sinag.cli.parsing import Parser
+from sinag.errors import InputError
 
 
 @pytest.fixture
 def parser():
-    parser = argparse.ArgumentParser()
+    parser = Parser()
     options.add_data_arguments(parser)
-    options.add_seed(parser)
-    options.add_out(parser, default="results")
+    add_seed(parser)
+    add_out(parser, default="results")
     return parser
 
 
@@ -42,12 +43,9 @@ def test_the_zone_applies_only_to_times_typed_without_one(parser):
         ("--seed -1", "whole number"),
     ],
 )
-def test_a_bad_value_is_reported_with_its_flag(parser, capsys, words, message):
-    with pytest.raises(SystemExit, match="2"):
+def test_a_bad_value_is_reported_with_its_flag(parser, words, message):
+    with pytest.raises(InputError, match=f"^{words.split()[0]}: .*{message}"):
         parser.parse_args(["data", *words.split()])
-    error = capsys.readouterr().err.splitlines()[-1]
-    assert f"argument {words.split()[0]}" in error
-    assert message in error
 
 
 def test_the_flags_select_what_is_read(parser, tmp_path):

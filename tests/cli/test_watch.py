@@ -9,8 +9,8 @@ import pytest
 import sinag
 from ptree_files import write_ptree
 from ptree_server import ACCOUNT, serve
+from sinag.cli.commands.watch import CACHE, open_watcher
 from sinag.cli.main import build_parser, main
-from sinag.cli.watch import CACHE, open_watcher
 from watch_replay import FAULTS, replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")

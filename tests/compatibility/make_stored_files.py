@@ -5,67 +5,89 @@ Run it once when the format version rises. The folders of earlier versions are n
 
 import os
 import shutil
+import sys
 import tempfile
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import sinag
 from sinag.cli.main import main
-from sinag.data.synthetic import synthetic_scene
-from sinag.models.flow.weights import BUILT_IN
+from sinag.data.box import Box
+from sinag.data.ptree.store import Store
 from sinag.storage import FORMAT_VERSION
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-def make(folder, scratch):
-    swr = synthetic_scene("2025-04-04T00:00", "2025-04-04T07:30", bbox=(125.0, 7.0, 125.2, 7.15))
-    swr.to_netcdf(folder / "input.nc")
-    files = {"checkpoint": folder / "checkpoint.nc", "field_draws": folder / "field_draws.nc"}
-    posterior = sinag.AdvectionDiffusion().fit(swr[:4], sinag.ExactSmoother(), iterations=8, **files)
-    posterior.save(folder / "posterior.nc")
-    shutil.copy(BUILT_IN, folder / "flow.nc")
+from ptree_files import write_ptree
+
+BOX = Box(125.0, 7.0, 125.2, 7.15)
+
+
+def run(command, out, exit_code=0):
+    assert main([*command.split(), "--out", str(out)]) == exit_code
+
+
+def make_fits(folder, scratch):
+    fit = "fit input.nc --end 2025-04-04T00:30 --smoother exact --iterations 8 --keep-fields"
+    run(fit, scratch / "fit")
+    for name in ("posterior.nc", "fields.nc"):
+        shutil.copy(scratch / "fit" / name, folder)
+
+    def stop_at_six(done, total):
+        if done == 6:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def progress_bar(label):
+        yield stop_at_six
+
+    with mock.patch("sinag.cli.fitting.plan.progress_bar", progress_bar):
+        run(fit, folder / "stopped_fit", exit_code=130)
+    (folder / "stopped_fit" / ".sinag.lock").unlink(missing_ok=True)
+
+
+def make_models(folder, swr):
+    sinag.CloudFlow().train(swr, from_scratch=True).save(folder / "flow.nc")
     sinag.RecursiveGP(components=2).train(swr).save(folder / "gp.nc")
-
-    station = {
-        "station": "synthetic",
-        "lat": 7.05,
-        "lon": 125.1,
-        "time": swr["time"],
-        "ghi": 0.9 * swr[:, 1, 2],
-    }
-    pd.DataFrame(station).dropna().to_csv(scratch / "log.csv", index=False)
-    given = str(folder / "input.nc")
-    assert (
-        main(
-            [
-                "fuse",
-                given,
-                "--stations",
-                str(scratch / "log.csv"),
-                "--iterations=8",
-                "--out",
-                str(scratch / "a"),
-            ]
-        )
-        == 0
-    )
-    assert main(["nowcast", given, "--steps=2", "--members=3", "--out", str(scratch / "b")]) == 0
-    shutil.copy(scratch / "a" / "fused.nc", folder)
-    shutil.copy(scratch / "a" / "posterior.nc", folder / "barcast.nc")
-    shutil.copy(scratch / "b" / "forecast.nc", folder)
-
-    # The quantiles of each cell, which a model's file fixes whatever the random numbers.
+    # What a model's file fixes whatever the random numbers: each cell's quantiles, or its mean.
     flow = np.sort(sinag.nowcast(swr[:20], steps=2, model=folder / "flow.nc"), axis=0)
-    xr.Dataset({"flow": (("level", "time", "lat", "lon"), flow)}).to_netcdf(folder / "expected.nc")
+    gp = sinag.nowcast(swr[:20], steps=2, members=10_000, model=folder / "gp.nc").to_numpy().mean(axis=0)
+    expected = {"flow": (("level", *swr.dims), flow), "gp": (swr.dims, gp)}
+    xr.Dataset(expected).to_netcdf(folder / "expected.nc")
+
+
+def make_results(folder, scratch, swr):
+    log = (0.9 * swr[:, 1, 2]).to_dataframe("ghi").assign(station="synthetic")
+    log.dropna().to_csv(scratch / "log.csv")
+    run(f"fuse input.nc --stations {scratch / 'log.csv'} --iterations 8", scratch / "fuse")
+    run("nowcast input.nc --steps 2 --members 3", scratch / "nowcast")
+    run("backtest input.nc --models persistence --steps 1 --members 2", scratch / "backtest")
+    disk = write_ptree(scratch, "2025-04-04T03:00", extent=(124, 6, 126, 8))
+    Store(scratch / "download", BOX).keep(disk)
+    for made, name in {
+        "fuse/fused.nc": "fused.nc",
+        "fuse/posterior.nc": "barcast.nc",
+        "nowcast/forecast.nc": "forecast.nc",
+        "backtest/days/2025-04-04.nc": "backtest_day.nc",
+        f"download/{disk.name}": "scan.nc",
+    }.items():
+        shutil.copy(scratch / made, folder / name)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sinag.SinagWarning)
     os.environ["SINAG_ENGINE"] = "numpy"  # a checkpoint belongs to its engine, and this one is everywhere
-    target = Path(__file__).with_name(f"format_{FORMAT_VERSION}")
+    target = Path(__file__).resolve().with_name(f"format_{FORMAT_VERSION}")
     target.mkdir()
+    os.chdir(target)
+    scene = sinag.synthetic_scene("2025-04-04T00:00", "2025-04-04T07:30", bbox=BOX)
+    scene.to_netcdf("input.nc")
     with tempfile.TemporaryDirectory() as temporary:
-        make(target, Path(temporary))
+        make_fits(target, Path(temporary))
+        make_models(target, scene)
+        make_results(target, Path(temporary), scene)

@@ -5,17 +5,21 @@ After adding to the interface, record it with `python tests/compatibility/test_i
 
 import argparse
 import inspect
+import runpy
 from pathlib import Path
 
 import pytest
 
 import sinag
 from sinag.cli.main import COMMANDS, build_parser
-from sinag.data.synthetic import synthetic_scene
+from sinag.forecasting import MODELS
 from sinag.models.advection.posterior import Posterior
 from sinag.models.barcast.posterior import BarcastPosterior
 
+ROOT = Path(__file__).resolve().parents[2]
 RECORD = Path(__file__).with_name("interface.txt")
+SCRIPTS = [f"python run/{script.name}" for script in sorted(ROOT.glob("run/*.py"))]
+ALL_COMMANDS = [*(f"sinag {name}" for name in COMMANDS), *SCRIPTS]
 
 
 def arguments(name, function):
@@ -39,27 +43,31 @@ def members(owner):
 
 
 def parser_of(command):
-    commands = next(
-        action for action in build_parser(command)._actions if isinstance(action, argparse._SubParsersAction)
-    )
-    return commands.choices[command]
+    if command in SCRIPTS:
+        return runpy.run_path(str(ROOT / command.removeprefix("python ")))["build_parser"]()
+    name = command.removeprefix("sinag ")
+    return next(action.choices[name] for action in build_parser(name)._actions if action.nargs == "A...")
+
+
+def flags(command):
+    for action in parser_of(command)._actions:
+        default = (
+            "" if any(action.default is x for x in (None, False, argparse.SUPPRESS)) else f"={action.default}"
+        )
+        for flag in action.option_strings or [action.dest]:
+            yield f"{command} {flag}{default}"
+            yield from (f"{command} {flag} {choice}" for choice in action.choices or ())
 
 
 def interface():
-    lines = [*members(Posterior), *members(BarcastPosterior), *arguments("synthetic_scene", synthetic_scene)]
+    lines = [*members(Posterior), *members(BarcastPosterior), *(f"model={name!r}" for name in MODELS)]
     for name in sinag.__all__:
         public = getattr(sinag, name)
         if not callable(public) or (inspect.isclass(public) and issubclass(public, Exception)):
             lines.append(name)
         else:
             lines += [*arguments(name, public), *(members(public) if inspect.isclass(public) else ())]
-    for command in COMMANDS:
-        for action in parser_of(command)._actions:
-            for flag in action.option_strings or [action.dest]:
-                lines += [
-                    f"sinag {command} {flag} {choice}".strip() for choice in ("", *(action.choices or ()))
-                ]
-    return set(lines)
+    return {*lines, *(line for command in ALL_COMMANDS for line in flags(command))}
 
 
 def recorded():
@@ -74,9 +82,9 @@ def test_nothing_is_offered_by_accident():
     assert interface() - recorded() == set()
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", ALL_COMMANDS)
 def test_every_commands_help_has_an_example(command):
-    assert f"\n  sinag {command}" in parser_of(command).description
+    assert f"\n  {command}" in parser_of(command).description
 
 
 if __name__ == "__main__":

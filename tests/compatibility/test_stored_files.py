@@ -1,15 +1,21 @@
 """Files that each format version wrote, from synthetic data, must open and work in every later one."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import sinag
+from ptree_files import pattern
+from sinag.cli.main import main
 from sinag.engine import get_engine
+from sinag.loading import _BUILDERS
 from sinag.storage import FORMAT_VERSION
+from sinag.verify.backtest.summary import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
 
@@ -28,19 +34,53 @@ def test_a_posterior_is_whole_and_forecasts(stored, swr):
     posterior = sinag.load(stored / "posterior.nc")
     assert posterior.draws["nu"].shape == (1, 4, 5, 2)
     np.testing.assert_array_equal(posterior.observed, swr[:4])
+    assert posterior.trace.sizes["iteration"] == posterior.settings["chain"]["iterations"] == 8
+    assert set(posterior.field) >= {"mean", "sd", "exceedance"}
     np.testing.assert_allclose(posterior.forecast(steps=1).mean(), swr[4].mean(), rtol=0.3)
 
 
 def test_field_draws_average_to_their_posterior(stored):
-    mean = sinag.load(stored / "field_draws.nc")["irradiance"].mean(("chain", "draw"))
+    mean = sinag.load(stored / "fields.nc")["irradiance"].mean(("chain", "draw"))
     np.testing.assert_allclose(mean, sinag.load(stored / "posterior.nc").field["mean"], atol=0.01)
 
 
-def test_a_checkpoint_resumes_to_its_posterior(stored, swr, tmp_path, monkeypatch):
-    monkeypatch.setattr("sinag.models.advection.sampling.get_engine", lambda: get_engine("numpy"))
-    files = {name: shutil.copy(stored / f"{name}.nc", tmp_path) for name in ("checkpoint", "field_draws")}
-    resumed = sinag.AdvectionDiffusion().fit(swr[:4], sinag.ExactSmoother(), iterations=8, **files)
-    xr.testing.assert_equal(resumed.draws, sinag.load(stored / "posterior.nc").draws)
+@pytest.fixture
+def resume(stored, tmp_path, monkeypatch):
+    """Go on with a copy, in `tmp_path`, of a fit that was stopped with two of its four draws kept."""
+    monkeypatch.setattr("sinag.engine.selection._engines", {None: get_engine("numpy")})
+    monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.touch())
+    shutil.copytree(stored / "stopped_fit", tmp_path, dirs_exist_ok=True)
+    flags = ["--end=2025-04-04T00:30", "--smoother=exact", "--iterations=8", "--keep-fields", "--resume"]
+    return lambda: main(["fit", str(stored / "input.nc"), *flags, "--out", str(tmp_path)])
+
+
+def test_a_stopped_fit_goes_on_from_its_checkpoint(stored, resume, tmp_path, capsys):
+    assert resume() == 0
+    assert "Resuming from the checkpoint" in capsys.readouterr().err
+    # Later draws depend on how the machine rounds.
+    before_the_stop = {"draw": [0, 1]}
+    ours, theirs = (sinag.load(folder / "posterior.nc").draws for folder in (tmp_path, stored))
+    assert ours.sizes == theirs.sizes
+    xr.testing.assert_equal(ours[before_the_stop], theirs[before_the_stop])
+    xr.testing.assert_equal(
+        *(sinag.load(folder / "fields.nc")[before_the_stop] for folder in (tmp_path, stored))
+    )
+
+
+def test_a_newer_versions_stopped_fit_is_refused_and_kept(resume, tmp_path, capsys):
+    record = tmp_path / "sinag-checkpoint" / "run.json"
+    record.write_text(
+        json.dumps(json.loads(record.read_text()) | {"sinag_format_version": FORMAT_VERSION + 1})
+    )
+    assert resume() == 2
+    assert "Upgrade Sinag" in capsys.readouterr().err
+    assert record.with_name("checkpoint.nc").exists()
+
+
+def test_every_kind_of_file_is_here():
+    files = Path(__file__).with_name(f"format_{FORMAT_VERSION}").rglob("*.nc")
+    kinds = {xr.load_dataset(path).attrs.get("sinag_kind") for path in files}
+    assert kinds - {None} == set(_BUILDERS)
 
 
 def test_a_flow_model_gives_the_quantiles_that_it_gave(stored, swr):
@@ -48,9 +88,24 @@ def test_a_flow_model_gives_the_quantiles_that_it_gave(stored, swr):
     np.testing.assert_allclose(quantiles, xr.load_dataset(stored / "expected.nc")["flow"], atol=1)
 
 
-def test_a_gaussian_process_forecasts(stored, swr):
-    forecast = sinag.nowcast(swr[:20], steps=1, model=stored / "gp.nc")
-    np.testing.assert_allclose(forecast.mean(), swr[20].mean(), rtol=0.2)
+def test_a_gaussian_process_gives_the_mean_that_it_gave(stored, swr):
+    forecast = sinag.nowcast(swr[:20], steps=2, members=10_000, model=stored / "gp.nc")
+    np.testing.assert_allclose(
+        forecast.mean("member"), xr.load_dataset(stored / "expected.nc")["gp"], rtol=0.01
+    )
+
+
+def test_a_downloaded_scan_is_read(stored, swr):
+    expected = pattern("2025-04-04T03:00", swr["lat"], swr["lon"])
+    np.testing.assert_allclose(sinag.open_irradiance(stored / "scan.nc")[0], expected, atol=0.01)
+    np.testing.assert_allclose(sinag.load(stored / "scan.nc")["SWR"][0], expected, atol=0.01)
+
+
+def test_a_backtests_day_gives_its_scores(stored, swr):
+    table = Summary(sinag.load(stored / "backtest_day.nc")["satellite"].to_dataset()).by_lead(seed=1)
+    issues = np.arange(6, len(swr) - 1, 6)  # on the hour
+    errors = [abs(sinag.nowcast(swr[: i + 1], 1, 1, model="persistence") - swr[i + 1]) for i in issues]
+    assert table["crps"].item() == pytest.approx(np.nanmean(errors), rel=1e-3)
 
 
 def test_a_forecast_has_its_members_and_issue_time(stored, swr):

@@ -4,6 +4,7 @@ import xarray as xr
 
 from sinag import InputError, open_irradiance, sun
 from sinag.data.grid import as_irradiance
+from sinag.data.himawari import seen_times
 from sinag.data.synthetic import synthetic_scene
 
 SMALL = (120, 8, 120.5, 8.5)
@@ -23,7 +24,7 @@ def test_it_is_the_papers_grid_with_the_gap_and_holes(scene):
 
 
 def test_clouds_drift_west_at_a_few_metres_a_second_and_change(scene):
-    index = scene / sun.clear_sky(sun.seen_times(scene), scene.lat, scene.lon)
+    index = scene / sun.clear_sky(seen_times(scene), scene.lat, scene.lon)
     likeness = {east: float(xr.corr(index.shift(time=6, lon=east), index)) for east in range(-6, 7)}
     best = max(likeness, key=likeness.get)
     assert -7 < best * 5500 / 3600 < -1

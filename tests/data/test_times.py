@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from sinag import InputError
-from sinag.data.cf_time import decode_times
+from sinag.data.images.cf_time import decode_times
 from sinag.data.times import format_time, parse_zone, snap_times, to_utc, to_utc_window
 
 ONE_UTC = np.datetime64("2026-04-08T01:00")

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 import sinag
 from sinag.data.grid import irradiance_array
 from sinag.data.synthetic import synthetic_scene
+from sinag.data.times import format_period
 from sinag.errors import InputError
-from sinag.outputs.forecast_figures import forecast_figure, score_figure
-from sinag.outputs.maps import Scale, draw_map, format_place, spread_evenly
-from sinag.outputs.posterior_figures import advection_figure, field_figure, trace_figure
-from sinag.outputs.smoother_figure import smoother_figure
-from sinag.outputs.style import MISSING_COLOUR, format_period, new_figure, save_png
+from sinag.outputs.figures.forecast import forecast_figure, score_figure
+from sinag.outputs.figures.maps import Scale, draw_map, format_place, spread_evenly
+from sinag.outputs.figures.posterior import advection_figure, field_figure, trace_figure
+from sinag.outputs.figures.smoothers import smoother_figure
+from sinag.outputs.figures.style import MISSING_COLOUR, new_figure, save_png
 from sinag.verify.scores import by_cell, by_lead, score
 
 MANILA = ZoneInfo("Asia/Manila")

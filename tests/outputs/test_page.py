@@ -14,9 +14,9 @@ import sinag
 from sinag.data.grid import irradiance_array
 from sinag.data.sites import Site
 from sinag.data.synthetic import synthetic_scene
+from sinag.outputs.outlooks import site_outlooks
 from sinag.outputs.page.document import render_page
 from sinag.outputs.page.map_layers import MapView
-from sinag.outputs.site_series import site_outlooks
 
 HOSTILE = '</script><img src=x onerror="throw 1"><!-- $data'
 

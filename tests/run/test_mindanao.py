@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import sinag
-from sinag.cli import chain_length
-from sinag.cli.variance_choice import verdict
+from sinag.cli.fitting import chain_length
+from sinag.cli.fitting.variance_choice import verdict
 from sinag.data.synthetic import synthetic_scene
 
 SMALL = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00", "--smoother", "exact")

@@ -43,10 +43,16 @@ def test_squared_error_is_that_of_the_mean():
     assert squared_error(np.array([0, 10]), np.array(8)) == 9
 
 
-@pytest.mark.parametrize("members", [19, 24, 100])
-def test_a_calibrated_ensemble_covers_nine_in_ten(members):
-    draws = np.random.default_rng(0).standard_normal((members + 1, 20_000))
-    assert coverage(draws[1:], draws[0]).mean() == pytest.approx(0.9, abs=0.01)
+@pytest.mark.parametrize("members", [10, 24, 100])
+def test_calibrated_quantiles_cover_nine_in_ten(members):
+    levels, observed = ((np.arange(count) + 0.5) / count for count in (members, 10_000))
+    assert coverage(np.tile(levels[:, None], observed.size), observed).mean() == pytest.approx(0.9, abs=1e-3)
+
+
+@pytest.mark.parametrize("members", [24, 100])
+def test_the_interval_of_random_draws_covers_a_little_less(members):
+    draws = np.random.default_rng(0).random((members + 1, 40_000))
+    assert coverage(draws[1:], draws[0]).mean() == pytest.approx(0.9 * members / (members + 1), abs=0.005)
 
 
 def test_an_observation_on_the_edge_of_the_interval_is_covered():
@@ -73,7 +79,7 @@ def test_averages_leave_out_holes_and_missing_scans():
 
 def test_observations_of_another_place_are_refused():
     observed = scene(np.zeros((2, 2, 2)))
-    with pytest.raises(InputError, match="differ in lon"):
+    with pytest.raises(InputError, match="the observations 2 × 2 cells, longitude 126 "):
         score(plain_persistence(observed[:1], TIMES[1:2]), observed.assign_coords(lon=observed["lon"] + 1))
 
 

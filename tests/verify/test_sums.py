@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scoringrules
 
-from sinag.verify.summary import Summary
+from sinag.verify.backtest.summary import Summary
 from sinag.verify.sums import Sums, rank_counts
 
 

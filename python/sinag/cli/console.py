@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from sinag.errors import EngineError, InputError, SinagWarning
+from sinag.progress import Progress
 
 # File and site names are the user's text, never Rich's markup.
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -28,18 +29,22 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(label: str) -> Iterator[Progress]:
     """Yield a `progress(done, total)` callback: a bar on a terminal, a line now and then in a log."""
     if not _err.is_terminal:
         yield _log_lines(label)
         return
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-    with Progress(*columns, TimeRemainingColumn(), TextColumn("left"), console=_err) as bar:
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+    )
+    with bars.Progress(*columns, bars.TimeRemainingColumn(), bars.TextColumn("left"), console=_err) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _log_lines(label: str) -> Callable[[int, int], None]:
+def _log_lines(label: str) -> Progress:
     first: tuple[float, int] | None = None
     last_line = time.monotonic()
 

@@ -1,15 +1,16 @@
 """The `sinag` command.
 
-Each command is the module of its name in this package. Its docstring is its help, example
+Each command is the module of its name in `commands`. Its docstring is its help, example
 included; `add_arguments(parser)` declares its flags and `run(args)` does the work.
 """
 
-import argparse
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sinag.cli.console import run_command
+from sinag.cli.console import note, run_command
+from sinag.cli.parsing import Parser
+from sinag.errors import InputError
 from sinag.version import __version__
 
 COMMANDS = {
@@ -26,9 +27,9 @@ COMMANDS = {
 }
 
 
-def build_parser(command: str | None) -> argparse.ArgumentParser:
+def build_parser(command: str | None) -> Parser:
     """The parser with `command` in full; the other commands are listed but not imported."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="sinag",
         description="Probabilistic forecasts of sunlight from geostationary satellite images.",
         epilog="For a command's options and an example: sinag COMMAND --help",
@@ -36,11 +37,9 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sinag {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        subparser = commands.add_parser(
-            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
-        )
+        subparser = commands.add_parser(name, help=summary)
         if name == command:
-            module = import_module(f"sinag.cli.{name}")
+            module = import_module(f"sinag.cli.commands.{name}")
             subparser.description = module.__doc__
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
@@ -51,7 +50,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
 
     def command() -> int | None:
-        args = build_parser(words[0] if words else None).parse_args(words)
+        parser = build_parser(words[0] if words else None)
+        if not words:
+            note(parser.format_help())
+            return 2
+        args, unknown = parser.parse_known_args(words)
+        if unknown:  # argparse would send the user to the list of commands
+            raise InputError(f"{' '.join(unknown)}: not understood here. See `sinag {words[0]} --help`.")
         return args.run(args)
 
     return run_command(command)

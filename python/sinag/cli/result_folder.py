@@ -11,7 +11,6 @@ Nothing outside sinag-checkpoint/ changes until ready/ exists. From then on only
 do, and whichever run next opens the folder completes it.
 """
 
-import argparse
 import json
 import shutil
 from collections.abc import Iterator
@@ -22,7 +21,7 @@ from typing import Any
 from sinag.cli.console import note, say
 from sinag.cli.folder_lock import sole_use
 from sinag.errors import EngineError, InputError
-from sinag.storage import make_folder, to_json, write_text
+from sinag.storage import differences, make_folder, require_known_format, stamp, to_json, write_text
 
 POSTERIOR = "posterior.nc"
 
@@ -30,22 +29,6 @@ _RECORD = "run.json"
 _START_ANEW = "give --overwrite to replace it, or choose another --out"
 
 Settings = dict[str, Any]
-
-
-def add_overwrite(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--overwrite",
-        action="store_true",
-        help="start afresh; an earlier result is replaced once the new one is complete",
-    )
-
-
-def add_resume(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--resume",
-        action="store_true",
-        help="go on with a stopped run; with --overwrite, start afresh only if its data or settings differ",
-    )
 
 
 class ResultFolder:
@@ -127,14 +110,12 @@ class ResultFolder:
         record = _read_record(folder)
         if record is None:
             return [f"{folder / _RECORD}, the record of its settings, is missing or damaged"]
-        (then, files), now = record, self._settings
-        changed = [name for name in then | now if then.get(name) != now.get(name)]
-        return [f"{name} was {_shown(then, name)} and is now {_shown(now, name)}" for name in changed] + [
-            f"{name} is missing" for name in files if not (folder / name).exists()
-        ]
+        then, files = record
+        missing = [f"{name} is missing" for name in files if not (folder / name).exists()]
+        return differences(then, self._settings) + missing
 
     def _write_record(self, folder: Path, files: list[str]) -> None:
-        record = {"settings": self._settings, "files": files}
+        record = stamp() | {"settings": self._settings, "files": files}
         write_text(folder / _RECORD, json.dumps(record, indent=2) + "\n")
 
     def _move_into_place(self) -> None:
@@ -186,11 +167,9 @@ def _held(folder: Path) -> Iterator[None]:
 def _read_record(folder: Path) -> tuple[Settings, list[str]] | None:
     try:
         record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
+        require_known_format(folder / _RECORD, record)
         return dict(record["settings"]), [str(name) for name in record["files"]]
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _shown(settings: Settings, name: str) -> str:
-    value = settings.get(name)
-    return "not set" if value is None or value is False else "set" if value is True else str(value)

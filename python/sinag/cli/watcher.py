@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from sinag.cli.console import note, say
-from sinag.cli.forecast_options import NowcastJob
-from sinag.data.arrivals import Arrivals, Version, WrongSettingError
+from sinag.cli.nowcast_job import NowcastJob
+from sinag.data.images.arrivals import Arrivals, Version, WrongSettingError
 from sinag.data.ptree.feed import Feed
 from sinag.data.ptree.server import RefusedError, ServerError
 from sinag.data.sites import locate

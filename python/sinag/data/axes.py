@@ -8,7 +8,7 @@ from sinag.errors import InputError
 CELL_TOLERANCE = 0.05
 SAME_PLACE_DEGREES = 1e-3  # about 100 m
 
-_LONE_CELL_DEGREES = 0.05  # Himawari's
+_LONE_CELL_DEGREES = 0.1  # its size is unknown, and few products are coarser
 
 
 def spacing(axis: np.ndarray) -> float:

@@ -5,8 +5,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from sinag.data.axes import cell_degrees
 from sinag.errors import InputError
+
+OFF_GRID = -1
 
 # An edge that falls on a centre holds it, although float32 stores the centre up to 2e-5° off.
 _EDGE_TOLERANCE = 1e-4
@@ -20,6 +24,17 @@ class Box(NamedTuple):
     east: float
     north: float
 
+    @classmethod
+    def of_centres(cls, lat: np.ndarray, lon: np.ndarray) -> "Box":
+        """From the outermost centres of ascending axes."""
+        return cls(float(lon[0]), float(lat[0]), float(lon[-1]), float(lat[-1]))
+
+    @classmethod
+    def of_cells(cls, lat: np.ndarray, lon: np.ndarray) -> "Box":
+        """From their cells' outer edges."""
+        half_height, half_width = np.outer(cell_degrees(lat, lon), [-0.5, 0.5])
+        return cls.of_centres(lat[[0, -1]] + half_height, lon[[0, -1]] + half_width)
+
     def holds_lat(self, lat: np.ndarray) -> np.ndarray:
         return (lat >= self.south - _EDGE_TOLERANCE) & (lat <= self.north + _EDGE_TOLERANCE)
 
@@ -28,6 +43,15 @@ class Box(NamedTuple):
 
     def __str__(self) -> str:
         return f"longitude {self.west:g} to {self.east:g}, latitude {self.south:g} to {self.north:g}"
+
+
+def find_cells(places: ArrayLike, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """The cell that holds each (lat, lon) place, by its number in a flattened frame; or else OFF_GRID."""
+    north, east = np.asarray(places, float).reshape(-1, 2).T
+    rows = np.abs(north[:, None] - lat).argmin(axis=1)
+    columns = np.abs((east[:, None] - lon + 180) % 360 - 180).argmin(axis=1)
+    edges = Box.of_cells(lat, lon)
+    return np.where(edges.holds_lat(north) & edges.holds_lon(east), rows * lon.size + columns, OFF_GRID)
 
 
 def as_box(bbox: Iterable[float | str]) -> Box:

@@ -10,6 +10,8 @@ from sinag.errors import InputError
 
 STANDARD_NAME = "surface_downwelling_shortwave_flux_in_air"
 UNITS = "W m-2"
+IRRADIANCE = {"standard_name": STANDARD_NAME, "units": UNITS}
+
 
 Variables = Mapping[Any, xr.Variable]
 
@@ -86,6 +88,15 @@ def watts_per_unit(attrs: Mapping[Any, Any]) -> float:
     raise InputError(
         f"The units are {units!r}, not W m-2 or kW m-2. Choose the irradiance, or correct its units."
     )
+
+
+def is_synthetic(attrs: Mapping[Any, Any]) -> bool:
+    return str(attrs.get("synthetic", "")).lower() in ("true", "1", "yes")
+
+
+def origin_of(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """The attributes that say where data came from, which all that is made of them carries on."""
+    return {name: str(attrs[name]) for name in ("product", "source", "synthetic") if name in attrs}
 
 
 def _is_described_as(axis: str, variable: xr.Variable) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from sinag.data.axes import eastward, northward, spacing
-from sinag.data.conventions import STANDARD_NAME, UNITS, choose_variable, find_axis, watts_per_unit
-from sinag.data.times import common_step, format_time, snap_times
+from sinag.data.conventions import IRRADIANCE, UNITS, choose_variable, find_axis, watts_per_unit
+from sinag.data.times import MINUTE, common_step, format_time, snap_times
 from sinag.errors import InputError
 from sinag.limits import require_memory
 
@@ -72,7 +72,7 @@ def irradiance_array(
         "lat": ("lat", lat, {"standard_name": "latitude", "units": "degrees_north"}),
         "lon": ("lon", lon, {"standard_name": "longitude", "units": "degrees_east"}),
     }
-    described = {"standard_name": STANDARD_NAME, "units": UNITS, **attrs}
+    described = {**IRRADIANCE, **attrs}
     return xr.DataArray(values, coords, DIMS, name, described)
 
 
@@ -82,6 +82,10 @@ def time_step(swr: xr.DataArray) -> np.timedelta64:
     if times.size < 2:
         raise InputError("A single scan has no time step. Give at least two scans.")
     return common_step(times)
+
+
+def step_minutes(swr: xr.DataArray) -> float:
+    return float(time_step(swr) / MINUTE)
 
 
 def cell_size_km(swr: xr.DataArray) -> tuple[float, float]:

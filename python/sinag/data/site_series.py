@@ -10,6 +10,7 @@ import xarray as xr
 from sinag.data.grid import as_irradiance, irradiance_array
 from sinag.data.stations import read_stations
 from sinag.data.tables.dates import DateOrder
+from sinag.data.times import Window
 from sinag.errors import InputError
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -21,7 +22,7 @@ def is_log(paths: Sequence[str]) -> bool:
 
 def read_site_series(
     path: str,
-    window: tuple[np.datetime64 | None, np.datetime64 | None],
+    window: Window,
     *,
     zone: tzinfo,
     date_order: DateOrder | None,

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data import places
-from sinag.data.axes import cell_degrees
-from sinag.data.box import Box
+from sinag.data.box import OFF_GRID, Box, find_cells
 from sinag.data.land import is_land
 from sinag.data.tables.column import Column
 from sinag.data.tables.table import Table, heading_key, read_table
@@ -94,15 +93,10 @@ def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
 def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """The row and the column of the cell that holds each site."""
     lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
-    height, width = cell_degrees(lat, lon)
-    edges = Box(lon[0] - width / 2, lat[0] - height / 2, lon[-1] + width / 2, lat[-1] + height / 2)
-    north, east = np.array([(site.lat, site.lon) for site in sites], float).reshape(-1, 2).T
-    inside = edges.holds_lat(north) & edges.holds_lon(east)
-    if not inside.all():
-        raise _outside([site for site, held in zip(sites, inside, strict=True) if not held], edges)
-    rows = np.abs(north[:, None] - lat).argmin(axis=1)
-    columns = np.abs((east[:, None] - lon + 180) % 360 - 180).argmin(axis=1)
-    return rows, columns
+    cells = find_cells([(site.lat, site.lon) for site in sites], lat, lon)
+    if lost := [site for site, cell in zip(sites, cells, strict=True) if cell == OFF_GRID]:
+        raise _outside(lost, Box.of_cells(lat, lon))
+    return np.divmod(cells, lon.size)
 
 
 def synthetic_sites(swr: xr.DataArray) -> list[Site]:

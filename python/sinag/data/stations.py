@@ -10,7 +10,9 @@ import numpy as np
 from sinag import sun
 from sinag.data import places
 from sinag.data.axes import SAME_PLACE_DEGREES
+from sinag.data.box import find_cells
 from sinag.data.conventions import watts_per_unit
+from sinag.data.sunlight_checks import DARK, HIGH_SUN, sun_leeway, too_many
 from sinag.data.tables.column import Column
 from sinag.data.tables.dates import DateOrder
 from sinag.data.tables.table import Table, heading_key, read_table
@@ -41,10 +43,9 @@ _CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 _LOWEST, _HIGHEST = -50.0, 2200.0  # W/m²: a thermopile cooling at night, and the brightest cloud edge
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 _SAME_READING = 0.05  # W/m²
-_TWILIGHT, _DARK = 50.0, 2.0  # W/m² that no night gives, and that every day exceeds
-_LONGEST_MEAN = 3  # hours
-_HIGH_SUN = 0.35  # cos(zenith)
-_MOST_FAULTS, _MOST_FAULTY_SHARE = 3, 0.02
+
+TWILIGHT = 50.0  # W/m² that no night gives
+LONGEST_MEAN = np.timedelta64(3, "h")  # of a logger
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,10 @@ class Station:
     lon: float
     times: np.ndarray  # UTC, ascending
     ghi: np.ndarray  # W/m², NaN where missing
+
+    def cell(self, lat: np.ndarray, lon: np.ndarray) -> int:
+        """Its place in a flattened frame on these axes, or OFF_GRID."""
+        return int(find_cells((self.lat, self.lon), lat, lon)[0])
 
 
 def read_stations(
@@ -111,7 +116,7 @@ def _irradiance(column: Column) -> np.ndarray:
     if impossible.size:
         count, first = impossible.size, impossible[0]
         fault = f"{values[first]:g} W/m² cannot be sunlight ({count:,} such in all)."
-        if _too_many(count, np.isfinite(values).sum()):
+        if too_many(count, np.isfinite(values).sum()):
             raise column.fault(first, f"{fault} Check the unit, and leave missing readings empty.")
         warn(str(column.fault(first, f"{fault} Such readings are left out.")))
         values[impossible] = np.nan
@@ -158,25 +163,19 @@ def _merge_repeats(
 
 def _require_sunlight(station: Station, place: str, zone: tzinfo, check_clock: bool) -> None:
     """The sun gives away a wrong time zone, and kilowatts that are not stated."""
-    # A mean may be labelled by either end of its interval, so the sun may be a step away.
-    step = (np.diff(station.times) / np.timedelta64(1, "h")).min(initial=_LONGEST_MEAN)
-    leeway = 2 * np.pi * step / 24
+    leeway = sun_leeway(np.append(np.diff(station.times), LONGEST_MEAN).min())
     height = sun.sin_elevation(station.times, station.lat, station.lon).ravel()
-    lit = station.ghi > _TWILIGHT
+    lit = station.ghi > TWILIGHT
     at_night = np.flatnonzero(lit & (height < -leeway))
-    if check_clock and _too_many(at_night.size, lit.sum()):
+    if check_clock and too_many(at_night.size, lit.sum()):
         raise InputError(
             f"{place}: {station.name!r} shows daylight where the sun is down, first at "
             f"{format_time(station.times[at_night[0]], zone)}. Give the log's time zone with --timezone, "
             "and check the station's longitude."
         )
-    by_day = station.ghi[(height > _HIGH_SUN + leeway) & np.isfinite(station.ghi)]
-    if by_day.size > _MOST_FAULTS and 0 < np.nanmax(station.ghi) < _DARK:
+    by_day = station.ghi[(height > HIGH_SUN + leeway) & np.isfinite(station.ghi)]
+    if too_many(by_day.size) and 0 < np.nanmax(station.ghi) < DARK:
         raise InputError(
             f"{place}: {station.name!r} never reads above {np.nanmax(station.ghi):.2g} W/m² although the sun "
             "is high. If the unit is kW/m², call the column 'ghi (kW/m2)'."
         )
-
-
-def _too_many(faults: int, total: int) -> bool:
-    return bool(faults > _MOST_FAULTS and faults > _MOST_FAULTY_SHARE * total)

@@ -9,15 +9,14 @@ from scipy import fft, ndimage, special
 from sinag import sun
 from sinag.data.box import as_box
 from sinag.data.grid import KM_PER_DEGREE, irradiance_array
+from sinag.data.himawari import CELL_DEGREES, SCAN_INTERVAL, seen_times
 from sinag.data.times import TimeLike, to_utc_window
 from sinag.errors import InputError, require_count
 from sinag.limits import require_memory
 
 MINDANAO = (117.86, 4.47, 126.66, 10.67)
 
-_CELL_DEGREES = 0.05
-_STEP = np.timedelta64(10, "m")
-_CELLS_PER_STEP_AT_1_M_S = 0.6 / (_CELL_DEGREES * KM_PER_DEGREE)
+_CELLS_PER_STEP_AT_1_M_S = 0.6 / (CELL_DEGREES * KM_PER_DEGREE)
 _MINUTES_WITHOUT_A_SCAN = (2 * 60 + 40, 14 * 60 + 40)  # of the UTC day, for the satellite's housekeeping
 _QUANTUM = 0.05  # W/m² in a count of the real product
 
@@ -38,7 +37,7 @@ def synthetic_scene(
     attrs = {"source": "synthetic scene made by Sinag, not an observation", "synthetic": "true"}
     scene = irradiance_array(np.empty((times.size, lat.size, lon.size), np.float32), times, lat, lon, attrs)
     frames = scene.to_numpy()
-    frames[:] = sun.clear_sky(sun.seen_times(scene), lat, lon)
+    frames[:] = sun.clear_sky(seen_times(scene), lat, lon)
 
     sky = _Sky((lat.size, lon.size), np.random.default_rng(seed))
     daylight = np.flatnonzero(frames.any(axis=(1, 2)))
@@ -52,11 +51,11 @@ def _axes(start: TimeLike, end: TimeLike, bbox: Iterable[float]) -> tuple[np.nda
     first, last = to_utc_window(start, end)
     if first is None or last is None:
         raise InputError("A synthetic scene needs both a start and an end.")
-    times = np.arange(first.astype("datetime64[h]"), last + _STEP, _STEP)
+    times = np.arange(first.astype("datetime64[h]"), last + SCAN_INTERVAL, SCAN_INTERVAL)
     times = times[(times >= first) & (times <= last)]
     box = as_box(bbox)
-    lat = (_CELL_DEGREES * np.arange(-1800, 1801)).round(2)
-    lon = (_CELL_DEGREES * (np.floor(box.west / _CELL_DEGREES) + np.arange(7200))).round(2)
+    lat = (CELL_DEGREES * np.arange(-1800, 1801)).round(2)
+    lon = (CELL_DEGREES * (np.floor(box.west / CELL_DEGREES) + np.arange(7200))).round(2)
     lat, lon = lat[box.holds_lat(lat)], lon[box.holds_lon(lon)]
     if not (times.size and lat.size and lon.size):
         raise InputError("The scene is empty: its cells are 0.05° and ten minutes apart. Widen it.")

@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 from sinag.errors import InputError
 
 TimeLike = str | date | np.datetime64
+Window = tuple[np.datetime64 | None, np.datetime64 | None]  # in UTC, ends included; None where it is open
+
+EPOCH = np.datetime64(0, "s")
+MINUTE = np.timedelta64(1, "m")
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})(?:[T ]+([\d:.]+)\s*(.*))?", re.IGNORECASE)
@@ -52,9 +56,7 @@ def to_utc(value: TimeLike, zone: tzinfo = UTC) -> np.datetime64:
     return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "ns")
 
 
-def to_utc_window(
-    start: TimeLike | None, end: TimeLike | None, zone: tzinfo = UTC
-) -> tuple[np.datetime64 | None, np.datetime64 | None]:
+def to_utc_window(start: TimeLike | None, end: TimeLike | None, zone: tzinfo = UTC) -> Window:
     """The ends of a window in UTC, None where it is open. A bare date as `end` takes in that whole day."""
     if end is not None and _is_bare_date(end):
         end = _as_datetime(end).replace(hour=23, minute=59, second=59)
@@ -71,6 +73,23 @@ def format_time(time: np.datetime64, zone: tzinfo = UTC) -> str:
     local = _as_datetime(time).replace(tzinfo=UTC).astimezone(zone)
     clock = f"{local:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
     return f"{clock} {timezone(local.utcoffset() or timedelta(0))}"
+
+
+def local_time(time: np.datetime64, zone: tzinfo) -> datetime:
+    return time.astype("datetime64[s]").item().replace(tzinfo=UTC).astimezone(zone)
+
+
+def format_period(times: np.ndarray, zone: tzinfo) -> str:
+    """2026-04-08 09:00 to 13:50 UTC+08:00, with a second date or offset only where it differs."""
+    first_day, first_clock, first_zone = format_time(times[0], zone).split()
+    last_day, last_clock, last_zone = format_time(times[-1], zone).split()
+    start = f"{first_day} {first_clock}" + (f" {first_zone}" if first_zone != last_zone else "")
+    end = (f"{last_day} " if last_day != first_day else "") + f"{last_clock} {last_zone}"
+    return f"{start} to {end}"
+
+
+def utc_now() -> np.datetime64:
+    return np.datetime64("now", "ns")
 
 
 def snap_times(times: ArrayLike) -> np.ndarray:

@@ -9,6 +9,7 @@ from sinag.engine.discovery import find_julia
 from sinag.engine.embedded import EmbeddedEngine
 from sinag.engine.numpy_engine import NumpyEngine
 from sinag.errors import EngineError, InputError, require_count, warn
+from sinag.threads import MOST_THREADS, thread_count
 
 _engines: dict[str | None, Engine] = {}
 _choosing = threading.RLock()
@@ -31,14 +32,14 @@ def get_engine(name: str | None = None) -> Engine:
 def start_child(threads: int | None = None) -> ChildEngine:
     """A `julia` engine of the caller's own, to be closed or used in a `with` block."""
     if threads is None:
-        threads = settings.thread_count()
-    require_count("threads", threads, most=settings.MOST_THREADS)
+        threads = thread_count()
+    require_count("threads", threads, most=MOST_THREADS)
     return ChildEngine(find_julia(), threads)
 
 
 def _start(name: str) -> Engine:
     if name == "juliacall":
-        return EmbeddedEngine(settings.thread_count())
+        return EmbeddedEngine(thread_count())
     return start_child() if name == "julia" else NumpyEngine()
 
 

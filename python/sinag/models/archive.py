@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.grid import cell_size_km, time_step
+from sinag.data.grid import cell_size_km, step_minutes
 from sinag.errors import InputError
 
 _HELD_OUT_WEEK = 4  # every fourth
@@ -29,7 +29,7 @@ class Experience:
         lat, lon = (archive[axis].to_numpy().round(4).tolist() for axis in ("lat", "lon"))
         source = str(archive.attrs.get("source") or archive.attrs.get("product") or "an unknown source")
         cell_km = None if archive[0].size == 1 else float(np.prod(cell_size_km(archive)) ** 0.5)
-        step = float(time_step(archive) / np.timedelta64(1, "m"))
+        step = step_minutes(archive)
         return cls(source, days, (lon[0], lat[0], lon[-1], lat[-1]), cell_km, step, seed)
 
     def days_over(self, swr: xr.DataArray) -> set[str]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.errors import InputError, require_count, warn
+from sinag.errors import InputError, SinagWarning, require_count, warn
 from sinag.models.distributions import checked_seed
 from sinag.storage import PathLike, write_netcdf
 
@@ -21,6 +21,10 @@ from sinag.storage import PathLike, write_netcdf
 _WORST_R_HAT = 1.05
 _FEWEST_EFFECTIVE_DRAWS = 100
 _FEWEST_DIAGNOSABLE_DRAWS = 8
+
+
+class ShortChainWarning(SinagWarning):
+    """The chain has too few effective draws for its intervals to be trusted."""
 
 
 @dataclass(frozen=True)
@@ -119,12 +123,16 @@ def warn_if_too_short(summary: pd.DataFrame, way_out: str = "Run more iterations
     moving = summary[summary["sd"] > 0]
     ess, r_hat = moving["ess"], moving["r_hat"]
     if ess.isna().all():
-        warn(f"The chain is too short even to be diagnosed, so its results are rough. {way_out}")
+        warn(
+            f"The chain is too short even to be diagnosed, so its results are rough. {way_out}",
+            ShortChainWarning,
+        )
     elif ess.min() < _FEWEST_EFFECTIVE_DRAWS or r_hat.max() > _WORST_R_HAT:
         warn(
             f"The chain is too short to trust its intervals: {ess.idxmin()} has {ess.min():.0f} effective "
             f"draws (at least {_FEWEST_EFFECTIVE_DRAWS} are needed) and {r_hat.idxmax()} has R-hat "
-            f"{r_hat.max():.2f} (at most {_WORST_R_HAT}). {way_out}"
+            f"{r_hat.max():.2f} (at most {_WORST_R_HAT}). {way_out}",
+            ShortChainWarning,
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.errors import InputError
-from sinag.storage import PathLike, read_netcdf, to_json, write_netcdf
+from sinag.storage import PathLike, differences, read_netcdf, to_json, write_netcdf
 
 KIND = "checkpoint"
 SECONDS_BETWEEN_SAVES = 15.0
@@ -39,15 +39,9 @@ class Checkpoint:
         kind, groups = read_netcdf(self.path)
         if kind != KIND:
             raise InputError(f"{self.path}: this is a {kind}, not a checkpoint. Choose another path.")
-        then, now = json.loads(groups["/"].attrs["settings"]), json.loads(self._settings)
-        differences = [
-            f"{name} was {then.get(name)} and is now {now.get(name)}"
-            for name in then | now
-            if then.get(name) != now.get(name)
-        ]
-        if differences:
+        if changes := differences(json.loads(groups["/"].attrs["settings"]), json.loads(self._settings)):
             raise InputError(
-                f"{self.path}: this checkpoint is of another run: {'; '.join(differences)}. "
+                f"{self.path}: this checkpoint is of another run: {'; '.join(changes)}. "
                 "Give the same data and settings, or start afresh (--overwrite, or delete the file)."
             )
         return {str(name): variable.to_numpy() for name, variable in groups["/"].data_vars.items()}

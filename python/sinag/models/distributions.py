@@ -10,12 +10,14 @@ from sinag.errors import require_count
 
 Generator = np.random.Generator
 
+DEFAULT_SEED, LARGEST_SEED = 1, 2**63 - 1
+
 
 def checked_seed(seed: int | None) -> int:
     """The seed itself, or a fresh one for None, so that it can be recorded with the result."""
     if seed is None:
         return draw_seed(np.random.default_rng())
-    require_count("seed", seed, least=0, most=2**63 - 1)
+    require_count("seed", seed, least=0, most=LARGEST_SEED)
     return int(seed)
 
 

@@ -1,20 +1,22 @@
 """The one form of a forecast, whichever model made it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from sinag.data.conventions import STANDARD_NAME, UNITS
+from sinag.data.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
+from sinag.data.conventions import IRRADIANCE, origin_of
+from sinag.data.holes import latest_known
+from sinag.data.times import MINUTE
 from sinag.errors import require_count
 from sinag.limits import require_memory
 from sinag.models.distributions import Generator
 
-IRRADIANCE = {"standard_name": STANDARD_NAME, "units": UNITS}
-
-MOST_STEPS = 10_000
-MOST_MEMBERS = 10_000
+DEFAULT_STEPS, MOST_STEPS = 12, 10_000
+DEFAULT_MEMBERS, MOST_MEMBERS = 24, 10_000
 
 
 class Forecaster(ABC):
@@ -56,5 +58,30 @@ def as_forecast(
         "lon": past["lon"].variable,
         "issue_time": ((), past["time"].to_numpy()[-1], {"standard_name": "forecast_reference_time"}),
     }
-    origin = {name: past.attrs[name] for name in ("source", "synthetic") if name in past.attrs}
+    origin = origin_of(past.attrs)
     return xr.DataArray(values, coords, ("member", "time", "lat", "lon"), "ghi", IRRADIANCE | origin | attrs)
+
+
+def issue_time(forecast: xr.DataArray | xr.Dataset) -> np.datetime64:
+    return forecast["issue_time"].to_numpy().flat[0]
+
+
+def lead_minutes(forecast: xr.DataArray) -> np.ndarray:
+    return (forecast["time"].to_numpy() - issue_time(forecast)) / MINUTE
+
+
+def persist(past: xr.DataArray, times: np.ndarray, members: int) -> np.ndarray:
+    """Smart persistence, on which any model may fall back.
+
+    Identical members in which each cell keeps its latest index, or a typical one if none is recent.
+    """
+    stamps = past["time"].to_numpy()
+    recent = stamps >= stamps[-1] - LONGEST_MEMORY
+    index = to_index(past.to_numpy()[recent], clear_sky_over(past, stamps[recent]))
+    latest = np.nan_to_num(latest_known(index), nan=TYPICAL_INDEX)
+    return np.repeat((latest * clear_sky_over(past, times))[None], members, axis=0)
+
+
+def member_quantiles(members: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Along the first axis. Each member stands for an equal share of probability, and lies mid-way in it."""
+    return np.quantile(members, levels, axis=0, method="hazen")

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from sinag.models.clear_sky_index import persist
 from sinag.models.distributions import Generator
-from sinag.models.forecast import Forecaster
+from sinag.models.forecast import Forecaster, persist
 
 
 class Persistence(Forecaster):

@@ -8,12 +8,12 @@ import dask
 import numpy as np
 import xarray as xr
 
-from sinag.data.grid import cell_size_km, time_step
+from sinag.data.clear_sky_index import clear_sky_over, to_index
+from sinag.data.grid import cell_size_km, step_minutes
 from sinag.data.holes import fill_from_nearest
 from sinag.errors import InputError
-from sinag.models.clear_sky_index import clear_sky_over, persist, to_index
 from sinag.models.distributions import Generator
-from sinag.models.forecast import Forecaster
+from sinag.models.forecast import Forecaster, persist
 
 _FRAMES = 3  # for an autoregression of order two
 _FRAMES_SEARCHED = 8
@@ -80,7 +80,7 @@ def _ensemble(frames: np.ndarray, past: xr.DataArray, steps: int, members: int, 
             steps,
             n_ens_members=members,
             kmperpixel=float(np.mean(cell_size_km(past))),
-            timestep=float(time_step(past) / np.timedelta64(1, "m")),
+            timestep=step_minutes(past),
             extrap_kwargs={"map_coordinates_mode": "nearest"},
             seed=int(rng.integers(2**31)),
             **_OPTIONS,

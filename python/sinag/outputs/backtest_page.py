@@ -9,7 +9,7 @@ from html import escape
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sinag.outputs.style import styled
+from sinag.outputs.figures.style import styled
 from sinag.storage import PathLike, write_text
 
 _DOTS_PER_INCH = 150

@@ -1,20 +1,14 @@
 """A forecast as CF NetCDF: its members, their mean and their quantiles."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
-from sinag.models.forecast import IRRADIANCE
+from sinag.data.conventions import IRRADIANCE
+from sinag.models.forecast import member_quantiles
 from sinag.storage import PathLike, write_netcdf
 
 KIND = "forecast"
 LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
-
-
-def member_quantiles(members: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Along the first axis. Each member stands for an equal share of probability, and lies mid-way in it."""
-    return np.quantile(members, levels, axis=0, method="hazen")
 
 
 def write_forecast(forecast: xr.DataArray, path: PathLike) -> None:

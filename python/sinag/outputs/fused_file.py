@@ -2,18 +2,16 @@
 
 import xarray as xr
 
-from sinag.data.conventions import STANDARD_NAME, UNITS
+from sinag.data.conventions import STANDARD_NAME, UNITS, origin_of
 from sinag.models.barcast.fusion import Fusion
 from sinag.storage import PathLike, to_json, write_netcdf
 
 KIND = "fused field"
 
-_PROVENANCE = ("source", "product", "synthetic")
-
 
 def write_fused(fusion: Fusion, path: PathLike) -> None:
     swr, draws = fusion.frames.swr, fusion.posterior.draws
-    origin = {name: str(swr.attrs[name]) for name in _PROVENANCE if name in swr.attrs}
+    origin = origin_of(swr.attrs)
     mean, sd = fusion.irradiance("mean"), fusion.irradiance("sd")
     # Only the mean has the standard name, so that readers which look for it find one variable.
     mean.attrs = {"standard_name": STANDARD_NAME, "long_name": "posterior mean", "units": UNITS, **origin}

@@ -10,8 +10,8 @@ from sinag.data.sites import Site
 from sinag.errors import InputError
 from sinag.outputs.drops import DEFAULT_DROP
 from sinag.outputs.forecast_file import write_forecast
+from sinag.outputs.outlooks import FIRST_COLUMNS, outlook_table, site_outlooks
 from sinag.outputs.page.document import render_page
-from sinag.outputs.site_series import FIRST_COLUMNS, outlook_table, site_outlooks
 from sinag.outputs.tables import write_csv
 from sinag.storage import PathLike, make_folder, write_text
 

@@ -1,27 +1,88 @@
-"""Forecasts made again for days that are over, and scored."""
+"""Forecasts made again for a day that is over, and scored. Every report of skill goes by these rules."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.grid import time_step
+from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
+from sinag.data.grid import step_minutes, time_step
+from sinag.data.images.recent import HISTORY
+from sinag.data.times import EPOCH
 from sinag.forecasting import nowcast
-from sinag.models.clear_sky_index import clear_sky_over
-from sinag.models.forecast import Forecaster
-from sinag.models.progress import Progress
-from sinag.verify.scores import coverage, crps
+from sinag.models.forecast import DEFAULT_MEMBERS, Forecaster
+from sinag.progress import Progress
+from sinag.verify.sums import Sums
 
-_LEAST_SEEN = 0.5  # of the newest frame's cells
-_LEAST_CLEAR_SKY = 100.0  # W/m²
+_LEAST_SEEN = 0.5  # of a frame's cells, in daylight
+_FRESH_FRAMES = 3  # a forecast is issued through a missing scan or two, as in operation
 
 
-def issue_frames(day: xr.DataArray, every: np.timedelta64) -> Iterator[int]:
-    """Frames about `every` apart, with a past and a future, in which most of the map is seen in daylight."""
-    usable = np.isfinite(day.to_numpy()) & (clear_sky_over(day) >= _LEAST_CLEAR_SKY)
-    frames = np.flatnonzero(usable.mean(axis=(1, 2)) >= _LEAST_SEEN)[1:]
-    yield from frames[frames < len(day) - 1][:: max(1, round(every / time_step(day)))].tolist()
+@dataclass(frozen=True)
+class Issuing:
+    """When forecasts are made, and how large they are. Times are in minutes."""
+
+    steps: int
+    members: int
+    every: float
+    latency: float
+    seed: int
+
+    def delay(self, step: float) -> int:
+        """How many frames the newest delivered scan is behind the issue time."""
+        return math.ceil(self.latency / step)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What forecasts are scored against."""
+
+    cells: np.ndarray  # of each place, in a flattened frame
+    observed: np.ndarray  # (time, place), NaN where missing
+
+    @classmethod
+    def of_images(cls, day: xr.DataArray) -> "Truth":
+        return cls(np.arange(day[0].size), day.to_numpy().reshape(len(day), -1))
+
+
+def replay(
+    day: xr.DataArray, models: Mapping[str, Forecaster], truths: Sequence[Truth], issuing: Issuing
+) -> list[xr.Dataset]:
+    """The models' scores against each truth, as sums."""
+    leads = step_minutes(day) * np.arange(1, issuing.steps + 1)
+    clear_sky, hours = clear_sky_over(day).reshape(len(day), -1), _solar_hours(day)
+    by_day = [np.where(clear_sky[:, t.cells] >= DIMMEST_CLEAR_SKY, t.observed, np.nan) for t in truths]
+    sums = [Sums(list(models), leads, truth.cells.size, issuing.members) for truth in truths]
+    for issue in issue_frames(day, issuing.every, issuing.delay(step_minutes(day))):
+        for label, model in models.items():
+            for lead, members in enumerate(_forecast(day, issue, model, issuing)):
+                valid = issue + 1 + lead
+                for truth, observed, total in zip(truths, by_day, sums, strict=True):
+                    at_places = members[:, truth.cells], observed[valid], clear_sky[valid, truth.cells]
+                    total.add(label, lead, hours[valid], *at_places)
+    return [total.to_dataset() for total in sums]
+
+
+def issue_frames(day: xr.DataArray, every: float, delay: int = 0) -> list[int]:
+    """The frames on the clock's marks, `every` minutes apart, with a fresh scan in daylight delivered."""
+    seen = np.isfinite(day.to_numpy()) & (clear_sky_over(day) >= DIMMEST_CLEAR_SKY)
+    usable = seen.mean(axis=(1, 2)) >= _LEAST_SEEN
+    stride = max(1, round(every / step_minutes(day)))
+    on_mark = (day["time"].to_numpy() - EPOCH) // time_step(day) % stride == 0
+    return [
+        issue
+        for issue in range(delay + 1, len(day) - 1)
+        if on_mark[issue] and usable[: issue - delay + 1][-_FRESH_FRAMES:].any()
+    ]
+
+
+def issue_seed(seed: int, issue_time: np.datetime64) -> int:
+    """A forecast's own seed, which no order of work can change."""
+    seconds = int((issue_time - EPOCH) // np.timedelta64(1, "s"))
+    return int(np.random.default_rng([seed, seconds % 2**64]).integers(2**63))
 
 
 def skill_by_lead(
@@ -29,32 +90,33 @@ def skill_by_lead(
     models: Mapping[str, Forecaster],
     leads: Sequence[float],
     *,
-    every: np.timedelta64,
+    every: float,
     seed: int,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """`crps` and `coverage` over the observed cells in daylight, by `model` and `lead_minutes`.
-
-    Each of `leads`, in minutes, is rounded to the data's step.
-    """
-    rows = []
-    cases = [(day, issue) for day in days for issue in issue_frames(day, every)]
-    for done, (day, issue) in enumerate(cases, 1):
-        step = float(time_step(day) / np.timedelta64(1, "m"))
-        ahead = np.unique([max(1, round(lead / step)) for lead in leads])
-        ahead = ahead[issue + ahead < len(day)]
-        for name, model in models.items() if ahead.size else ():
-            forecast = nowcast(day[: issue + 1], int(ahead[-1]), seed=seed, model=model).to_numpy()
-            rows += [(name, n * step, *_totals(forecast[:, n - 1], day[[issue + n]])) for n in ahead]
+    """`crps` and `coverage` by `model` and `lead`, in minutes rounded to the data's step."""
+    ahead = np.unique([max(1, round(lead / step_minutes(days[0]))) for lead in leads])
+    issuing, daily = Issuing(int(ahead[-1]), DEFAULT_MEMBERS, every, 0, seed), []
+    for day in days:
+        (sums,) = replay(day, models, [Truth.of_images(day)], issuing)
+        daily.append(sums[["count", "crps", "covered"]].isel(lead=ahead - 1))
         if progress:
-            progress(done, len(cases))
-    table = pd.DataFrame(rows, columns=["model", "lead_minutes", "cells", "crps", "coverage"])
-    totals = table[table["cells"] > 0].groupby(["model", "lead_minutes"], sort=False).sum()
-    return totals[["crps", "coverage"]].div(totals["cells"], axis=0)
+            progress(len(daily), len(days))
+    total = xr.concat(daily, "day").sum("day").to_dataframe(["model", "lead"]).query("count > 0")
+    return total[["crps", "covered"]].div(total["count"], axis=0).rename(columns={"covered": "coverage"})
 
 
-def _totals(members: np.ndarray, frame: xr.DataArray) -> tuple[int, float, float]:
-    """The cells that were seen in daylight, and the sums of their CRPS and coverage."""
-    seen = np.isfinite(frame.to_numpy()[0]) & (clear_sky_over(frame)[0] > 0)
-    members, observed = members[:, seen], frame.to_numpy()[0, seen]
-    return int(seen.sum()), crps(members, observed).sum(), coverage(members, observed).sum()
+def _forecast(day: xr.DataArray, issue: int, model: Forecaster, issuing: Issuing) -> Iterator[np.ndarray]:
+    """(member, cell) at each lead within the day, from no scan that was yet to be delivered."""
+    delay = issuing.delay(step_minutes(day))
+    newest, remembered = issue - delay, max(1, int(HISTORY // time_step(day)))
+    past = day[max(0, newest - remembered) : newest + 1]
+    seed = issue_seed(issuing.seed, day["time"].to_numpy()[issue])
+    members = nowcast(past, delay + issuing.steps, issuing.members, seed, model).to_numpy()
+    for lead in range(min(issuing.steps, len(day) - 1 - issue)):
+        yield members[:, delay + lead].reshape(issuing.members, -1)
+
+
+def _solar_hours(day: xr.DataArray) -> np.ndarray:
+    hours = (day["time"].to_numpy() - EPOCH) / np.timedelta64(1, "h") + float(day["lon"].mean()) / 15
+    return np.floor(hours).astype(int) % 24

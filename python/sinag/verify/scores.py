@@ -6,9 +6,11 @@ A place where the observation or any member is NaN has no score, and counts in n
 import numpy as np
 import xarray as xr
 
-from sinag.data.axes import SAME_PLACE_DEGREES
+from sinag.data.conventions import origin_of
 from sinag.data.grid import DIMS, as_irradiance
+from sinag.data.identity import describe_grid, same_cells
 from sinag.errors import InputError
+from sinag.models.forecast import lead_minutes, member_quantiles
 
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -27,11 +29,9 @@ def squared_error(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return (np.mean(members, axis=0, dtype=float) - observed) ** 2
 
 
-def coverage(members: np.ndarray, observed: np.ndarray, level: float = 0.9) -> np.ndarray:
-    """1 where the members' central interval holds the observation, ends included, and 0 elsewhere."""
-    # The k-th of n members lies above k/(n + 1) of further draws. NumPy's default quantiles are
-    # narrower, and would make a calibrated ensemble look overconfident.
-    low, high = np.quantile(members, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+def coverage(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """1 where the central 90% interval, as forecast.nc gives it, holds the observation; 0 elsewhere."""
+    low, high = member_quantiles(members, (0.05, 0.95))
     unknown = np.isnan(observed) | np.isnan(members).any(axis=0)
     return np.where(unknown, np.nan, (low <= observed) & (observed <= high))
 
@@ -60,10 +60,9 @@ def score(forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
         name: (DIMS, np.stack(list(map(rule, forecast.to_numpy(), truth))), attrs)
         for name, (rule, attrs) in _SCORES.items()
     }
-    lead = (forecast["time"] - forecast["issue_time"]).to_numpy() / np.timedelta64(1, "m")
+    lead = lead_minutes(forecast)
     coords = {name: forecast[name].variable for name in (*DIMS, "issue_time")}
-    origin = {name: forecast.attrs[name] for name in ("model", "synthetic") if name in forecast.attrs}
-    return xr.Dataset(scores, coords | {"lead": ("time", lead, {"units": "min"})}, origin)
+    return xr.Dataset(scores, coords | {"lead": ("time", lead, {"units": "min"})}, origin_of(forecast.attrs))
 
 
 def by_cell(scores: xr.Dataset) -> xr.Dataset:
@@ -80,11 +79,9 @@ def by_lead(scores: xr.Dataset) -> xr.Dataset:
 def observed_at(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
     """The observations at the forecast's times, with a frame of NaN where there is no scan."""
     observed = as_irradiance(observed)
-    for axis in ("lat", "lon"):
-        ours, theirs = forecast[axis].to_numpy(), observed[axis].to_numpy()
-        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > SAME_PLACE_DEGREES:
-            raise InputError(
-                f"The forecast and the observations differ in {axis}: {ours.size} cells from {ours[0]:g}, "
-                f"and {theirs.size} from {theirs[0]:g}. Read both with the same box."
-            )
+    if not same_cells(forecast, observed):
+        raise InputError(
+            f"The forecast has {describe_grid(forecast)}, and the observations {describe_grid(observed)}. "
+            "Read both with the same box."
+        )
     return observed.reindex(time=forecast["time"].to_numpy())

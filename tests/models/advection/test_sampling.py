@@ -67,7 +67,7 @@ def test_resuming_with_other_data_or_settings_names_what_differs(fit, swr, tmp_p
     changes = {
         "process_variance was 500.0 and is now 800.0": {"model": AdvectionDiffusion(800)},
         "smoother was ExactSmoother and is now EnKS": {"smoother": EnKS()},
-        "seed was 0 and is now 1": {"seed": 1},
+        "seed was 1 and is now 2": {"seed": 2},
         "iterations was 12 and is now 20": {"iterations": 20},
         "the data's checksum": {"swr": swr + 1},
         "the period": {"swr": swr[1:]},

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from sinag import SinagWarning, sun
+from sinag.data.himawari import seen_times
+from sinag.data.matching import Frames, Log
 from sinag.data.stations import Station
-from sinag.models.barcast.matching import Frames, Log
 from sinag.models.barcast.screening import screen
 from skies import drifting, sky
 
@@ -20,7 +21,7 @@ def frames():
 @pytest.fixture(scope="module")
 def sound(frames):
     at = frames.swr[:, 1, 1]
-    return Station("sound", float(at["lat"]), float(at["lon"]), sun.seen_times(frames.swr), 1.1 * at.data)
+    return Station("sound", float(at["lat"]), float(at["lon"]), seen_times(frames.swr), 1.1 * at.data)
 
 
 @pytest.mark.parametrize(

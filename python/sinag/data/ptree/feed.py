@@ -5,24 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sinag.data.clear_sky_index import LONGEST_MEMORY
+from sinag.data.images.recent import HISTORY
 from sinag.data.ptree.backoff import backoff_seconds
 from sinag.data.ptree.mirror import Mirror
 from sinag.data.ptree.scans import Scan, daylight_times
 from sinag.data.ptree.server import ServerError
 from sinag.data.ptree.store import BadScanError
-from sinag.data.recent import HISTORY
+from sinag.data.times import utc_now
 from sinag.errors import InputError, warn
 
 Clock = Callable[[], np.datetime64]
 
-LOOK_BACK = np.timedelta64(3, "h")
 
 _SECOND = np.timedelta64(1, "s")
 _DAMAGED_REST = np.timedelta64(30, "m")  # a full disk is too large to fetch in vain every minute
-
-
-def utc_now() -> np.datetime64:
-    return np.datetime64("now", "ns")
 
 
 @dataclass(frozen=True)
@@ -57,7 +54,7 @@ class Feed:
             self.mirror.server.log_in()
             self.mirror.store.prune(HISTORY)
             self._has_logged_in = True
-        times = set(daylight_times(self.mirror.store.box, now - LOOK_BACK, now))
+        times = set(daylight_times(self.mirror.store.box, now - LONGEST_MEMORY, now))
         self._damaged = {time: damage for time, damage in self._damaged.items() if time in times}
         self._held &= times & self.mirror.store.scans().keys()
         lacking = self.mirror.lacking(sorted(times - self._held, reverse=True))

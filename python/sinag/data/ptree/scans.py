@@ -9,14 +9,11 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.box import Box
-from sinag.data.names import time_in_name
+from sinag.data.himawari import CELL_DEGREES, DISK, SCAN_INTERVAL
+from sinag.data.images.names import time_in_name
 from sinag.errors import InputError
 from sinag.sun import sin_elevation
 
-SCAN_INTERVAL = np.timedelta64(10, "m")
-
-_DISK = Box(70, -60, 210, 60)
-_CELL_DEGREES = 0.05
 _SUN_SAMPLES = 16  # along each side of a box
 # "rFL" in place of "RFL" is the 1 km product for Japan.
 _FULL_DISK = re.compile(r"H\d\d_\d{8}_\d{4}_RFL021_FLDK\.02[48]01_02401\.nc")
@@ -59,13 +56,13 @@ def daylight_times(box: Box, first: np.datetime64, last: np.datetime64) -> np.nd
 def cells_within(box: Box) -> xr.DataArray:
     """A blank (lat, lon) frame of the product's cells in the box. A box with none is refused."""
     lat, lon = (
-        np.linspace(low, high, round((high - low) / _CELL_DEGREES) + 1)
-        for low, high in ((_DISK.south, _DISK.north), (_DISK.west, _DISK.east))
+        np.linspace(low, high, round((high - low) / CELL_DEGREES) + 1)
+        for low, high in ((DISK.south, DISK.north), (DISK.west, DISK.east))
     )
     lat, lon = lat[box.holds_lat(lat)], lon[box.holds_lon(lon)]
     if not (lat.size and lon.size):
         raise InputError(
-            f"--bbox ({box}) holds none of Himawari's {_CELL_DEGREES}° cells, which cover {_DISK}. "
+            f"--bbox ({box}) holds none of Himawari's {CELL_DEGREES}° cells, which cover {DISK}. "
             "Move or widen it; its order is west, south, east, north."
         )
     return xr.DataArray(np.broadcast_to(np.nan, (lat.size, lon.size)), {"lat": lat, "lon": lon})

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.box import Box, as_box
-from sinag.data.catalog import describe
 from sinag.data.grid import irradiance_array
+from sinag.data.images.catalog import describe
+from sinag.data.images.source import blaming
 from sinag.data.ptree.scans import Scan, scans_by_time
-from sinag.data.source import blaming
 from sinag.errors import InputError
 from sinag.storage import make_folder, write_netcdf
 
@@ -106,4 +106,4 @@ def _cut(path: Path, box: Box) -> xr.DataArray:
     except InputError as error:
         raise BadScanError(f"{path.name} on the server is half written, damaged or lacks the box.") from error
     values = stored.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
-    return irradiance_array(values, source.times, lat.centres, lon.centres, {})
+    return irradiance_array(values, source.times, lat.centres, lon.centres, source.attrs)

@@ -7,10 +7,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from sinag.data.conventions import IRRADIANCE
 from sinag.data.grid import DIMS
 from sinag.errors import InputError
 from sinag.models.chains import Schedule
-from sinag.models.forecast import IRRADIANCE
 from sinag.storage import PathLike, atomic_path, make_folder, netcdf_errors, write_netcdf
 
 KIND = "set of field draws"

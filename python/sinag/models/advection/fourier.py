@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft, special
 
 from sinag.engine import Engine, kernels
-from sinag.engine.settings import thread_count
 from sinag.models.advection.conditionals import advection_log_prior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
+from sinag.threads import thread_count
 
 
 class Collapsed:

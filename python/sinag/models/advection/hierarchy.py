@@ -3,9 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from sinag.errors import InputError, require_pair, require_positive
-
-Pair = tuple[float, float]
+from sinag.errors import InputError, Pair, require_pair, require_positive
 
 
 @dataclass(frozen=True)

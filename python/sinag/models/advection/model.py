@@ -17,10 +17,9 @@ from sinag.models.advection.problem import Problem
 from sinag.models.advection.sampling import Run
 from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Schedule, warn_if_too_short
-from sinag.models.clear_sky_index import persist
-from sinag.models.distributions import Generator, draw_seed
-from sinag.models.forecast import Forecaster
-from sinag.models.progress import Progress
+from sinag.models.distributions import DEFAULT_SEED, Generator, draw_seed
+from sinag.models.forecast import Forecaster, persist
+from sinag.progress import Progress
 from sinag.storage import PathLike
 
 MOST_FRAMES = 1000
@@ -58,7 +57,7 @@ class AdvectionDiffusion(Hierarchy, Forecaster):
         burn_in: int | None = None,
         thin: int = 1,
         chains: int = 1,
-        seed: int | None = 0,
+        seed: int | None = DEFAULT_SEED,
         initial_mean: xr.DataArray | np.ndarray | None = None,
         threshold: float = 400.0,
         checkpoint: PathLike | None = None,

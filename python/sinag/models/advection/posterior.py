@@ -12,7 +12,7 @@ from sinag.models.advection.evidence import log_evidence
 from sinag.models.advection.hierarchy import Hierarchy
 from sinag.models.advection.problem import Problem, sun_scale
 from sinag.models.chains import Samples
-from sinag.models.distributions import Generator, checked_seed, draw_seed
+from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed, draw_seed
 from sinag.models.forecast import as_forecast, check_forecast_size, valid_times
 
 KIND = "advection-diffusion posterior"
@@ -56,7 +56,7 @@ class Posterior(Samples):
         nu = self.draws["nu"].isel(time=slice(None, -1))
         return float((2 * (nu**2).sum("component") > self.draws["beta"]).mean())
 
-    def log_evidence(self, seed: int | None = 0) -> tuple[float, float]:
+    def log_evidence(self, seed: int | None = DEFAULT_SEED) -> tuple[float, float]:
         """The log marginal likelihood, higher for the better model, and its random error.
 
         It is as good as the draws are, so fit with `ExactSmoother`.
@@ -66,7 +66,7 @@ class Posterior(Samples):
         estimate = log_evidence(problem, self.draws, get_engine(), np.random.default_rng(checked_seed(seed)))
         return estimate.value, estimate.error
 
-    def forecast(self, steps: int = 6, members: int = 100, seed: int | None = 0) -> xr.DataArray:
+    def forecast(self, steps: int = 6, members: int = 100, seed: int | None = DEFAULT_SEED) -> xr.DataArray:
         """Simulate the observations to come, as (member, time, lat, lon) in W/m².
 
         This is the Gaussian model's own predictive distribution, so values can be negative.

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
 from sinag.data.grid import as_irradiance
 from sinag.data.holes import fill_from_nearest
+from sinag.data.identity import same_cells
 from sinag.engine.kernels import StateSpace
 from sinag.errors import InputError
 from sinag.models.advection.hierarchy import Hierarchy
-from sinag.models.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
 
-_PRE_TRAINING_FRAMES = 3
+PRE_TRAINING_FRAMES = 3
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ class Problem:
     def of(
         cls, model: Hierarchy, swr: xr.DataArray, initial_mean: xr.DataArray | np.ndarray | None
     ) -> "Problem":
-        observed, scale = swr.to_numpy(), sun_scale(model, swr, swr["time"].to_numpy())
+        observed, scale = swr.to_numpy(), sun_scale(model, swr)
         if model.clear_sky:
-            bright = scale * _reference_clear_sky(swr) >= DIMMEST_CLEAR_SKY
+            bright = clear_sky_over(swr) >= DIMMEST_CLEAR_SKY
             observed = np.divide(observed, scale, out=np.full_like(observed, np.nan), where=bright)
         frames = observed[np.isfinite(observed).any(axis=(1, 2))]
         if len(frames) < 2:
@@ -50,7 +51,7 @@ class Problem:
                 f"The fit needs at least 2 frames {kind}, and has {len(frames)}. Widen the window."
             )
         if initial_mean is None:
-            first = np.ma.masked_invalid(frames[:_PRE_TRAINING_FRAMES]).mean(axis=0).filled(np.nan)
+            first = np.ma.masked_invalid(frames[:PRE_TRAINING_FRAMES]).mean(axis=0).filled(np.nan)
         else:
             first = _on_grid(initial_mean, swr) / np.maximum(scale[0], np.finfo(np.float32).eps)
             if model.clear_sky and not bright[0].all():
@@ -74,17 +75,14 @@ class Problem:
         return StateSpace(self.initial_mean, state.nu, state.beta, *variances, model.periodic)
 
 
-def sun_scale(model: Hierarchy, swr: xr.DataArray, times: np.ndarray) -> np.ndarray:
+def sun_scale(model: Hierarchy, swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
     """The clear sky at `times` over its mean in the fit, so that the variances keep their size in W/m²."""
     if not model.clear_sky:
-        return np.ones((len(times), 1, 1), np.float32)
-    return clear_sky_over(swr, times) / _reference_clear_sky(swr)
-
-
-def _reference_clear_sky(swr: xr.DataArray) -> np.float32:
-    clear = clear_sky_over(swr)
-    bright = clear[clear >= DIMMEST_CLEAR_SKY]
-    return np.float32(bright.mean() if bright.size else DIMMEST_CLEAR_SKY)
+        return np.ones((len(swr if times is None else times), 1, 1), np.float32)
+    fitted = clear_sky_over(swr)
+    bright = fitted[fitted >= DIMMEST_CLEAR_SKY]
+    reference = np.float32(bright.mean() if bright.size else DIMMEST_CLEAR_SKY)
+    return (fitted if times is None else clear_sky_over(swr, times)) / reference
 
 
 def _on_grid(given: xr.DataArray | np.ndarray, swr: xr.DataArray) -> np.ndarray:
@@ -95,9 +93,7 @@ def _on_grid(given: xr.DataArray | np.ndarray, swr: xr.DataArray) -> np.ndarray:
                 f"initial_mean must be one map, not an array on {given.dims}. Take its mean over time."
             )
         given = as_irradiance(given.assign_coords(time=swr["time"].to_numpy()[0]))[0]
-        if given.shape == swr.shape[1:] and any(
-            np.abs(given[axis].to_numpy() - swr[axis].to_numpy()).max() > 1e-3 for axis in ("lat", "lon")
-        ):
+        if given.shape == swr.shape[1:] and not same_cells(given, swr):
             raise InputError("initial_mean lies on other coordinates than the data. Cut both from one grid.")
     try:
         values = np.asarray(given, np.float32)

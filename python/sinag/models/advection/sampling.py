@@ -1,13 +1,11 @@
 """Running the chains: from the start or from a checkpoint, to the end or to an interruption."""
 
-import hashlib
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from sinag.data.times import format_time
+from sinag.data.identity import checksum, fingerprint
 from sinag.engine import get_engine
 from sinag.errors import EngineError
 from sinag.limits import require_memory
@@ -21,7 +19,7 @@ from sinag.models.advection.start import find_peak
 from sinag.models.advection.tally import Tally
 from sinag.models.chains import Schedule
 from sinag.models.checkpoint import Checkpoint
-from sinag.models.progress import Progress
+from sinag.progress import Progress
 from sinag.storage import PathLike, to_json
 from sinag.threads import one_blas_thread
 
@@ -109,20 +107,11 @@ class Run:
 
     def _identity(self) -> dict[str, Any]:
         """All that decides the draws, by names that a user would know."""
-        swr = self.problem.swr
-        time, lat, lon = (swr[axis].to_numpy() for axis in swr.dims)
-        data = {
-            "the period": f"{format_time(time[0])} to {format_time(time[-1])}",
-            "the grid": f"{lat.size} × {lon.size} cells from ({lat[0]:.3f}, {lon[0]:.3f})",
-            "the data's checksum": _checksum(self.problem.observed),
-            "the initial mean's checksum": _checksum(self.problem.initial_mean),
+        data = fingerprint(self.problem.swr) | {
+            "the initial mean's checksum": checksum(self.problem.initial_mean),
             "keeping field draws": self.fields is not None,
         }
         return data | self.settings["model"] | self.settings["smoother"] | self.settings["chain"]
-
-
-def _checksum(values: np.ndarray) -> str:
-    return hashlib.sha256(np.nan_to_num(values, nan=np.inf).tobytes()).hexdigest()[:12]
 
 
 def _require_room(problem: Problem, smoother: Smoother, schedule: Schedule) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.errors import SinagWarning, warn
-from sinag.models.barcast.matching import Frames
+from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY
+from sinag.data.matching import Frames
+from sinag.errors import warn
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.barcast.screening import Network
-from sinag.models.clear_sky_index import DIMMEST_CLEAR_SKY
-from sinag.models.progress import Progress
+from sinag.models.chains import ShortChainWarning
+from sinag.progress import Progress
 
 # A satellite product is meant to be unbiased, and is seldom out by more than a third.
 _MODEL = Barcast(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))
@@ -89,7 +90,7 @@ def fuse(
     # On a lattice the chain starts at a spectral estimate, and has little to forget.
     burn_in = iterations // (5 if frames.swr[0].size > _MOST_CELLS_WITH_ROUGH_START else 2)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The chain is too short", SinagWarning)  # said more plainly below
+        warnings.simplefilter("ignore", ShortChainWarning)  # said more plainly below
         posterior = _MODEL.fit(
             network.index,
             frames.index,

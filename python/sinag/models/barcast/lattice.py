@@ -11,11 +11,11 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sinag.engine.settings import thread_count
 from sinag.errors import InputError
 from sinag.models.barcast.priors import FullPriors, Parameters
 from sinag.models.barcast.space import Space
 from sinag.models.distributions import Generator
+from sinag.threads import thread_count
 
 _WIDEST_MARGIN = 32  # cells
 _LEAST_POWER = 0.02  # of the plane's spectrum; the torus's can go negative when the range is very long

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sinag.data.axes import spacing
+from sinag.data.box import OFF_GRID, find_cells
 from sinag.data.grid import as_irradiance, cell_size_km
 from sinag.errors import InputError
 from sinag.models.barcast.lattice import Lattice
@@ -19,7 +19,6 @@ MOST_SITES = 500
 
 _SPARSEST = 20  # steps for each time given; past this, the smallest gap is an accident and not the step
 _MOST_DENSE_CELLS = 16
-_LONE_CELL_DEGREES = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArra
     )
     values = instruments.reindex(time=grid["time"]).to_numpy()
     by_time = _at_times(weights, grid["time"].to_numpy())
-    direct = Readings.of(values, cells_of(grid, *_positions(instruments).T), rows * columns, by_time)
+    direct = Readings.of(values, _cells_of(grid, _positions(instruments)), rows * columns, by_time)
     indirect = Readings.of(
         grid.to_numpy().reshape(steps, -1), np.arange(rows * columns), rows * columns, by_time
     )
@@ -110,18 +109,12 @@ def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArra
     )
 
 
-def cells_of(grid: xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """The flat number of the cell that holds each place."""
-    axes = [grid[axis].to_numpy() for axis in ("lat", "lon")]
-    north, east = np.abs(lat[:, None] - axes[0]), np.abs((lon[:, None] - axes[1] + 180) % 360 - 180)
-    sizes = [spacing(axis) or max(map(spacing, axes)) or _LONE_CELL_DEGREES for axis in axes]
-    inside = (north.min(axis=1) <= 0.501 * sizes[0]) & (east.min(axis=1) <= 0.501 * sizes[1])
-    if not inside.all():
-        lost = int(inside.argmin())
-        raise InputError(
-            f"The instrument at lat {lat[lost]:g}, lon {lon[lost]:g} is not on the grid. Leave it out."
-        )
-    return north.argmin(axis=1) * len(axes[1]) + east.argmin(axis=1)
+def _cells_of(grid: xr.DataArray, positions: np.ndarray) -> np.ndarray:
+    cells = find_cells(positions, grid["lat"].to_numpy(), grid["lon"].to_numpy())
+    if (cells == OFF_GRID).any():
+        lat, lon = positions[cells == OFF_GRID][0]
+        raise InputError(f"The instrument at lat {lat:g}, lon {lon:g} is not on the grid. Leave it out.")
+    return cells
 
 
 def _dense(grid: xr.DataArray) -> Sites:

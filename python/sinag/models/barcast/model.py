@@ -16,7 +16,8 @@ from sinag.models.barcast.priors import FullPriors, Parameters, Priors, first_gu
 from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.start import spectral_start
 from sinag.models.chains import Schedule, warn_if_too_short, welford
-from sinag.models.progress import Progress
+from sinag.models.distributions import DEFAULT_SEED
+from sinag.progress import Progress
 from sinag.storage import to_json
 from sinag.threads import one_blas_thread
 
@@ -51,7 +52,7 @@ class Barcast(Priors):
         burn_in: int | None = None,
         thin: int = 1,
         chains: int = 1,
-        seed: int | None = 0,
+        seed: int | None = DEFAULT_SEED,
         progress: Progress | None = None,
     ) -> BarcastPosterior:
         """Sample the field and the eight parameters. The chain is set as in `AdvectionDiffusion.fit`.

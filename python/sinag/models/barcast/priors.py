@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from sinag.errors import InputError, require_pair, require_positive
+from sinag.errors import InputError, Pair, require_pair, require_positive
 from sinag.models.barcast.readings import Readings
-
-Pair = tuple[float, float]
 
 _NORMAL = ("mu_prior", "beta0_prior", "beta1_prior", "initial_prior")
 _COEFFICIENT_VARIANCE = 8  # the note's, for standardised data

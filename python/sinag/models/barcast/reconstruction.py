@@ -11,7 +11,7 @@ from sinag.errors import InputError, warn
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.barcast.sites import great_circle_km
-from sinag.models.progress import Progress
+from sinag.progress import Progress
 
 Places = Mapping[str, tuple[float, float]]
 

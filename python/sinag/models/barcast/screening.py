@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.stations import Station
+from sinag.data.box import OFF_GRID
+from sinag.data.matching import Frames, Labels, Log
+from sinag.data.stations import TWILIGHT, Station
+from sinag.data.sunlight_checks import too_many
 from sinag.data.times import format_time
 from sinag.errors import InputError, warn
-from sinag.models.barcast.layout import cells_of
-from sinag.models.barcast.matching import Frames, Labels, Log
 
 _HOUR = 3600.0
-_DAYLIGHT, _TWILIGHT = 100.0, 50.0  # W/m²: of a clear sky; and of a reading that no night gives
+_DAYLIGHT = 100.0  # W/m² of a clear sky
 
 _STUCK_RANGE = 1.0  # W/m²
 _STUCK_SECONDS, _SHORTEST_JUDGED_SECONDS = 1.5 * _HOUR, 0.75 * _HOUR
@@ -25,7 +26,6 @@ _CLOCK_ERRORS = [half / 2 for half in range(-28, 29) if abs(half) > 1]  # hours,
 _FEWEST_COMPARED_FRAMES = 8
 _LEAST_MISFIT = 20.0**2  # (W/m²)²; sound instruments differ by this much
 _LEAST_GAIN, _LEAST_EVIDENCE, _LEAST_CORRELATION = 1.3, 12.0, 0.8
-_MOST_NIGHT_LIGHTS, _MOST_NIGHT_SHARE = 3, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +66,13 @@ def screen(stations: Sequence[Station], labels: Labels, frames: Frames) -> Netwo
 
 
 def _cell_of(station: Station, frames: Frames) -> int:
-    try:
-        return int(cells_of(frames.swr, np.array([station.lat]), np.array([station.lon]))[0])
-    except InputError:
+    cell = station.cell(frames.swr["lat"].to_numpy(), frames.swr["lon"].to_numpy())
+    if cell == OFF_GRID:
         raise _UnfitError(
             f"at lat {station.lat:g}, lon {station.lon:g} it is outside the grid. "
             "Check its position and --bbox."
-        ) from None
+        )
+    return cell
 
 
 def _near(station: Station, frames: Frames) -> Station:
@@ -128,9 +128,9 @@ def _require_right_clock(log: Log, cell: int) -> None:
             f"its clock seems {abs(hours):g} h {'ahead' if hours > 0 else 'behind'}, since it matches the "
             f"satellite far better when shifted by that. {advice}"
         )
-    lit = log.station.ghi > _TWILIGHT
+    lit = log.station.ghi > TWILIGHT
     at_night = np.count_nonzero(lit & (log.clear_sky == 0))
-    if at_night > max(_MOST_NIGHT_LIGHTS, _MOST_NIGHT_SHARE * lit.sum()):
+    if too_many(at_night, lit.sum()):
         raise _UnfitError(f"{at_night:,} of its readings show daylight where the sun is down. {advice}")
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft, optimize
 
 from sinag.data.holes import fill_from_nearest
+from sinag.errors import Pair
 from sinag.models.barcast.lattice import Lattice
-from sinag.models.barcast.priors import Pair, Parameters, rescaled
+from sinag.models.barcast.priors import Parameters, rescaled
 from sinag.models.barcast.readings import Readings
 
 _MOST_MODES, _MOST_FRAMES = 2000, 150

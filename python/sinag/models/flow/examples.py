@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from sinag import sun
-from sinag.data.grid import time_step
+from sinag.data.clear_sky_index import clear_sky_over, sun_height_over, to_index
+from sinag.data.grid import step_minutes
 from sinag.data.land import is_land
-from sinag.models.clear_sky_index import clear_sky_over, to_index
 from sinag.models.distributions import Generator
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, History
@@ -39,9 +38,9 @@ def gather_examples(
     for day in days:
         clear = clear_sky_over(day)
         index = to_index(day.to_numpy(), clear)
-        height = sun.cos_zenith(sun.seen_times(day), day["lat"], day["lon"])
+        height = sun_height_over(day)
         land = is_land(day["lat"].to_numpy(), day["lon"].to_numpy())[None].astype(np.float32)
-        step = float(time_step(day) / np.timedelta64(1, "m"))
+        step = step_minutes(day)
         issues = np.flatnonzero(np.isfinite(index).any(axis=(1, 2)))[:-1]
         for issue in np.resize(rng.permutation(issues), cases_a_day if issues.size else 0):
             maps, cells = _region([index, clear, height, land], Cells.of(day), rng)

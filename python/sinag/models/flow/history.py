@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinag.models.clear_sky_index import TYPICAL_INDEX
+from sinag.data.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX
+from sinag.data.times import MINUTE
 from sinag.models.flow.filters import Cells
 
-OLDEST_USEFUL_MINUTES = 180  # a newest frame older than this says too little, and the forecast is blind
+OLDEST_USEFUL_MINUTES = float(LONGEST_MEMORY / MINUTE)  # with no newer frame, the forecast is blind
 SPAN_MINUTES = 120
 
 _CLOSEST_MINUTES = 9  # nearer frames add noise to the motion, and little else

@@ -3,17 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from sinag.data.grid import as_irradiance, time_step
+from sinag.data.clear_sky_index import clear_sky_over
+from sinag.data.grid import as_irradiance, step_minutes
 from sinag.errors import warn
 from sinag.models.archive import Experience
-from sinag.models.clear_sky_index import clear_sky_over
-from sinag.models.distributions import Generator, checked_seed
+from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.members import coherent_members
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
-from sinag.models.progress import Progress
+from sinag.progress import Progress
 from sinag.storage import PathLike, write_netcdf
 from sinag.threads import one_blas_thread
 
@@ -46,7 +46,7 @@ class CloudFlow(Forecaster):
         archive: xr.DataArray,
         *,
         from_scratch: bool = False,
-        seed: int | None = 0,
+        seed: int | None = DEFAULT_SEED,
         progress: Progress | None = None,
     ) -> "CloudFlow":
         """A copy that has learned from every day of `archive`, on top of what this one knows.
@@ -90,7 +90,7 @@ def load_flow(groups: dict[str, xr.Dataset]) -> CloudFlow:
 
 def _differences(archive: Experience, past: xr.DataArray) -> list[str]:
     """Training also saw its cells doubled and its scans thinned to half an hour."""
-    cell, step = Cells.of(past).size_km, time_step(past) / np.timedelta64(1, "m")
+    cell, step = Cells.of(past).size_km, step_minutes(past)
     latitude, learned = float(past["lat"].to_numpy().mean()), (archive.bbox[1] + archive.bbox[3]) / 2
     known_cell = archive.cell_km or cell
     checks = {

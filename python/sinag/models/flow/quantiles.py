@@ -5,19 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sinag import sun
+from sinag.data.clear_sky_index import LARGEST_INDEX, clear_sky_over, sun_height_over, to_index
 from sinag.data.land import is_land
-from sinag.engine.settings import thread_count
-from sinag.models.clear_sky_index import LARGEST_INDEX, clear_sky_over, to_index
+from sinag.data.times import MINUTE
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, SPAN_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
 from sinag.models.flow.predictors import Request, predictors
-from sinag.threads import in_order
+from sinag.threads import in_order, thread_count
 
-_MINUTE = np.timedelta64(1, "m")
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
 _CELLS_AT_ONCE = 12_000  # fewer would cost more in calls than they save in the cache
 
@@ -27,15 +25,15 @@ def forecast_quantiles(
 ) -> Iterator[Lead]:
     """Quantiles of the clear-sky index at each of `times`, from a network that knows no shorter lead."""
     stamps = past["time"].to_numpy()
-    minutes_ago = (stamps[-1] - stamps) / _MINUTE
+    minutes_ago = (stamps[-1] - stamps) / MINUTE
     first = int(np.argmax(minutes_ago <= OLDEST_USEFUL_MINUTES + SPAN_MINUTES))
     index = to_index(past.to_numpy()[first:], clear_sky_over(past, stamps[first:]))
     land = is_land(past["lat"].to_numpy(), past["lon"].to_numpy())
     maps = Maps(History.of(index, minutes_ago[first:], Cells.of(past)), land)
     newest = stamps[np.abs(minutes_ago - maps.history.age).argmin()]
-    heights = sun.cos_zenith(sun.seen_times(past, np.insert(times, 0, newest)), past["lat"], past["lon"])
+    heights = sun_height_over(past, np.insert(times, 0, newest))
     now, *later = heights.reshape(len(heights), -1)
-    step = float((times[0] - stamps[-1]) / _MINUTE)
+    step = float((times[0] - stamps[-1]) / MINUTE)
 
     def at_lead(minutes: float, then: np.ndarray) -> Lead:
         # Below the shortest time that the network knows, changes shrink as a random walk's do.
@@ -54,6 +52,6 @@ def forecast_quantiles(
         index, ramps = quantiles
         return Lead(minutes, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, feet)
 
-    leads = zip(((times - newest) / _MINUTE).tolist(), later, strict=True)
+    leads = zip(((times - newest) / MINUTE).tolist(), later, strict=True)
     threads = min(thread_count(), _MOST_THREADS, 2 * now.size // _CELLS_AT_ONCE)
     return in_order(at_lead, leads, threads)

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from sinag.data.clear_sky_index import clear_sky_over
 from sinag.errors import InputError
 from sinag.limits import require_memory
 from sinag.models.archive import Experience, split_days
-from sinag.models.clear_sky_index import clear_sky_over
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.flow.coherence import EVALUATIONS, Trial, fit_coherence
 from sinag.models.flow.examples import POINTS_PER_CASE, gather_examples
@@ -16,7 +16,7 @@ from sinag.models.flow.members import Coherence
 from sinag.models.flow.network import Network
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import Weights
-from sinag.models.progress import Meter, Progress
+from sinag.progress import Meter, Progress
 from sinag.threads import one_blas_thread
 
 _HIDDEN = (160, 112, 80)

@@ -8,20 +8,18 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
-from sinag.data.axes import SAME_PLACE_DEGREES
+from sinag.data.clear_sky_index import LONGEST_MEMORY, clear_sky_over
 from sinag.data.grid import as_irradiance
+from sinag.data.identity import describe_grid, same_cells
 from sinag.errors import InputError
-from sinag.models.clear_sky_index import clear_sky_over
-from sinag.models.distributions import Generator, checked_seed
+from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
 from sinag.models.forecast import Forecaster
-from sinag.models.progress import Progress
 from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import KIND, Trained
 from sinag.models.recursive_gp.training import LEAST_SEEN, index_of, train
+from sinag.progress import Progress
 from sinag.storage import PathLike, to_json, write_netcdf
 from sinag.threads import one_blas_thread
-
-_LONGEST_MEMORY = np.timedelta64(3, "h")
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class RecursiveGP(Settings, Forecaster):
     name = "gp"
 
     def train(
-        self, archive: xr.DataArray, *, seed: int | None = 0, progress: Progress | None = None
+        self, archive: xr.DataArray, *, seed: int | None = DEFAULT_SEED, progress: Progress | None = None
     ) -> "RecursiveGP":
         """A copy that has learned from `archive`, and belongs to its grid."""
         with one_blas_thread():
@@ -77,13 +75,13 @@ class RecursiveGP(Settings, Forecaster):
             factors = interpolate.make_interp_spline(np.arange(len(paths)), paths, k=1)(ahead)
             index = trained.factors.reconstruct(factors.swapaxes(0, 1), rng)
         future = index.reshape(members, len(times), *past.shape[1:])
-        future *= clear_sky_over(past, times, self.atmosphere)
+        future *= clear_sky_over(past, times, self._atmosphere)
         return future
 
     def _start(self, past: xr.DataArray, members: int, rng: Generator) -> tuple[np.ndarray, np.datetime64]:
         """Draws of the latest two states (eq. 37), and the time of the later."""
         trained, stamps = self._knowledge, past["time"].to_numpy()
-        recent = np.flatnonzero(stamps >= stamps[-1] - _LONGEST_MEMORY)
+        recent = np.flatnonzero(stamps >= stamps[-1] - LONGEST_MEMORY)
         index = index_of(past, recent, self)
         usable = np.flatnonzero(np.isfinite(index).mean(axis=1) >= LEAST_SEEN)
         if not usable.size:  # as before sunrise: any state that the archive had is as likely
@@ -106,16 +104,9 @@ def load_gp(groups: dict[str, xr.Dataset]) -> RecursiveGP:
 
 
 def _require_same_grid(trained: Trained, past: xr.DataArray) -> None:
-    lat, lon = past["lat"].to_numpy(), past["lon"].to_numpy()
-    if (lat.shape, lon.shape) == (trained.lat.shape, trained.lon.shape):
-        apart = np.concatenate([lat - trained.lat, (lon - trained.lon + 180) % 360 - 180])
-        if np.abs(apart).max() < SAME_PLACE_DEGREES:
-            return
-    raise InputError(
-        f"This model belongs to a grid of {_describe(trained.lat, trained.lon)}, and the data have "
-        f"{_describe(lat, lon)}. Read the same box (--bbox), or train a model on this grid."
-    )
-
-
-def _describe(lat: np.ndarray, lon: np.ndarray) -> str:
-    return f"{len(lat)} × {len(lon)} cells with centres in {lon[0]:g} {lat[0]:g} {lon[-1]:g} {lat[-1]:g}"
+    own = xr.Dataset(coords={"lat": trained.lat, "lon": trained.lon})
+    if not same_cells(own, past):
+        raise InputError(
+            f"This model belongs to a grid of {describe_grid(own)}, and the data have "
+            f"{describe_grid(past)}. Read the same box (--bbox), or train a model on this grid."
+        )

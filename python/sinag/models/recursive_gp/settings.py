@@ -6,6 +6,8 @@ from numbers import Real
 from sinag.errors import InputError, require_count, require_positive
 from sinag.sun import Atmosphere
 
+MOST_COMPONENTS = 32
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -18,7 +20,7 @@ class Settings:
     pressure: float = 97_540.0  # the standard atmosphere's at the paper's 320 m
 
     def __post_init__(self) -> None:
-        require_count("components", self.components, most=32)
+        require_count("components", self.components, most=MOST_COMPONENTS)
         for name in ("aod700", "precipitable_water", "pressure"):
             require_positive(name, getattr(self, name))
         if self.step_minutes is not None:
@@ -27,5 +29,5 @@ class Settings:
             raise InputError(f"twilight_hours must be from 0 to 6, not {self.twilight_hours!r}.")
 
     @property
-    def atmosphere(self) -> Atmosphere:
+    def _atmosphere(self) -> Atmosphere:
         return Atmosphere(self.aod700, self.precipitable_water, self.pressure)

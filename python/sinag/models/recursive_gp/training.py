@@ -4,17 +4,19 @@ import numpy as np
 import xarray as xr
 
 from sinag import sun
+from sinag.data.clear_sky_index import clear_sky_over, to_index
 from sinag.data.grid import time_step
+from sinag.data.himawari import seen_times
+from sinag.data.times import MINUTE
 from sinag.errors import InputError
 from sinag.limits import require_memory
 from sinag.models.archive import Experience, solar_dates
-from sinag.models.clear_sky_index import clear_sky_over, to_index
 from sinag.models.distributions import draw_seed
-from sinag.models.progress import Meter, Progress
 from sinag.models.recursive_gp.dynamics import Dynamics, runs_of_three
 from sinag.models.recursive_gp.factors import MOST_ITERATIONS, fit_factors
 from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import Trained
+from sinag.progress import Meter, Progress
 
 LEAST_SEEN = 0.25  # of the cells, for a frame to count
 
@@ -64,7 +66,7 @@ def train(archive: xr.DataArray, settings: Settings, seed: int, progress: Progre
 
 def index_of(swr: xr.DataArray, frames: np.ndarray, settings: Settings) -> np.ndarray:
     """The clear-sky index under the model's atmosphere, as (frame, cell)."""
-    clear = clear_sky_over(swr, swr["time"].to_numpy()[frames], settings.atmosphere)
+    clear = clear_sky_over(swr, swr["time"].to_numpy()[frames], settings._atmosphere)
     return to_index(swr.to_numpy()[frames], clear).reshape(len(frames), -1)
 
 
@@ -72,7 +74,7 @@ def _usable_frames(archive: xr.DataArray, settings: Settings) -> np.ndarray:
     """Section 2.1: the sun must have been up for a while, and stay up, at the middle of the map."""
     seen = np.flatnonzero([np.isfinite(frame).mean() >= LEAST_SEEN for frame in archive.to_numpy()])
     times, middle = (
-        sun.seen_times(archive)[seen],
+        seen_times(archive)[seen],
         [archive[axis].to_numpy().mean() for axis in ("lat", "lon")],
     )
     margin = np.timedelta64(round(3600 * settings.twilight_hours), "s")
@@ -83,7 +85,7 @@ def _usable_frames(archive: xr.DataArray, settings: Settings) -> np.ndarray:
 
 
 def _stride(settings: Settings, step: np.timedelta64) -> int:
-    minutes = step / np.timedelta64(1, "m")
+    minutes = step / MINUTE
     if settings.step_minutes is None:
         return 1
     if settings.step_minutes % minutes:

@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sinag.data.conventions import is_synthetic
 from sinag.data.grid import time_step
-from sinag.data.recent import latest_scan
-from sinag.data.times import format_time
+from sinag.data.images.recent import latest_scan
+from sinag.data.times import MINUTE, format_time, local_time
 from sinag.outputs.drops import WINDOW
-from sinag.outputs.maps import format_place
+from sinag.outputs.figures.maps import format_place
+from sinag.outputs.outlooks import Outlook, Series
 from sinag.outputs.page.map_layers import COLOURS, MapView, pictures
-from sinag.outputs.site_series import Outlook, Series
-from sinag.outputs.style import is_synthetic, local_time
 
 _PAST_SHOWN = np.timedelta64(2, "h")
 _USUAL_DELAY = np.timedelta64(30, "m")  # from a scan's start until its file has arrived
-_MINUTE = np.timedelta64(1, "m")
 _SCRIPTS = ("elements.js", "chart.js", "map.js", "freshness.js", "page.js")
 
 
@@ -37,15 +36,15 @@ def render_page(
         "issued": format_time(issued, zone),
         "scan": {"clock": f"{local_time(scan, zone):%H:%M}", "epoch": local_time(scan, zone).timestamp()},
         "endEpoch": local_time(times[-1], zone).timestamp(),
-        "staleMinutes": (_USUAL_DELAY + 2 * step) / _MINUTE,  # one missing scan is routine
+        "staleMinutes": (_USUAL_DELAY + 2 * step) / MINUTE,  # one missing scan is routine
         "synthetic": is_synthetic(past.attrs),
         "source": str(past.attrs.get("source") or past.attrs.get("product") or ""),
         "model": str(forecast.attrs.get("model", "")),
         "members": forecast.sizes["member"],
         "clocks": [f"{local_time(time, zone):%H:%M}" for time in times],
-        "leads": ((times - issued) / _MINUTE).tolist(),
+        "leads": ((times - issued) / MINUTE).tolist(),
         "now": len(shown) - 1,
-        "drop": {"percent": round(100 * drop, 2), "minutes": WINDOW / _MINUTE},
+        "drop": {"percent": round(100 * drop, 2), "minutes": WINDOW / MINUTE},
         "map": _map(view, shown, forecast),
         "places": [_place(outlook, view, len(past) - len(shown)) for outlook in outlooks],
     }

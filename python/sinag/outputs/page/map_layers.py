@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from PIL import Image
 
-from sinag.data.axes import cell_degrees
 from sinag.data.box import Box
 from sinag.data.coastlines import coastlines
 from sinag.data.grid import KM_PER_DEGREE
@@ -38,9 +37,10 @@ class MapView:
     @classmethod
     def of(cls, grid: xr.DataArray) -> "MapView":
         lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
-        north, east = cell_degrees(lat, lon)
-        edges = Box(lon[0] - east / 2, lat[0] - north / 2, lon[-1] + east / 2, lat[-1] + north / 2)
-        size = np.array([east * lon.size * np.cos(np.radians(lat.mean())), north * lat.size])
+        edges = Box.of_cells(lat, lon)
+        size = np.array(
+            [(edges.east - edges.west) * np.cos(np.radians(lat.mean())), edges.north - edges.south]
+        )
         return cls(edges, *(size * _LONGER_SIDE / size.max()).tolist())
 
     def project(self, lon: np.ndarray | float, lat: np.ndarray | float) -> np.ndarray:

@@ -1,0 +1,84 @@
+"""Fetch Himawari's short-wave radiation from JAXA's P-Tree, and keep only a box of it.
+
+The account comes from SINAG_PTREE_USER and SINAG_PTREE_PASSWORD, or from ~/.netrc. Night and scans
+that are already in the folder are skipped, so the same command completes a run that was stopped.
+
+example:
+  sinag download --bbox 117.86 4.47 126.66 10.67 --start 2026-04-08 --end 2026-04-10 --out archive
+"""
+
+import argparse
+from collections import Counter
+from contextlib import closing
+
+import numpy as np
+
+from sinag.cli.console import note, progress_bar, say
+from sinag.cli.folder_lock import sole_use
+from sinag.cli.options import values
+from sinag.cli.options.data import add_bbox, add_timezone, add_window, window_from_arguments
+from sinag.cli.options.runs import add_out
+from sinag.cli.options.server import add_server_arguments, server_from_arguments
+from sinag.data.ptree.download import Outcome, download
+from sinag.data.ptree.mirror import Mirror
+from sinag.data.ptree.scans import cells_within, daylight_times
+from sinag.data.ptree.server import ServerError
+from sinag.data.ptree.store import Store
+from sinag.data.times import utc_now
+from sinag.errors import InputError
+
+_FIRST_DAY = np.datetime64("2015-01-01", "ns")  # Himawari-8 went into service in that year
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bbox(parser, required=True)
+    add_window(parser, required=True)
+    add_timezone(parser)
+    add_out(parser)
+    add_server_arguments(parser)
+    parser.add_argument(
+        "--retries",
+        type=values.count(0),
+        default=6,
+        metavar="N",
+        help="further tries after a lost connection, at growing intervals (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    cells_within(args.bbox)
+    times = _wanted_times(args)
+    outcomes: Counter[Outcome] = Counter()
+    with closing(server_from_arguments(args)) as server, sole_use(args.out) as folder:
+        try:
+            with progress_bar("Scans") as progress:
+                for outcome in download(Mirror(server, Store(folder, args.bbox)), times, args.retries):
+                    outcomes[outcome] += 1
+                    progress(outcomes.total(), len(times))
+        except ServerError as error:
+            note(f"error: {error} Check --host, --port and the network; the same command goes on from here.")
+            return 1
+    counts = ", ".join(f"{outcomes[outcome]} {outcome.value}" for outcome in Outcome if outcomes[outcome])
+    if outcomes[Outcome.ABSENT] == len(times):
+        raise InputError(
+            f"{server} took the account, but has none of the {len(times)} scans from --start to --end. "
+            "Check the dates; a scan appears some 20 minutes after its time."
+        )
+    say(f"{len(times)} daylight scans for {folder}: {counts}.")
+    return 1 if outcomes[Outcome.DAMAGED] else 0
+
+
+def _wanted_times(args: argparse.Namespace) -> np.ndarray:
+    start, end = window_from_arguments(args)
+    assert start is not None  # both flags are required
+    assert end is not None
+    first, last = max(start, _FIRST_DAY), min(end, utc_now())
+    if first > last:
+        raise InputError("--start to --end lies in the future or before 2015. Check the dates.")
+    times = daylight_times(args.bbox, first, last)
+    if not times.size:
+        raise InputError(
+            "From --start to --end it is night in the box, or no scan begins. "
+            "Check --timezone, or widen the period."
+        )
+    return times

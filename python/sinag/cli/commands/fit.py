@@ -1,0 +1,39 @@
+"""Fit the advection–diffusion model of Lacubtan et al. (2025) to a region and a few hours.
+
+It writes posterior.nc, a summary (results.txt, summary.csv), the paper's Figures 1 and 2, and trace
+plots. The run saves checkpoints as it goes: if it stops for any reason, --resume goes on from the
+last one, and ends with the same draws.
+
+example:
+  sinag fit archive/ --start 2026-04-08T09:00 --end 2026-04-08T13:50 --timezone Asia/Manila \\
+      --smoother exact --out results/fit
+"""
+
+import argparse
+
+from sinag.cli.fitting.plan import PAPERS_ITERATIONS, FitPlan
+from sinag.cli.fitting.results import describe_fit, parameter_table, report, save_fit
+from sinag.cli.options.data import add_data_arguments, open_from_arguments
+from sinag.cli.options.fit import add_fit_arguments
+from sinag.cli.options.runs import add_out
+from sinag.cli.result_folder import result_folder
+from sinag.data.identity import fingerprint
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_data_arguments(parser)
+    add_out(parser)
+    add_fit_arguments(parser, iterations=str(PAPERS_ITERATIONS))
+
+
+def run(args: argparse.Namespace) -> None:
+    plan = FitPlan.from_arguments(args, iterations=PAPERS_ITERATIONS)
+    swr = open_from_arguments(args)
+    settings = fingerprint(swr) | plan.settings()
+    with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
+        if folder.finished:
+            return
+        posterior = plan.fit(swr, folder)
+        save_fit(posterior, folder, args.timezone)
+        report(folder, describe_fit(posterior, args.timezone), parameter_table(posterior))
+        folder.publish()

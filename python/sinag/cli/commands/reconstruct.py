@@ -1,0 +1,73 @@
+"""Reconstruct a series from proxies, such as tree rings, and a shorter instrumental record.
+
+The table's first column is the time, the columns named with --instrumental are instruments, and all
+others are proxies. It writes reconstruction.csv, posterior.nc and reconstruction.png.
+
+examples:
+  sinag reconstruct rings.csv --instrumental pdsi --out results/drought
+  sinag reconstruct cores.csv --instrumental oslo --instrumental bergen --coordinates places.csv --out north
+"""
+
+import argparse
+
+from sinag.cli.console import progress_bar, say
+from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_seed
+from sinag.cli.options.tables import add_date_order, add_encoding
+from sinag.cli.result_folder import POSTERIOR, result_folder
+from sinag.data.series import read_places, read_series
+from sinag.errors import InputError
+from sinag.models.barcast.reconstruction import Records, reconstruct
+from sinag.outputs.figures.reconstruction import reconstruction_figure
+from sinag.outputs.figures.style import save_png
+from sinag.outputs.reconstruction import reconstruction_table
+from sinag.outputs.tables import format_table, write_csv
+
+_ITERATIONS = 4000
+_RECORDED = ("table", "instrumental", "coordinates", "standardise", "seed")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", metavar="TABLE", help="a row for each time, and a column for each series")
+    parser.add_argument(
+        "--instrumental",
+        action="append",
+        required=True,
+        metavar="COLUMN",
+        help="a column that measures the quantity itself; repeat the flag for several",
+    )
+    add_out(parser)
+    parser.add_argument(
+        "--coordinates",
+        metavar="FILE",
+        help="each series' name, lat and lon; further names are predicted too (default: all in one place)",
+    )
+    parser.add_argument(
+        "--no-standardise",
+        dest="standardise",
+        action="store_false",
+        help="take the proxies as they are, which is right only if they share one scale",
+    )
+    add_date_order(parser)
+    add_encoding(parser)
+    add_iterations(parser, str(_ITERATIONS))
+    add_seed(parser)
+    add_overwrite(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    table = read_series(args.table, args.instrumental, date_order=args.date_order, encoding=args.encoding)
+    places = read_places(args.coordinates, encoding=args.encoding) if args.coordinates else {}
+    try:
+        records = Records.of(table, places, standardise=args.standardise)
+    except InputError as error:
+        raise InputError(f"{args.table}: {error}") from error
+    iterations = args.iterations or _ITERATIONS
+    settings = {name: getattr(args, name) for name in _RECORDED} | {"iterations": iterations}
+    with result_folder(args.out, settings, overwrite=args.overwrite) as folder:
+        with progress_bar("Sampling") as progress:
+            posterior = reconstruct(records, iterations=iterations, seed=args.seed, progress=progress)
+        write_csv(reconstruction_table(posterior.field, table.steps), folder.draft("reconstruction.csv"))
+        posterior.save(folder.draft(POSTERIOR))
+        save_png(reconstruction_figure(posterior.field, records), folder.draft("reconstruction.png"))
+        say(format_table(posterior.summary(), [".3g"] * 4 + [".0f", ".2f"]) + "\n")
+        folder.publish()

@@ -1,0 +1,1 @@
+"""What `sinag fit` and the paper's experiments in run/ share."""

@@ -1,0 +1,97 @@
+"""A fit as the command line asks for it: checked at once, and run later with checkpoints and progress."""
+
+import argparse
+from dataclasses import dataclass, replace
+
+import xarray as xr
+
+from sinag.cli.console import progress_bar
+from sinag.cli.result_folder import ResultFolder, Settings
+from sinag.errors import InputError
+from sinag.models.advection.enks import EnKS
+from sinag.models.advection.exact import ExactSmoother
+from sinag.models.advection.model import AdvectionDiffusion
+from sinag.models.advection.posterior import Posterior
+from sinag.models.advection.smoother import Smoother
+from sinag.models.chains import Schedule
+
+PAPERS_ITERATIONS = 2000
+
+_VARIANCES = ("process_variance", "error_variance", "advection_variance")
+_VAGUE_SHAPE = 2.0  # an inverse gamma of this shape has its scale as its mean, and no finite variance
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    model: AdvectionDiffusion
+    smoother: Smoother
+    schedule: Schedule
+    keep_fields: bool
+
+    @classmethod
+    def from_arguments(cls, args: argparse.Namespace, *, iterations: int, thin: int = 1) -> "FitPlan":
+        """`iterations` and `thin` apply where their flags were not given."""
+        schedule = _schedule(args, args.iterations or iterations, args.thin or thin)
+        return cls(_model(args), smoother_named(args.smoother, args), schedule, args.keep_fields)
+
+    def with_process_variance(self, variance: float) -> "FitPlan":
+        return replace(self, model=replace(self.model, process_variance=variance))
+
+    def settings(self) -> Settings:
+        """What decides the draws, by flag."""
+        smoother: Settings = {"smoother": "exact"}
+        if isinstance(self.smoother, EnKS):
+            name = "as-printed" if self.smoother.as_printed else "enks"
+            smoother = {"smoother": name, "members": self.smoother.size, "lag": self.smoother.lag}
+        model = {name: getattr(self.model, name) for name in (*_VARIANCES, "boundary", "clear_sky")}
+        switches = {
+            "learn_variances": self.model.process_variance_prior is not None,
+            "keep_fields": self.keep_fields,
+        }
+        named = smoother | vars(self.schedule) | model | switches
+        return {f"--{name.replace('_', '-')}": value for name, value in named.items()}
+
+    def fit(
+        self, swr: xr.DataArray, folder: ResultFolder, initial_mean: xr.DataArray | None = None, tag: str = ""
+    ) -> Posterior:
+        """`tag` tells apart the files of several fits in one folder."""
+        suffix = f"-{tag}" if tag else ""
+        with progress_bar(f"Sampling {tag}".strip()) as progress:
+            return self.model.fit(
+                swr,
+                self.smoother,
+                **vars(self.schedule),
+                initial_mean=initial_mean,
+                checkpoint=folder.checkpoint(f"checkpoint{suffix}"),
+                field_draws=folder.draft(f"fields{suffix}.nc") if self.keep_fields else None,
+                progress=progress,
+            )
+
+
+def smoother_named(name: str, args: argparse.Namespace) -> Smoother:
+    if name == "exact":
+        return ExactSmoother()
+    return EnKS(args.members, args.lag, as_printed=name == "as-printed")
+
+
+def _model(args: argparse.Namespace) -> AdvectionDiffusion:
+    given = {name: getattr(args, name) for name in _VARIANCES if getattr(args, name) is not None}
+    model = AdvectionDiffusion(**given, boundary=args.boundary, clear_sky=args.clear_sky)
+    if not args.learn_variances:
+        return model
+    return replace(
+        model,
+        process_variance_prior=(_VAGUE_SHAPE, model.process_variance),
+        advection_variance_prior=(_VAGUE_SHAPE, model.advection_variance),
+    )
+
+
+def _schedule(args: argparse.Namespace, iterations: int, thin: int) -> Schedule:
+    try:
+        return Schedule.of(iterations, args.burn_in, thin, args.chains, args.seed)
+    except InputError:
+        burn_in = "half of them as burn-in" if args.burn_in is None else f"--burn-in {args.burn_in}"
+        raise InputError(
+            f"--iterations {iterations}, with {burn_in} and --thin {thin}, keeps fewer than 2 draws. "
+            "Raise --iterations, or lower --burn-in or --thin."
+        ) from None

@@ -1,0 +1,63 @@
+"""The flags that set up a fit of the advection–diffusion model."""
+
+import argparse
+
+from sinag.cli.options import values
+from sinag.cli.options.runs import add_iterations, add_overwrite, add_resume, add_seed
+
+SMOOTHERS = ("enks", "as-printed", "exact")
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser, *, iterations: str, thin: str = "1") -> None:
+    """Every flag that `FitPlan.from_arguments` reads. `iterations` and `thin` describe the defaults."""
+    parser.add_argument(
+        "--smoother",
+        choices=SMOOTHERS,
+        default="enks",
+        help="enks: the paper's ensemble smoother, tapered (default); as-printed: its Algorithm 1 to "
+        "the letter; exact: the true posterior, and the fastest",
+    )
+    add_ensemble_arguments(parser)
+    add_iterations(parser, iterations)
+    for flag, least, default, meaning in (
+        ("--burn-in", 0, None, "iterations to drop (default: half of --iterations)"),
+        ("--thin", 1, None, f"keep one in N of the rest (default: {thin})"),
+        ("--chains", 1, 1, "independent chains, run one after another (default: 1)"),
+    ):
+        parser.add_argument(flag, type=values.count(least), default=default, metavar="N", help=meaning)
+    add_seed(parser)
+    for flag, meaning in (
+        ("--process-variance", "of the field's innovations, in (W/m²)² (default: 500)"),
+        ("--error-variance", "of the satellite's error, in (W/m²)² (default: 1200)"),
+        ("--advection-variance", "of the advection's innovations (default: 0.01)"),
+    ):
+        parser.add_argument(flag, type=values.positive, metavar="VARIANCE", help=meaning)
+    parser.add_argument(
+        "--learn-variances",
+        action="store_true",
+        help="learn the process and advection variances, with the values above as their prior means",
+    )
+    parser.add_argument(
+        "--boundary",
+        choices=("periodic", "open"),
+        default="periodic",
+        help="periodic wraps clouds round the map, as the paper does (default); open does not",
+    )
+    parser.add_argument(
+        "--clear-sky", action="store_true", help="take the sun's course out before the fit, and put it back"
+    )
+    parser.add_argument(
+        "--keep-fields", action="store_true", help="save every kept draw of the whole field, in fields.nc"
+    )
+    add_resume(parser)
+    add_overwrite(parser)
+
+
+def add_ensemble_arguments(parser: argparse.ArgumentParser) -> None:
+    for flag, kind, default, meaning in (
+        ("--members", values.count(2, 10_000), 100, "in the smoother's ensemble"),
+        ("--lag", values.count(0), 6, "earlier frames that each scan updates"),
+    ):
+        parser.add_argument(
+            flag, type=kind, default=default, metavar="N", help=f"{meaning} (default: {default})"
+        )

@@ -1,0 +1,48 @@
+"""The flags that say what to forecast and for which sites."""
+
+import argparse
+
+from sinag.cli.options import values
+from sinag.cli.options.runs import add_seed
+from sinag.cli.options.tables import add_encoding
+from sinag.forecasting import MODELS
+from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, MOST_MEMBERS, MOST_STEPS
+from sinag.outputs.drops import DEFAULT_DROP
+
+
+def add_forecast_arguments(parser: argparse.ArgumentParser) -> None:
+    """With --out and --timezone, every flag that `NowcastJob.from_arguments` reads."""
+    parser.add_argument(
+        "--sites",
+        metavar="FILE",
+        help="a CSV, TSV or xlsx table of name, lat, lon and, optionally, capacity_kw, tilt and azimuth",
+    )
+    add_encoding(parser)
+    parser.add_argument(
+        "--model",
+        default="flow",
+        help=f"{', '.join(MODELS)}, or a file from `sinag train` (default: %(default)s)",
+    )
+    add_forecast_size(parser)
+    parser.add_argument(
+        "--drop",
+        type=values.number(1, 100, "a percentage"),
+        default=100 * DEFAULT_DROP,
+        metavar="PERCENT",
+        help="a large drop is a loss of this share of capacity within 30 minutes (default: %(default)g)",
+    )
+    add_seed(parser)
+
+
+def add_forecast_size(parser: argparse.ArgumentParser) -> None:
+    for flag, default, most, meaning in (
+        ("--steps", DEFAULT_STEPS, MOST_STEPS, "how many of the data's time steps to look ahead"),
+        ("--members", DEFAULT_MEMBERS, MOST_MEMBERS, "equally likely futures"),
+    ):
+        parser.add_argument(
+            flag,
+            type=values.count(1, most),
+            default=default,
+            metavar="N",
+            help=f"{meaning} (default: {default})",
+        )

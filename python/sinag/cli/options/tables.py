@@ -1,0 +1,55 @@
+"""The flags that say how to read a table, and those of pyranometers' logs."""
+
+import argparse
+from typing import Any, get_args
+
+import xarray as xr
+
+from sinag.cli.options.data import open_from_arguments, window_from_arguments
+from sinag.data.matching import Labels
+from sinag.data.site_series import is_log, read_site_series
+
+
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of a table that is not Unicode, such as cp1250 or gbk"
+    )
+
+
+def add_date_order(parser: argparse.ArgumentParser) -> None:
+    """`args.date_order`: "dmy", "mdy", "ymd" or None."""
+    parser.add_argument(
+        "--date-order",
+        type=str.lower,
+        choices=("dmy", "mdy", "ymd"),
+        help="the order of day, month and year in a table whose dates, such as 08/04/2026, leave it in doubt",
+    )
+
+
+def add_station_arguments(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    parser.add_argument(
+        "--stations",
+        required=required,
+        metavar="FILE",
+        help="pyranometers' readings: a table of station, lat, lon, time and ghi",
+    )
+    parser.add_argument(
+        "--station-labels",
+        choices=get_args(Labels),
+        default="instant",
+        help="a reading is an instant, or a mean labelled by its start or end (default: %(default)s)",
+    )
+    add_date_order(parser)
+    add_encoding(parser)
+
+
+def log_format(args: argparse.Namespace) -> dict[str, Any]:
+    """--timezone, --date-order and --encoding, as the readers of logs take them."""
+    return {"zone": args.timezone, "date_order": args.date_order, "encoding": args.encoding}
+
+
+def open_images_or_log(args: argparse.Namespace) -> xr.DataArray:
+    """As `open_from_arguments`, but a table is a pyranometer's log."""
+    if not is_log(args.paths):
+        return open_from_arguments(args)
+    return read_site_series(args.paths[0], window_from_arguments(args), **log_format(args))

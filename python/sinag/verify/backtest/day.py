@@ -1,0 +1,78 @@
+"""A worker's part of a backtest: read one day, forecast through it, and sum the scores."""
+
+import threading
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from sinag.data.images.reading import open_irradiance
+from sinag.data.matching import Frames, Labels, Log
+from sinag.data.stations import Station
+from sinag.errors import InputError, SinagWarning
+from sinag.forecasting import resolve_model
+from sinag.threads import one_blas_thread
+from sinag.verify.backtest.plan import Day, Grid, Settings
+from sinag.verify.replay import Truth, replay
+from sinag.version import __version__
+
+SATELLITE, STATIONS = "satellite", "stations"
+
+# The NetCDF library and the record of warnings belong to the process, and a worker may have threads.
+_ONE_DAY_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class DayScores:
+    date: str
+    sums: dict[str, xr.Dataset]  # by what was scored against; empty if the day could not be read
+    warnings: list[str]
+
+
+def score_day(day: Day, grid: Grid, settings: Settings) -> DayScores:
+    if settings.version != __version__:
+        raise InputError(
+            f"--scheduler: a worker has Sinag {__version__}, and this is {settings.version}. "
+            "Install the same version everywhere."
+        )
+    with _ONE_DAY_AT_A_TIME, one_blas_thread(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SinagWarning)
+        try:
+            swr = _read(day, grid, settings)
+        except InputError as error:
+            if not settings.skip_bad:
+                hint = "" if "--skip-bad" in str(error) else " --skip-bad leaves such a day out."
+                raise InputError(f"{error}{hint}") from error
+            return DayScores(day.date, {}, [f"Skipped {day.date}: {error}"])
+        sums = _replay(swr, day, settings)
+    ours = (str(warning.message) for warning in caught if issubclass(warning.category, SinagWarning))
+    return DayScores(day.date, sums, list(dict.fromkeys(ours)))
+
+
+def _read(day: Day, grid: Grid, settings: Settings) -> xr.DataArray:
+    swr = open_irradiance(
+        day.files, grid.box, day.first, day.last, variable=settings.variable, skip_bad=settings.skip_bad
+    )
+    if swr.shape[1:] != (grid.lat.size, grid.lon.size):
+        raise InputError(f"The files of {day.date} cover only a part of the region. Narrow --bbox.")
+    # A day that lacks every other scan would otherwise have a step of its own.
+    return swr.reindex(time=np.arange(day.first, day.last + grid.step, grid.step))
+
+
+def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> dict[str, xr.Dataset]:
+    models = {label: resolve_model(model) for label, model in settings.models.items()}
+    truths = {SATELLITE: Truth.of_images(swr)}
+    if day.stations:
+        truths[STATIONS] = _readings(swr, day.stations, settings.station_labels)
+    return dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True))
+
+
+def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> Truth:
+    frames, silence = Frames(swr, "instant"), np.full(len(swr), np.nan)
+    readings = [
+        Log(station, labels, frames).in_frames(station.ghi) if station.ghi.size else silence
+        for station in stations
+    ]
+    cells = [station.cell(swr["lat"].to_numpy(), swr["lon"].to_numpy()) for station in stations]
+    return Truth(np.array(cells), np.transpose(readings))

@@ -1,0 +1,84 @@
+"""The finished days of a backtest, a file each, so that a stopped one resumes and a changed one cannot."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from sinag.errors import InputError, warn
+from sinag.storage import differences, read_netcdf, to_json, write_netcdf
+from sinag.verify.backtest.day import DayScores
+from sinag.verify.backtest.plan import Day, Plan, inputs_digest
+
+KIND = "backtest day"
+
+
+class Journal:
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._folder, self._plan = folder, plan
+        self._settings = _as_the_user_gave(plan)
+        # Taken before any work, so that a file which changes meanwhile is noticed by the next run.
+        self._inputs = {day.date: inputs_digest(day, plan.settings) for day in plan.days}
+
+    def clear(self) -> None:
+        for path in self._folder.glob("????-??-??.nc"):
+            path.unlink()
+
+    def unfinished(self) -> list[Day]:
+        """The days that are yet to be scored, or whose inputs have changed since they were."""
+        kept = {day.date: self._kept_inputs(day.date) for day in self._plan.days}
+        stale = [date for date, inputs in kept.items() if inputs not in (None, self._inputs[date])]
+        if stale:
+            warn(f"The inputs of {len(stale)} day(s) have changed, from {stale[0]}. They are scored again.")
+        for date in stale:
+            self._path(date).unlink()
+        return [day for day in self._plan.days if kept[day.date] != self._inputs[day.date]]
+
+    def keep(self, scores: DayScores) -> None:
+        attrs = {
+            "settings": to_json(self._settings),
+            "inputs": self._inputs[scores.date],
+            "warnings": json.dumps(scores.warnings),
+        }
+        write_netcdf(self._path(scores.date), KIND, {"/": xr.Dataset(attrs=attrs), **scores.sums})
+
+    def read(self, date: str) -> DayScores:
+        groups = self._groups(date)
+        return DayScores(date, groups, json.loads(groups.pop("/").attrs["warnings"]))
+
+    def _path(self, date: str) -> Path:
+        return self._folder / f"{date}.nc"
+
+    def _groups(self, date: str) -> dict[str, xr.Dataset]:
+        try:
+            kind, groups = read_netcdf(self._path(date))
+        except InputError as error:
+            raise InputError(f"{error} If you delete it, its day is scored again.") from error
+        if kind != KIND:
+            raise InputError(f"{self._path(date)}: this is not a day of a backtest. Choose another --out.")
+        return groups
+
+    def _kept_inputs(self, date: str) -> str | None:
+        if not self._path(date).exists():
+            return None
+        attrs = self._groups(date)["/"].attrs
+        if changes := differences(json.loads(attrs["settings"]), self._settings):
+            raise InputError(
+                f"{self._folder}: these days were scored otherwise: {'; '.join(changes)}. "
+                "Choose another --out, or start again with --overwrite."
+            )
+        return str(attrs["inputs"])
+
+
+def _as_the_user_gave(plan: Plan) -> dict[str, Any]:
+    settings, grid = asdict(plan.settings), plan.grid
+    del settings["skip_bad"]  # so that a run which a bad file has stopped can go on with it
+    # Models go by label and in order. Their weights are among each day's inputs.
+    settings["models"] = " ".join(settings["models"])
+    return {
+        "the version of Sinag": settings.pop("version"),
+        "the region": f"{grid.lat.size} × {grid.lon.size} cells, {grid.extent}",
+        "the time step": f"{grid.step_minutes:g} minutes",
+    } | {f"--{name.replace('_', '-')}": value for name, value in settings.items()}

@@ -1,0 +1,159 @@
+"""What a backtest will do, worked out from the files' headers: its settings, and a job for each day."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sinag import sun
+from sinag.data.box import OFF_GRID, Box
+from sinag.data.images.layout import Layout
+from sinag.data.matching import Labels
+from sinag.data.stations import LONGEST_MEAN, Station
+from sinag.data.times import MINUTE
+from sinag.errors import InputError, warn
+from sinag.forecasting import MODELS, resolve_model
+from sinag.models.archive import solar_dates
+from sinag.models.flow.model import CloudFlow
+from sinag.models.flow.weights import BUILT_IN
+from sinag.verify.replay import Issuing
+from sinag.version import __version__
+
+BASELINE = "persistence"
+
+
+@dataclass(frozen=True)
+class Settings(Issuing):
+    """All that decides the scores, apart from the files."""
+
+    models: dict[str, str]  # by label: a name, or the full path of a saved model
+    variable: str | None = None
+    skip_bad: bool = False
+    station_labels: Labels = "instant"
+    version: str = __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells and the time step that all days share."""
+
+    lat: np.ndarray
+    lon: np.ndarray
+    step: np.timedelta64
+
+    @property
+    def step_minutes(self) -> float:
+        return float(self.step / MINUTE)
+
+    @property
+    def extent(self) -> Box:
+        return Box.of_centres(self.lat, self.lon)
+
+    @property
+    def box(self) -> Box:
+        """Wide enough to hold the outermost centres, however a file rounds them."""
+        west, south, east, north = Box.of_cells(self.lat, self.lon)
+        return Box(west, max(south, -90), east, min(north, 90))
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One worker's job: a local solar day, and where to read it."""
+
+    date: str
+    first: np.datetime64
+    last: np.datetime64
+    files: list[Path]
+    stations: list[Station]  # with this day's readings alone
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    settings: Settings
+    grid: Grid
+    days: list[Day]
+
+
+def label_models(names: Sequence[str]) -> dict[str, str]:
+    """Each model once, by the name that it was given, and last the baseline, whether or not it was."""
+    for name in names:
+        resolve_model(name)
+    others = [name for name in names if name != BASELINE]
+    return {
+        name: name if name in MODELS else str(Path(name).expanduser().resolve())
+        for name in (*others, BASELINE)
+    }
+
+
+def plan_backtest(layout: Layout, settings: Settings, stations: Sequence[Station] = ()) -> Plan:
+    grid = Grid(layout.lat, layout.lon, layout.step)
+    stations = _on_the_grid(stations, grid)
+    scans, files = defaultdict(list), defaultdict(list)
+    for piece in layout.pieces:
+        dates = solar_dates(piece.times, float(grid.lon.mean()))
+        for date in np.unique(dates):
+            scans[str(date)].append(piece.times[dates == date])
+            files[str(date)].append(piece.source.path.absolute())
+    days = []
+    for date in sorted(scans):
+        times = np.unique(np.concatenate(scans[date]))
+        if (sun.sin_elevation(times, grid.lat.mean(), grid.lon.mean()) > 0).sum() > 1:
+            logs = [_between(station, times[0], times[-1]) for station in stations]
+            days.append(Day(date, times[0], times[-1], files[date], logs))
+    if not days:
+        raise InputError("No day has two scans in daylight. Add files, or widen --start and --end.")
+    if stations and not any(np.isfinite(log.ghi).any() for day in days for log in day.stations):
+        raise InputError(
+            f"--stations: there is no reading from {days[0].date} to {days[-1].date}, the days being scored. "
+            "Check the log's dates, and --date-order."
+        )
+    return Plan(settings, grid, days)
+
+
+def days_trained_on(plan: Plan) -> dict[str, list[str]]:
+    """For each model that has learned from days that are being scored, those days."""
+    region = xr.DataArray(coords={"lat": plan.grid.lat, "lon": plan.grid.lon}, dims=("lat", "lon"))
+    dates = {day.date for day in plan.days}
+    seen = {
+        label: sorted(resolve_model(model)._training_days(region) & dates)
+        for label, model in plan.settings.models.items()
+    }
+    return {label: days for label, days in seen.items() if days}
+
+
+def inputs_digest(day: Day, settings: Settings) -> str:
+    """Changes with the day's period, images, readings or models' weights. Images go by size and time."""
+    digest = hashlib.sha256(f"{day.first} {day.last}".encode())
+    for path in day.files:
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            status = file.stat()
+            digest.update(repr((file.name, status.st_size, status.st_mtime_ns)).encode())
+    for station in day.stations:
+        digest.update(repr((station.name, station.lat, station.lon)).encode())
+        digest.update(station.times.tobytes() + station.ghi.tobytes())
+    for model in settings.models.values():
+        if model == CloudFlow.name:
+            digest.update(BUILT_IN.read_bytes())
+        elif model not in MODELS:
+            digest.update(Path(model).read_bytes())
+    return digest.hexdigest()
+
+
+def _on_the_grid(stations: Sequence[Station], grid: Grid) -> list[Station]:
+    outside = [station for station in stations if station.cell(grid.lat, grid.lon) == OFF_GRID]
+    if outside:
+        names = ", ".join(repr(station.name) for station in outside)
+        fault = f"--stations: the images ({grid.extent}) do not cover {names}."
+        if len(outside) == len(stations):
+            raise InputError(f"{fault} Check the positions, and --bbox.")
+        warn(f"{fault} The others are scored.")
+    return [station for station in stations if station not in outside]
+
+
+def _between(station: Station, first: np.datetime64, last: np.datetime64) -> Station:
+    start, stop = np.searchsorted(station.times, [first - LONGEST_MEAN, last + LONGEST_MEAN])
+    return replace(station, times=station.times[start:stop], ghi=station.ghi[start:stop])

@@ -1,0 +1,54 @@
+"""A backtest from end to end: hand out the days, keep each as it finishes, and add them up."""
+
+from functools import partial
+
+from sinag.errors import InputError, warn
+from sinag.progress import Progress
+from sinag.verify.backtest.cluster import Cluster, as_finished
+from sinag.verify.backtest.day import SATELLITE, STATIONS, score_day
+from sinag.verify.backtest.journal import Journal
+from sinag.verify.backtest.plan import Day, Plan
+from sinag.verify.backtest.summary import Summary
+
+
+def score_days(
+    days: list[Day], plan: Plan, journal: Journal, cluster: Cluster, progress: Progress
+) -> set[str]:
+    """Score `days` into the journal, and return the dates of those that were skipped as unreadable."""
+    jobs = {day.date: partial(score_day, day, plan.grid, plan.settings) for day in days}
+    skipped = set()
+    with cluster as client:
+        progress(0, len(days))
+        for done, scores in enumerate(as_finished(client, jobs), 1):
+            if scores.sums:
+                journal.keep(scores)
+            else:
+                skipped.add(scores.date)
+                warn(" ".join(scores.warnings))
+            progress(done, len(days))
+    return skipped
+
+
+def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], list[str]]:
+    """A summary for each thing that was scored against, and the workers' warnings, each once."""
+    summaries: dict[str, Summary] = {}
+    warnings: dict[str, None] = {}
+    for date in sorted(dates):  # always in one order, so that sums round alike
+        scores = journal.read(date)
+        warnings |= dict.fromkeys(scores.warnings)
+        for truth, sums in scores.sums.items():
+            if truth in summaries:
+                summaries[truth].add(sums)
+            else:
+                summaries[truth] = Summary(sums)
+    scored = {truth: summary for truth, summary in summaries.items() if summary.total["count"].any()}
+    if SATELLITE not in scored:
+        raise InputError(
+            "No forecast could be scored: that takes two scans in daylight before an issue time, and one "
+            "after it. Give a longer period, or a smaller --every or --latency."
+        )
+    if STATIONS in summaries and STATIONS not in scored:
+        warnings[
+            "--stations: no reading falls at a forecast's time. Check --station-labels and --timezone."
+        ] = None
+    return scored, list(warnings)
