@@ -134,6 +134,12 @@ def test_members_hang_together_in_space_and_time():
     assert abs(np.corrcoef(ranks[..., 0].ravel(), ranks[..., -1].ravel())[0, 1]) < 0.3
 
 
+def test_before_sunrise_the_whole_region_is_in_doubt_together():
+    night = sky(np.ones((4, 30, 30)), end="2026-04-07T21:00")
+    morning = sinag.nowcast(night, steps=9).to_numpy()[:, -1]
+    assert morning.mean(axis=(1, 2)).std() > 0.5 * morning.std(axis=0).mean()
+
+
 def test_more_members_have_the_same_distribution():
     past = sky(drifting(5, east=1, shape=(12, 12)))
     few, many = (sinag.nowcast(past, steps=2, members=count).to_numpy() for count in (24, 72))

@@ -3,9 +3,10 @@ import pytest
 from scipy import ndimage
 
 from sinag.models.flow.coherence import Trial, fit_coherence
+from sinag.models.flow.field import Coherence
 from sinag.models.flow.filters import Cells, Points, Sharp
 from sinag.models.flow.history import History
-from sinag.models.flow.members import Coherence, Lead, coherent_members
+from sinag.models.flow.members import Lead, coherent_members
 from sinag.models.flow.motion import estimate_motion
 from sinag.models.flow.network import LEVELS, Network
 from sinag.models.flow.predictors import GUESSES

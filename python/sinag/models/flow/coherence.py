@@ -6,15 +6,25 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy import optimize
 
+from sinag.models.flow.field import Coherence
 from sinag.models.flow.filters import Cells
-from sinag.models.flow.members import Coherence, Lead, coherent_members
+from sinag.models.flow.members import Lead, coherent_members
 from sinag.models.flow.network import QUANTILES
 
-EVALUATIONS = 45
+EVALUATIONS = 60
 
-_LOWEST = Coherence(slope=1.0, outer_km=50, memory_minutes=5, memory_growth=0.1, drift=0.1)
-_HIGHEST = Coherence(slope=5.0, outer_km=5000, memory_minutes=500, memory_growth=3.0, drift=1.2)
-_AREAS_KM = (30, 75)
+_RANGES = {
+    "slope": (1, 5),
+    "outer_km": (30, 5000),
+    "memory_minutes": (5, 500),
+    "memory_growth": (0.1, 3),
+    "drift": (0.1, 1.2),
+    "trend": (0.05, 20),
+    "trend_km": (20, 1000),
+    "trend_growth": (0.3, 2),
+}
+_AREAS_KM = (30, 75, 250)
+_CAUTION = 0.05  # a few days hold too few cases of weather over a whole region to move far from the start
 
 
 @dataclass(frozen=True)
@@ -35,17 +45,18 @@ def fit_coherence(trials: list[Trial], start: Coherence, seed: int, tick: Callab
         coherence, rng = Coherence(*np.exp(logs).tolist()), np.random.default_rng(seed)
         return np.sum([_scores(trial, coherence, rng) for trial in trials], axis=0)
 
-    def relative_score(logs: np.ndarray) -> float:
+    def cost(logs: np.ndarray) -> float:
         tick()
-        return float(np.sum(scores(logs)[scored] / first[scored]))
+        departure = np.sum((logs - origin) ** 2)
+        return float(np.mean(scores(logs)[scored] / first[scored]) + _CAUTION * departure / len(trials))
 
-    logs = np.log(astuple(start))
-    first = scores(logs) if trials else np.zeros(1)
+    origin = np.log(astuple(start))
+    first = scores(origin) if trials else np.zeros(1)
     if not (scored := first > 0).any():
         return start
-    bounds = optimize.Bounds(np.log(astuple(_LOWEST)), np.log(astuple(_HIGHEST)))
+    bounds = optimize.Bounds(*np.log([_RANGES[name] for name in vars(start)]).T)
     options = {"maxfev": EVALUATIONS, "initial_tr_radius": 0.3, "final_tr_radius": 0.01}
-    found = optimize.minimize(relative_score, logs, method="COBYQA", bounds=bounds, options=options)
+    found = optimize.minimize(cost, origin, method="COBYQA", bounds=bounds, options=options)
     return Coherence(*np.exp(found.x).tolist())
 
 

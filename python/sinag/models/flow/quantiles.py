@@ -13,7 +13,7 @@ from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, SPAN_MINUTES, Histo
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
-from sinag.models.flow.predictors import Request, predictors
+from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
 from sinag.threads import in_order, thread_count
 
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
@@ -50,7 +50,9 @@ def forecast_quantiles(
             feet[:, part] = given.feet
         quantiles.sort()
         index, ramps = quantiles
-        return Lead(minutes, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, feet)
+        # With nothing seen, the errors are those of the longest lead, and as widely shared.
+        unseen_for = minutes + LONGEST_LEAD * maps.history.blind
+        return Lead(unseen_for, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, feet)
 
     leads = zip(((times - newest) / MINUTE).tolist(), later, strict=True)
     threads = min(thread_count(), _MOST_THREADS, 2 * now.size // _CELLS_AT_ONCE)

@@ -10,9 +10,9 @@ from sinag.models.archive import Experience, split_days
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.flow.coherence import EVALUATIONS, Trial, fit_coherence
 from sinag.models.flow.examples import POINTS_PER_CASE, gather_examples
+from sinag.models.flow.field import Coherence
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.learning import BATCH, descend
-from sinag.models.flow.members import Coherence
 from sinag.models.flow.network import Network
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import Weights
@@ -26,10 +26,10 @@ _FEWEST_EXAMPLES = 2000
 _EPOCHS = 6
 _RATE, _GENTLE_RATE = 0.015, 0.003  # from nothing, and from a trained model
 
-_MOST_TRIALS, _TRIAL_STEPS, _TRIAL_SIDE = 30, 8, 48
+_MOST_TRIALS, _TRIAL_STEPS, _TRIAL_SIDE = 60, 12, 64
 
 # Rough costs in training steps, for the progress bar.
-_CASE_COST, _TRIAL_COST = 2, 3
+_CASE_COST, _TRIAL_COST = 2, 6
 
 
 def train_weights(

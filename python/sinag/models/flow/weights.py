@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.models.archive import Experience
-from sinag.models.flow.members import Coherence
+from sinag.models.flow.field import Coherence
 from sinag.models.flow.network import Network
 from sinag.storage import read_netcdf, to_json
 

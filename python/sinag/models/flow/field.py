@@ -1,0 +1,90 @@
+"""The Gaussian field of each member, which says where it is brighter than the others.
+
+It is the sum of two kinds of error. Eddies drift with the clouds and forget their small scales first.
+A trend, which stands for weather that builds or decays over a whole region, keeps its pattern and grows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from sinag.models.distributions import Generator
+from sinag.models.flow.filters import Cells, Points
+from sinag.models.flow.predictors import LONGEST_LEAD
+from sinag.models.spectra import mode_copies
+
+_REFERENCE_KM, _REFERENCE_MINUTES = 30.0, 60.0
+_MARGIN_KM = 100.0  # keeps opposite edges of the periodic field apart
+
+
+@dataclass(frozen=True)
+class Coherence:
+    """The field's spectrum and memory."""
+
+    slope: float = 2.5  # power falls as the wavenumber to this power
+    outer_km: float = 120.0  # the wavelength beyond which it stops rising
+    memory_minutes: float = 40.0  # of waves 30 km long
+    memory_growth: float = 1.8  # memory grows as the wavelength to this power
+    drift: float = 0.6  # the share of the wind with which it moves
+    trend: float = 1.3  # its size at one hour
+    trend_km: float = 100.0  # the distance over which its correlation falls by e
+    trend_growth: float = 1.0  # it grows as the lead to this power
+
+
+class GaussianField:
+    """Periodic, and kept as Fourier modes. It starts from nothing, as the error does."""
+
+    def __init__(self, cells: Cells, coherence: Coherence, members: int, rng: Generator) -> None:
+        self._coherence, self._members, self._rng = coherence, members, rng
+        self._centres = cells.centres()
+        self._shape = rows, columns = (
+            _padded(cells.rows, cells.north_km),
+            _padded(cells.columns, cells.east_km),
+        )
+        frequency = np.hypot(fft.fftfreq(rows, cells.north_km)[:, None], fft.rfftfreq(columns, cells.east_km))
+        fineness = _REFERENCE_KM * np.hypot(frequency, 1 / coherence.outer_km)
+        self._amplitude = self._amplitude_of(fineness**-coherence.slope)
+        self._memory = (coherence.memory_minutes * fineness**-coherence.memory_growth).astype(np.float32)[
+            ..., None
+        ]
+        self._trend = self._noise(self._amplitude_of(self._trend_power(cells)))
+        self._eddies, self._minutes = np.zeros_like(self._trend), 0.0
+
+    def at(self, minutes: float, feet: np.ndarray) -> np.ndarray:
+        """(cell, member) values at a later lead than the last, for air that started from `feet`."""
+        coherence = self._coherence
+        forgotten = -np.expm1(-2 * (minutes - self._minutes) / self._memory)
+        self._eddies *= np.sqrt(1 - forgotten)
+        self._eddies += self._noise(self._amplitude * np.sqrt(forgotten))
+        self._minutes = minutes
+        growth = (min(minutes, LONGEST_LEAD) / _REFERENCE_MINUTES) ** coherence.trend_growth
+        modes = coherence.trend * growth * self._trend
+        modes += self._eddies
+        values = fft.irfft2(modes, self._shape, axes=(0, 1), overwrite_x=True).reshape(-1, self._members)
+        places = self._centres + coherence.drift * (feet - self._centres)
+        return Points(places % np.array(self._shape, np.float32)[:, None], *self._shape).of_columns(values)
+
+    def _trend_power(self, cells: Cells) -> np.ndarray:
+        """From its correlation, so that its variance is the same on a map of any size."""
+        north, east = (
+            km * size * fft.fftfreq(size)
+            for size, km in zip(self._shape, (cells.north_km, cells.east_km), strict=True)
+        )
+        correlation = np.exp(-np.hypot(north[:, None], east) / self._coherence.trend_km)
+        return np.maximum(fft.rfft2(correlation).real, 0) * (cells.size_km / _REFERENCE_KM) ** 2
+
+    def _amplitude_of(self, power: np.ndarray) -> np.ndarray:
+        # The inverse transform discards half the variance of a mode that is its own conjugate.
+        return np.sqrt(2 * power / mode_copies(self._shape[1])).astype(np.float32)[..., None]
+
+    def _noise(self, amplitude: np.ndarray) -> np.ndarray:
+        # Uniform noise is quicker to draw, and a sum of many waves is Gaussian all the same.
+        shape = (*amplitude.shape[:2], 2 * self._members)
+        noise = (self._rng.random(shape, np.float32) - 0.5).view(np.complex64)
+        noise *= amplitude
+        return noise
+
+
+def _padded(size: int, km: float) -> int:
+    return fft.next_fast_len(size + min(round(_MARGIN_KM / km), size + 8), real=True)
