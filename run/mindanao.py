@@ -42,7 +42,8 @@ PAPERS_PARAMETERS = pd.DataFrame(
 )
 PAPERS_SCORES = pd.DataFrame({"mspe": [3.1e4, 4.0e4], "crps": [100, 160]}, [10.0, 30.0])
 LEGEND = """\
-Leads are in minutes, MSPE in (W/m²)² and CRPS in W/m². Persistence repeats each cell's last value.
+Leads are in minutes, MSPE in (W/m²)² and CRPS in W/m². "plain" is plain persistence, which repeats
+each cell's last irradiance. Like the model it has no sun, so it is a weaker rival than smart persistence.
 The paper's figures are for other data, Mindanao on 2025-04-04: a reference, and not a target."""
 
 
@@ -59,7 +60,7 @@ def experiment(day: ExperimentDay, plan: FitPlan, folder: ResultFolder, args: ar
 
     scores = score(forecast, day.test)
     baseline = score(plain_persistence(day.train, day.test["time"].to_numpy()), day.test)
-    leads = {"advection–diffusion": by_lead(scores), "persistence": by_lead(baseline)}
+    leads = {"advection–diffusion": by_lead(scores), "plain persistence": by_lead(baseline)}
     save_png(score_figure(by_cell(scores), leads, zone), folder.draft("figure4_scores.png"))
 
     table = score_table(*leads.values())
@@ -82,7 +83,7 @@ def score_table(model: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
 
 
 def format_scores(table: pd.DataFrame) -> str:
-    headings = ["MSPE", "persistence", "paper", "CRPS", "persistence", "paper", "in 90% interval"]
+    headings = ["MSPE", "plain", "paper", "CRPS", "plain", "paper", "in 90% interval"]
     shown = table.set_axis(headings, axis=1).rename(index="+{:g}".format).rename_axis("lead")
     return format_table(shown, [",.0f", ",.0f", ",.0f", ".1f", ".1f", ".0f", ".0%"])
 
@@ -117,7 +118,7 @@ def build_parser() -> Parser:
         "--full",
         action="store_true",
         help="the paper's protocol: 2,000 iterations and 500 kept draws for each of three process "
-        "variances, and the best of them by DIC and WAIC",
+        "variances, and the best of them by WAIC, with DIC beside it",
     )
     add_fit_arguments(parser, iterations="about a minute's worth; 2000 with --full", thin="1; 2 with --full")
     return parser

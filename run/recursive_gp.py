@@ -34,7 +34,7 @@ from sinag.cli.options.gp import GP_SETTINGS, add_gp_arguments, gp_from_argument
 from sinag.cli.options.runs import add_out, add_overwrite, add_seed
 from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import ResultFolder, result_folder
-from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
+from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over, sun_height_over
 from sinag.data.conventions import is_synthetic
 from sinag.data.grid import as_irradiance, time_step
 from sinag.data.identity import fingerprint
@@ -82,10 +82,7 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     by_lead = scores.pivot_table("crps", "lead_minutes", "model", sort=False).sort_index()
     write_csv(by_lead.reset_index(), folder.draft("scores.csv"))
 
-    # The most changeable sky at the middle site shows the most.
-    day, issue, fans = max(
-        examples, key=lambda case: float(abs(at(case[0], sites[0])[case[1] :].diff("time")).sum())
-    )
+    day, issue, fans = max(examples, key=lambda case: interest(case[0], case[1], sites[0]))
     figures = {
         "components.png": gp_figures.components_figure(satellite, archive),
         "reconstruction.png": gp_figures.reconstruction_figure(satellite, day[[issue]], args.timezone),
@@ -100,7 +97,23 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     heading = (
         f"CRPS in W/m² at {len(sites)} sites, from {len(cases)} forecasts on {len(days)} held-out {kind}days:"
     )
-    report(folder, heading, format_table(shown, [".1f"] * len(shown.columns)))
+    report(folder, heading, format_table(shown, [".1f"] * len(shown.columns)), verdict(by_lead))
+
+
+def interest(day: xr.DataArray, issue: int, site: Site) -> float:
+    """A changeable sky shows the most, if the forecast starts under as high a sun as training saw."""
+    series = at(day, site)
+    return float(abs(series[issue:].diff("time")).sum() * sun_height_over(series)[issue].item())
+
+
+def verdict(crps: pd.DataFrame) -> str:
+    better = crps["satellite"] < crps["one site"]
+    change = (crps["satellite"] / crps["one site"]).mean() - 1
+    return (
+        f"The satellite beats the site's own record at {better.sum()} of {len(crps)} leads; "
+        f"on average its CRPS is {abs(change):.0%} {'higher' if change > 0 else 'lower'}.\n"
+        "Forecasts that reach dusk drop out of the longer leads, which therefore hold other cases."
+    )
 
 
 def nine_sites(swr: xr.DataArray) -> list[Site]:

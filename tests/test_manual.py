@@ -1,31 +1,172 @@
+"""The manual's examples, and those of every --help, run as they are written, on small synthetic files."""
+
 import re
+import runpy
+import shlex
+import shutil
+from contextlib import nullcontext
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
-from sinag.data.synthetic import synthetic_scene
+import sinag
+from ptree_server import ACCOUNT, serve
+from sinag.cli.console import run_command
+from sinag.cli.main import COMMANDS, build_parser, main
+from sinag.engine import get_engine
+from sinag.models.flow.weights import BUILT_IN
+
+pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+BOX = (125.2, 6.7, 125.7, 7.2)
+DAYS = [f"2026-04-{day:02}" for day in (8, 9, 10, 11)]
+
+SHORT_CHAIN = ["--iterations", "8"]
+SMALL_BOX = ["--bbox", ",".join(map(str, BOX))]
+# Added to each example so that it is quick. A later flag overrules an earlier one.
+QUICK = {
+    "fit": SHORT_CHAIN,
+    "fuse": SHORT_CHAIN,
+    "reconstruct": SHORT_CHAIN,
+    "nowcast": SMALL_BOX,
+    "backtest": ["--every", "240", "--steps", "2"],
+    "run/mindanao.py": [*SHORT_CHAIN, *SMALL_BOX, "--train", "12:30", "13:50"],
+    "run/compare_smoothers.py": [*SHORT_CHAIN, *SMALL_BOX, "--members", "8"],
+    "run/recursive_gp.py": ["--components", "2", "--hours", "1", "--bbox", "125.2,6.7,125.25,6.75"],
+}
 
 
-def examples(page):
-    """The Python blocks that stand on their own, which are those that start with the import."""
-    return re.findall(r"```python\n(import sinag\n.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-@pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("archive").mkdir()
-    synthetic_scene("2026-04-08T03:00", "2026-04-08T04:00", bbox=(124, 7, 125, 8)).to_netcdf("archive/day.nc")
-    for code in examples(page):
-        exec(compile(code, page.name, "exec"), {})
+def command_lines(text):
+    lines = re.findall(r"(?m)^(?:\$ |  )?((?:sinag|python run/\S+)(?: .*)?)$", text.replace("\\\n", ""))
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def shell_examples():
+    texts = {page.name: "".join(blocks(page, "(?:sh|console)")) for page in PAGES}
+    texts |= {f"{name} --help": import_module(f"sinag.cli.commands.{name}").__doc__ for name in COMMANDS}
+    texts |= {path.name: path.read_text(encoding="utf-8").split('"""')[1] for path in ROOT.glob("run/*.py")}
+    return {name: lines for name, text in sorted(texts.items()) if (lines := command_lines(text))}
+
+
+EXAMPLES = shell_examples()
+
+
+@pytest.fixture(scope="module")
+def users_files(tmp_path_factory):
+    """Every file that an example names and does not make."""
+    folder = tmp_path_factory.mktemp("manual")
+    (folder / "archive").mkdir()
+    for seed, day in enumerate(DAYS):
+        scene = sinag.synthetic_scene(f"{day}T00:00", f"{day}T07:00", bbox=BOX, seed=seed)
+        scene.to_netcdf(folder / "archive" / f"{day}.nc")
+    for name in ("hainan", "incoming"):
+        shutil.copytree(folder / "archive", folder / name)
+    shutil.copy(BUILT_IN, folder / "mine.nc")
+    (folder / "plants.csv").write_text(blocks(ROOT / "README.md", "csv")[0])
+
+    cell = sinag.open_irradiance(folder / "archive")[:, 5, 5].to_dataframe("ghi").dropna().tz_localize("UTC")
+    for name, gain in (("log", 0.9), ("roof", 0.9), ("plant", 1.0)):
+        cell.assign(station="synthetic", ghi=gain * cell["ghi"]).to_csv(folder / f"{name}.csv")
+
+    series = np.sin(np.arange(40) / 3)[:, None] + np.random.default_rng(0).normal(0, 0.2, (40, 3))
+    years = pd.Index(range(1950, 1990), name="year")
+    pd.DataFrame(series, years, ["pdsi", "oak", "pine"]).to_csv(folder / "rings.csv")
+    pd.DataFrame(series, years, ["oslo", "bergen", "core"]).to_csv(folder / "cores.csv")
+    (folder / "places.csv").write_text("name,lat,lon\noslo,59.9,10.8\nbergen,60.4,5.3\ncore,61,8\n")
+    return folder
+
+
+@pytest.fixture
+def at_home(users_files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(users_files, tmp_path / "home"))
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    for name, value in ACCOUNT.items():
+        monkeypatch.setenv(name, value)
+    with serve(tmp_path / "server") as server:
+        yield server
+
+
+@pytest.fixture
+def no_waiting(monkeypatch):
+    """No compiler, cluster, pixels or long training, and one round of a watcher. Each has its own tests."""
+    for name, value in {
+        "sinag.engine.selection._engines": {None: get_engine("numpy")},
+        "sinag.cli.commands.backtest.local_cluster": nullcontext,
+        "sinag.cli.commands.backtest.existing_cluster": nullcontext,
+        "sinag.verify.backtest.running.as_finished": lambda _, jobs: (job() for job in jobs.values()),
+        "sinag.cli.commands.watch._keep_polling": lambda watcher, *_: watcher.poll(),
+        "sinag.models.flow.training._CASES_A_DAY": 4,
+        "sinag.models.flow.training._MOST_TRIALS": 1,
+        "sinag.models.recursive_gp.process._MOST_EVALUATIONS": 3,
+    }.items():
+        monkeypatch.setattr(name, value)
+    monkeypatch.setattr(Figure, "savefig", lambda _, to, **__: isinstance(to, Path) and to.touch())
+
+
+def exit_code(words, server):
+    program, command, *flags = words
+    flags += QUICK.get(command, [])
+    if program == "python":
+        return run_command(lambda: runpy.run_path(str(ROOT / command))["main"]([*flags, "--overwrite"]))
+    if (
+        command == "setup" or "steps" in flags
+    ):  # the first downloads; the second needs an extra and a wide map
+        return 0 if build_parser(command).parse_args([command, *flags]) else 2
+    if command == "download":
+        server.publish("2026-04-08T03:00", extent=(123, 4, 128, 10))
+    return main([command, *flags, *(server.flags if command in ("download", "watch") else ())])
+
+
+@pytest.mark.parametrize("source", EXAMPLES)
+@pytest.mark.usefixtures("at_home", "no_waiting")
+def test_the_commands_run(source, server):
+    for words in EXAMPLES[source]:
+        assert exit_code(words, server) == 0, shlex.join(words)
+
+
+def test_every_command_is_shown_in_the_manual():
+    shown = {words[1] for page in PAGES for words in EXAMPLES.get(page.name, [])}
+    assert shown >= {*COMMANDS, *(f"run/{script.name}" for script in ROOT.glob("run/*.py"))}
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+@pytest.mark.usefixtures("at_home")
+def test_the_python_examples_run(page):
+    names = {}
+    for code in blocks(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", without_code(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def without_code(page):
+    return re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def test_the_contributors_guide_names_files_that_exist():
+    named = re.findall(r"`([\w./]+(?:\.py|\.jl|/))`", (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8"))
+    roots = [ROOT, ROOT / "python/sinag", ROOT / "python/sinag/models/advection", ROOT / "julia/EnKSCore/src"]
+    assert [name for name in named if not any((root / name).exists() for root in roots)] == []

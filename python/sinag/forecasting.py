@@ -1,6 +1,7 @@
 """One call for every forecaster."""
 
 import os
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,8 @@ def nowcast(
         members: equally likely futures.
         seed: fixes them; None draws a new one, which is kept in the result's attributes.
         model: "flow", "advection-diffusion", "persistence" or "steps"; a model; or a saved one's path.
+            "advection-diffusion" is the paper's model at its best: with the sun, open edges and a learned
+            process variance. `AdvectionDiffusion()` is the model as published.
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """
@@ -67,7 +70,8 @@ def nowcast(
     times = valid_times(past, time_step(past), steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
     np.clip(values, 0, MOST_SUNLIGHT * sun_height_over(past, times), out=values)
-    return as_forecast(values, past, times, model=forecaster.name, seed=seed)
+    settings: dict[str, str] = {"model_settings": repr(forecaster)} if is_dataclass(forecaster) else {}
+    return as_forecast(values, past, times, model=forecaster.name, seed=seed, **settings)
 
 
 def resolve_model(model: Forecaster | PathLike) -> Forecaster:

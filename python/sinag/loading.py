@@ -41,7 +41,7 @@ def load(path: PathLike) -> Any:
     """
     kind, groups = read_netcdf(path)
     if kind not in _BUILDERS:
-        raise InputError(f"{path}: it holds a {kind}, which this version does not know. Upgrade Sinag.")
+        raise InputError(f"{path}: its kind, {kind!r}, is unknown to this version. Upgrade Sinag.")
     try:
         return _BUILDERS[kind](groups)
     except (KeyError, TypeError, ValueError) as error:

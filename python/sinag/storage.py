@@ -114,7 +114,8 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
     """The kind and the groups of a file from `write_netcdf`, loaded into memory."""
     file = Path(path).expanduser()
     if not file.is_file():
-        raise InputError(f"{file}: no such file. Check the path.")
+        fault = "this is a folder. Name a file in it" if file.is_dir() else "no such file. Check the path"
+        raise InputError(f"{file}: {fault}.")
     try:
         with xr.open_datatree(file, engine="netcdf4", decode_timedelta=False) as tree:
             _check_stamp(file, tree.attrs)
@@ -126,6 +127,20 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
             f"{file}: not a NetCDF file, or a damaged one ({error}). Copy it again, or make it anew."
         ) from error
     return str(groups["/"].attrs["sinag_kind"]), groups
+
+
+def require_kind(path: Path, kind: str) -> None:
+    """Refuse to go on with, or to replace, a file that holds anything else."""
+    if not path.exists():
+        return
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as root:
+            found = root.attrs.get("sinag_kind")
+    except (OSError, ValueError):
+        found = None
+    if found != kind:
+        holds = f"Sinag's {found}, and no {kind}" if found else f"no readable {kind}"
+        raise InputError(f"{path}: it holds {holds}. Choose another path, or move it away.")
 
 
 def _check_stamp(file: Path, attrs: dict) -> None:

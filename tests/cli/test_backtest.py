@@ -1,11 +1,12 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack, nullcontext, suppress
 
 import pandas as pd
 import psutil
@@ -89,6 +90,7 @@ def test_scores_have_a_row_for_each_model_and_lead(finished):
     assert (table.loc["persistence", "skill"] == 0).all()
     assert table.loc["flow"].eval("0 < skill_low < skill < skill_high < 1").all()
     assert (pd.read_csv(finished / "station_scores.csv")["count"] == 4 * 2).all()
+    assert pd.read_csv(finished / "by_station.csv")["station"].tolist() == [STATION, STATION]
 
 
 def test_the_page_stands_alone_and_keeps_names_as_text(finished):
@@ -127,6 +129,30 @@ def test_a_real_cluster_gives_the_same_scores_though_a_worker_is_killed(archive,
         victim.kill()
         assert backtest.result(timeout=120) == 0
     assert scores(tmp_path / "out") == scores(finished)
+
+
+def test_ctrl_c_in_a_terminal_stops_the_workers_quietly_and_keeps_the_finished_days(archive, tmp_path):
+    words = [
+        sys.executable,
+        "-m",
+        "sinag",
+        *command(archive, tmp_path, "--workers=1", "--every=10", "--members=500"),
+    ]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as child:
+        wait_for(lambda: child.poll() is not None or any(tmp_path.glob("days/*.nc")))
+        workers = psutil.Process(child.pid).children(recursive=True)
+        os.killpg(child.pid, signal.SIGINT)
+        said = child.communicate(timeout=120)[1]
+    assert (child.returncode, said.splitlines()[-1]) == (130, "Stopped.")
+    assert "Traceback" not in said
+    assert any(tmp_path.glob("days/*.nc"))
+    wait_for(lambda: not any(map(is_alive, workers)))
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_a_backtest_resumes_with_the_days_that_are_absent_or_changed(

@@ -60,6 +60,15 @@ def test_the_box_of_either_satellite_and_grid_is_kept_and_other_products_ignored
     assert USER.encode() not in stored
 
 
+def test_sites_give_the_region_and_a_day_without_scans_is_named(server, tmp_path, capsys):
+    server.publish(TIMES[0], extent=(122, 4, 128, 10))
+    (tmp_path / "plants.csv").write_text("name,lat,lon\nDigos,7,125\n")
+    words = ["--sites", tmp_path / "plants.csv", "--start", TIMES[0], "--end", "2026-04-09T03:00"]
+    assert main(["download", *map(str, words), "--out", str(tmp_path / "kept"), *server.flags]) == 0
+    assert "No scan could be had on 2026-04-09." in capsys.readouterr().err
+    assert sinag.open_irradiance(tmp_path / "kept")["lon"][[0, -1]].to_numpy().tolist() == [123, 127]
+
+
 def test_a_box_across_the_date_line_is_kept(server, download, tmp_path):
     original, box = server.publish(TIMES[0], extent=(179, 6, 182, 8)), (179.5, 6.5, -179, 7)
     assert [download(server, box=box)[0] for _ in range(2)] == [0, 0]

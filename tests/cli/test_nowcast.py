@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import sinag
+from sinag.cli.folder_lock import sole_use
 from sinag.cli.main import main
 from sinag.data.synthetic import synthetic_scene
 
@@ -34,8 +35,11 @@ def test_the_files_hold_the_librarys_forecast_from_the_scans_up_to_the_issue_tim
     np.testing.assert_allclose(table["ghi_mean"][table["name"] == "East"], at_site, atol=0.06)
 
 
-def test_night_is_exactly_zero(command):
+def test_night_is_exactly_zero_and_is_said_to_be(command, capsys):
     assert main([*command, "--sites", "plants.csv"]) == 0
+    said = capsys.readouterr().err
+    assert "The sun is down" in said
+    assert "2 sites, with 500 kW DC in all, on fixed mounts. 1 without a capacity" in said
     figures = pd.read_csv("out/sites.csv").filter(regex="ghi|power|drop")
     assert figures.abs().max().tolist() == [0] * 9
 
@@ -53,12 +57,39 @@ def test_the_users_own_sites_file_is_never_replaced(command, tmp_path, capsys):
     assert (tmp_path / "sites.csv").read_text() == PLANTS
 
 
+def test_a_folder_that_a_watcher_holds_or_another_page_fills_is_left_alone(command, tmp_path, capsys):
+    with sole_use(tmp_path / "out") as folder:
+        assert main(command) == 2
+    assert "another run" in capsys.readouterr().err
+    (folder / "index.html").write_text("mine")
+    assert main(command) == 2
+    assert (folder / "index.html").read_text() == "mine"
+    assert not (folder / "forecast.nc").exists()
+
+
+def test_its_own_results_are_not_taken_for_images(command, capsys):
+    among_the_images = ["nowcast", ".", "--out", ".", "--steps", "1"]
+    assert main(among_the_images) == main(among_the_images) == 0
+    assert main(["nowcast", "forecast.nc", "--out", "out"]) == 2
+    assert "Sinag's own forecast" in capsys.readouterr().err
+
+
+def test_the_files_say_how_old_the_data_are(command):
+    assert (
+        main([*command, "--end", "2026-04-08T11:00", "--at", "2026-04-08T12:00", "--sites", "plants.csv"])
+        == 0
+    )
+    times = pd.read_csv("out/sites.csv")[["scan_time", "issue_time"]].drop_duplicates()
+    assert times.to_numpy().tolist() == [["2026-04-08T11:00:00+12:00", "2026-04-08T12:00:00+12:00"]]
+    assert sinag.load("out/forecast.nc").attrs["scan_time"] == "2026-04-07T23:00:00+00:00"
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("--sites plants.csv --bbox 179.8,-17.1,180,-16.8", "plants.csv, row 3: 'East'"),
         ("--sites absent.csv", "absent.csv"),
-        ("--at 2026-05-01T12:00", "There is no scan"),
+        ("--at 2026-05-01T12:00", "until 2026-05-01 12:00 UTC+12:00"),
         ("--at 2026-04-08T12:00 --start 2026-04-08T13:00", "--start is after --at"),
         ("--steps 0", "--steps"),
         ("--drop 0.2", "--drop: '0.2' is not a percentage"),

@@ -33,6 +33,14 @@ def test_times_come_back_as_given_with_the_truth_beside_them(table, tmp_path):
     assert reconstruct(tmp_path, table, "--instrumental=heat") == 2
 
 
+def test_a_proxy_that_goes_against_the_others_is_named(table, tmp_path, capsys):
+    assert (
+        reconstruct(tmp_path, table.assign(ring1=-table["ring1"]), "--instrumental=heat", "--chains=2") == 0
+    )
+    assert "go against it: 'ring1'." in capsys.readouterr().err
+    assert sinag.load(tmp_path / "posterior.nc").draws.sizes["chain"] == 2
+
+
 def test_coordinates_give_named_sites_and_predict_one_with_no_data(table, tmp_path):
     places = tmp_path / "places.csv"
     places.write_text("name,lat,lon\ntown,52,9\nring0,50,8\nring1,50.5,8\nring2,50.5,8\nheat,50,8\n")

@@ -4,6 +4,7 @@ import sys
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sinag
@@ -96,6 +97,20 @@ def test_a_folder_is_followed_through_damage_lateness_and_a_full_disk(command, t
         write_ptree(folder, NOON - 2 * STEP, extent=EXTENT)
         assert watcher.poll() is None
     assert len(list(folder.glob("*.nc"))) == 3
+
+
+def test_an_edited_table_of_sites_renews_the_forecast_unless_it_is_wrong(command, tmp_path, capsys):
+    folder = write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent
+    with watching([*command, str(folder), *plants(tmp_path)]) as watcher:
+        assert watcher.poll() == NOON
+        for row, issued in (("Added,6.2,124.2,40\n", [NOON, None]), ("Far,16,124,1\n", [None, None])):
+            with (tmp_path / "plants.csv").open("a") as table:
+                table.write(row)
+            assert [watcher.poll(), watcher.poll()] == issued
+        write_ptree(folder, NOON + STEP, extent=EXTENT)
+        assert watcher.poll() == NOON + STEP
+    assert set(pd.read_csv(tmp_path / "live" / "sites.csv")["name"]) == {"Digos", "Added", "Fleet total"}
+    assert capsys.readouterr().err.count("'Far'") == 1
 
 
 def test_a_scan_dated_in_the_future_does_not_hold_back_the_real_ones(command, tmp_path):

@@ -40,7 +40,7 @@ def test_a_posterior_is_whole_and_forecasts(stored, swr):
 
 
 def test_field_draws_average_to_their_posterior(stored):
-    mean = sinag.load(stored / "fields.nc")["irradiance"].mean(("chain", "draw"))
+    mean = sinag.load(stored / "fields.nc")["latent"].mean(("chain", "draw"))
     np.testing.assert_allclose(mean, sinag.load(stored / "posterior.nc").field["mean"], atol=0.01)
 
 

@@ -56,6 +56,7 @@ def test_a_bad_site_is_refused(read, text, message):
     [
         ("name,lat,lon,capcity_kw\na,7,124,5\n", "not used: 'capcity_kw'"),
         ("name,lat,lon,azimuth\na,50,7,0\n", "faces north"),
+        ("name,lat,lon,azimuth\na,19,110,0\n", "South is azimuth 180"),
     ],
 )
 def test_a_likely_mistake_gets_a_warning(read, text, message):

@@ -99,6 +99,22 @@ def test_the_page_plays_keeps_names_as_text_and_turns_stale_while_open(browse):
     ]
 
 
+def test_the_headline_follows_the_viewers_clock_until_the_forecast_runs_out(browse):
+    probe = """
+        const titles = [];
+        for (const minutes of [-1, 10, 200]) {
+          clock += minutes * 60000;
+          document.dispatchEvent(new Event("visibilitychange"));
+          titles.push(all("#figures dt").map((title) => title.textContent).join("; "));
+        }
+        return titles;"""
+    assert browse(page_of(scene(), [Site("a", 7.5, 124.5, 900)], steps=12), probe) == [
+        "Now, 04:20; At 04:50; At 05:20; Drop by 04:50",
+        "Now, 04:30; At 05:00; At 05:30; Drop by 05:00",
+        "At 04:00; At 04:30; At 05:00; Drop by 04:30",
+    ]
+
+
 def test_hundreds_of_sites_at_night_fit_a_narrow_screen_and_can_be_searched(browse):
     sites = [Site(f"Plant {n} {'x' * 60}", 7 + n / 300, 124.5, 50) for n in range(300)]
     probe = """

@@ -20,6 +20,8 @@ def test_scores_match_scoringrules_ties_included(members):
     observed, ensemble = values[0], values[1:]
     (row,) = Summary(day_of(observed, persistence=ensemble)).by_lead(seed=1).itertuples()
     assert row.crps == pytest.approx(scoringrules.crps_ensemble(observed, ensemble.T, estimator="nrg").mean())
+    area = scoringrules.crps_ensemble(observed.mean(), ensemble.mean(axis=1), estimator="nrg")
+    assert row.area_crps == pytest.approx(area)
     assert row.bias == pytest.approx((ensemble - observed).mean())
     assert row.rmse == pytest.approx(np.mean((ensemble.mean(axis=0) - observed) ** 2) ** 0.5)
 

@@ -17,7 +17,11 @@ function require_steps(model::Dynamics, steps::Int)
     return nothing
 end
 
-"The weights of M(ν), eq. 2 of Lacubtan et al. (2025). Positive ν carries the field east and north."
+"""
+The weights of M(ν), eq. 2 of Lacubtan et al. (2025). Positive ν carries the field east and north.
+
+The exact smoother and the conjugate updates hold M in other forms: CONTRIBUTING.md lists them.
+"""
 struct Stencil
     centre::Float32
     adjacent::NTuple{4,Float32}  # east, west, north, south

@@ -9,6 +9,8 @@ from filelock import FileLock, Timeout
 from sinag.errors import InputError
 from sinag.storage import make_folder
 
+_LOCK = ".sinag.lock"
+
 
 @contextmanager
 def sole_use(path: Path) -> Iterator[Path]:
@@ -16,7 +18,7 @@ def sole_use(path: Path) -> Iterator[Path]:
     folder = make_folder(path)
     with ExitStack() as held:
         try:
-            held.enter_context(FileLock(folder / ".sinag.lock", timeout=0))
+            held.enter_context(FileLock(folder / _LOCK, timeout=0))
         except Timeout:
             raise InputError(
                 f"{folder}: another run is writing to this folder. Stop it, or choose another --out."
@@ -28,3 +30,10 @@ def sole_use(path: Path) -> Iterator[Path]:
         for scrap in folder.glob(f".*.{'[0-9a-f]' * 8}.part"):  # of writes that a kill cut short
             scrap.unlink()
         yield folder
+
+
+def require_unheld(path: Path) -> None:
+    """For a brief write, which should neither disturb a long run nor leave a lock behind."""
+    if (path / _LOCK).exists():
+        with sole_use(path):
+            pass

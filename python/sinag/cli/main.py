@@ -6,10 +6,12 @@ included; `add_arguments(parser)` declares its flags and `run(args)` does the wo
 
 import sys
 from collections.abc import Sequence
+from datetime import UTC
 from importlib import import_module
 
 from sinag.cli.console import note, run_command
 from sinag.cli.parsing import Parser
+from sinag.data.times import messages_in
 from sinag.errors import InputError
 from sinag.version import __version__
 
@@ -57,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args, unknown = parser.parse_known_args(words)
         if unknown:  # argparse would send the user to the list of commands
             raise InputError(f"{' '.join(unknown)}: not understood here. See `sinag {words[0]} --help`.")
-        return args.run(args)
+        with messages_in(getattr(args, "timezone", UTC)):
+            return args.run(args)
 
     return run_command(command)

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from sinag.data.sites import Site, locate, read_sites
+from sinag.cli.sites_file import SitesFile
+from sinag.data.sites import Site, locate
 from sinag.forecasting import nowcast, resolve_model
 from sinag.models.forecast import Forecaster
-from sinag.outputs.nowcast_folder import SITES, publish_nowcast, require_replaceable
+from sinag.outputs.nowcast_folder import publish_nowcast, require_replaceable
 
 
 @dataclass(frozen=True)
@@ -24,17 +25,16 @@ class NowcastJob:
     sites: Sequence[Site]
     zone: tzinfo
     drop: float  # a share of capacity
+    sites_file: SitesFile | None
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace) -> "NowcastJob":
         """Checks all that can be checked without the images."""
-        sites = [] if args.sites is None else read_sites(args.sites, encoding=args.encoding)
-        if sites:
-            require_replaceable(args.out / SITES)
-        model = resolve_model(args.model)
-        return cls(
-            args.out, model, args.steps, args.members, args.seed, sites, args.timezone, args.drop / 100
-        )
+        table = args.sites and SitesFile(args.sites, args.encoding)
+        sites = table.read() if table else []
+        require_replaceable(args.out, with_sites=bool(sites))
+        model, drop = resolve_model(args.model), args.drop / 100
+        return cls(args.out, model, args.steps, args.members, args.seed, sites, args.timezone, drop, table)
 
     def renew(self, past: xr.DataArray) -> list[Path]:
         """Forecast from the last frame of `past`, and replace the files in the folder."""

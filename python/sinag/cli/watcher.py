@@ -1,6 +1,7 @@
 """One round of `sinag watch`: fetch what is new, and forecast if the past has changed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,7 @@ class Watcher:
         self._job, self._arrivals, self._feed = job, arrivals, feed
         self._used: set[Version] = set()
         self._published: xr.DataArray | None = None
+        self._has_new_sites = False
         self._troubles: dict[str, str] = {}
 
     def poll(self, is_stopping: Callable[[], bool] = lambda: False) -> np.datetime64 | None:
@@ -53,24 +55,39 @@ class Watcher:
             self._report("fetch", f"No new scan, for now: {error}")
 
     def _forecast(self) -> np.datetime64 | None:
+        self._follow_sites()
         versions = self._arrivals.recent()
-        if set(versions) <= self._used:
+        if not versions or (set(versions) <= self._used and not self._has_new_sites):
             return None
         past = self._arrivals.read(versions)
         issued = past["time"].to_numpy()[-1] if self._is_news(past) else None
         if issued is not None:
             require_fit(self._job, past)
             self._job.renew(past)
-            self._published = past
+            self._published, self._has_new_sites = past, False
             say(f"Forecast issued at {format_time(issued, self._job.zone)}.")
         self._used = set(versions)
         return issued
+
+    def _follow_sites(self) -> None:
+        """An edited table renews the forecast. One that cannot be used leaves the earlier sites in force."""
+        table, past = self._job.sites_file, self._published
+        if table is None or past is None or not table.has_changed():
+            return
+        try:
+            job = replace(self._job, sites=table.read())
+            locate(job.sites, past)
+        except InputError as error:
+            note(f"warning: {error} The earlier sites are kept; a wider region takes a restart.")
+        else:
+            self._job, self._has_new_sites = job, True
 
     def _is_news(self, past: xr.DataArray) -> bool:
         """A late scan renews the forecast with the same issue time, but that time never goes back."""
         if self._published is None:
             return True
-        return bool(past["time"][-1] >= self._published["time"][-1]) and not past.equals(self._published)
+        differs = self._has_new_sites or not past.equals(self._published)
+        return bool(past["time"][-1] >= self._published["time"][-1]) and differs
 
     def _report(self, task: str, trouble: str) -> None:
         if self._troubles.get(task) != trouble:

@@ -88,6 +88,13 @@ def step_minutes(swr: xr.DataArray) -> float:
     return float(time_step(swr) / MINUTE)
 
 
+def latest_scan(past: xr.DataArray) -> np.datetime64:
+    """The time of the last frame that holds any value; of the first frame, if none does."""
+    values = past.to_numpy()
+    frame = next((frame for frame in range(len(past))[::-1] if not np.isnan(values[frame]).all()), 0)
+    return past["time"].to_numpy()[frame]
+
+
 def cell_size_km(swr: xr.DataArray) -> tuple[float, float]:
     """A cell's size (north, east) at the middle latitude.
 

@@ -1,6 +1,7 @@
 """Telling whether two grids, or two sets of data, are the same."""
 
 import hashlib
+from datetime import UTC
 
 import numpy as np
 import xarray as xr
@@ -28,7 +29,7 @@ def fingerprint(swr: xr.DataArray) -> dict[str, str]:
     """What tells these data from others, wherever their files lie, by names that a user would know."""
     first, last = swr["time"].to_numpy()[[0, -1]]
     return {
-        "the period": f"{format_time(first)} to {format_time(last)}",
+        "the period": f"{format_time(first, UTC)} to {format_time(last, UTC)}",
         "the grid": describe_grid(swr),
         "the data's checksum": checksum(swr.to_numpy()),
     }

@@ -1,4 +1,4 @@
-"""One pyranometer's log as irradiance on a grid of one cell."""
+"""One site's log, a pyranometer's or a satellite's, as irradiance on a grid of one cell."""
 
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -35,7 +35,7 @@ def read_site_series(
         )
     place = np.array([station.lat]), np.array([station.lon])
     series = irradiance_array(
-        station.ghi[:, None, None], station.times, *place, {"source": f"Pyranometer {station.name}"}
+        station.ghi[:, None, None], station.times, *place, {"source": f"The series of {station.name}"}
     )
     series = series.sel(time=slice(*window))
     if len(series) < 2:

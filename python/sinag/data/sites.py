@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data import places
-from sinag.data.box import OFF_GRID, Box, find_cells
+from sinag.data.box import OFF_GRID, Box, as_box, find_cells
 from sinag.data.land import is_land
 from sinag.data.tables.column import Column
 from sinag.data.tables.table import Table, heading_key, read_table
@@ -42,6 +42,7 @@ _SYNONYMS = {
 
 _FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows must not shade each other
 _TROPIC = 23.5
+_MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
 _NAMED_IN_A_MESSAGE = 5
 _SYNTHETIC_KILOWATTS = (60_000, 42_000, 25_000, 18_000, 9_500, 4_000)
 
@@ -97,6 +98,24 @@ def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.nd
     if lost := [site for site, cell in zip(sites, cells, strict=True) if cell == OFF_GRID]:
         raise _outside(lost, Box.of_cells(lat, lon))
     return np.divmod(cells, lon.size)
+
+
+def box_around(sites: Sequence[Site]) -> Box:
+    """The region from which clouds can reach the sites within a forecast."""
+    lat, lon = [site.lat for site in sites], [site.lon % 360 for site in sites]
+    west, east = max(min(lon) - _MARGIN_DEGREES, 0), min(max(lon) + _MARGIN_DEGREES, 360)
+    return as_box((west, max(min(lat) - _MARGIN_DEGREES, -90), east, min(max(lat) + _MARGIN_DEGREES, 90)))
+
+
+def describe_sites(sites: Sequence[Site]) -> str:
+    """What was understood of a table, so that a wrong unit or a lost capacity shows."""
+    capacities = [site.capacity_kw for site in sites if site.capacity_kw]
+    count = f"{len(sites):,} site{'s' * (len(sites) != 1)}"
+    if not capacities:
+        return f"{count}, with no capacity: irradiance only."
+    others = len(sites) - len(capacities)
+    rest = f" {others:,} without a capacity: irradiance only." if others else ""
+    return f"{count}, with {sum(capacities):,.10g} kW DC in all, on fixed mounts.{rest}"
 
 
 def synthetic_sites(swr: xr.DataArray) -> list[Site]:
@@ -169,8 +188,9 @@ def _warn_of_poleward_panels(sites: list[Site]) -> None:
     """Some PV tools count azimuth from the south."""
     for site in sites:
         tilt, azimuth = site.orientation
-        if tilt and site.lat > _TROPIC and min(azimuth, 360 - azimuth) < 45:
-            warn(f"{site.origin}: {site.name!r} faces north, away from the sun. South is azimuth 180.")
+        northerly = min(azimuth, 360 - azimuth) < 45 if site.lat > _TROPIC else azimuth == 0 and site.lat > 0
+        if tilt and northerly:
+            warn(f"{site.origin}: {site.name!r} faces north, away from the equator. South is azimuth 180.")
             return
 
 
@@ -183,5 +203,9 @@ def _outside(sites: list[Site], edges: Box) -> InputError:
         f"{first.origin}: {first.name!r}, at latitude {first.lat:g} and longitude {first.lon:g}, is outside "
         f"the grid ({edges}). "
         + (f"Also outside: {', '.join(others)}. " if others else "")
-        + ("Are lat and lon swapped?" if swapped else "Correct or delete the row, or widen --bbox.")
+        + (
+            "Are lat and lon swapped?"
+            if swapped
+            else "Correct or delete the row, or use images and a --bbox that cover it."
+        )
     )

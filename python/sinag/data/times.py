@@ -1,7 +1,9 @@
 """Time zones, times as people write them, and the regular time axis. Inside Sinag, time is naive UTC."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -23,6 +25,8 @@ _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what nanosecond times can hold
 # The marks on which satellites start their scans, each with how far off a stamp may be, in seconds.
 _SCAN_MARKS = ((300, 45), (150, 15), (60, 10))
 _SECOND = np.timedelta64(1, "s")
+
+_zone_of_messages: ContextVar[tzinfo] = ContextVar("zone of messages", default=UTC)
 
 
 def parse_zone(text: str) -> tzinfo:
@@ -68,9 +72,19 @@ def to_utc_window(start: TimeLike | None, end: TimeLike | None, zone: tzinfo = U
     return first, last
 
 
-def format_time(time: np.datetime64, zone: tzinfo = UTC) -> str:
+@contextmanager
+def messages_in(zone: tzinfo) -> Iterator[None]:
+    """Have `format_time` default to the user's zone, for the messages of code that knows only UTC."""
+    token = _zone_of_messages.set(zone)
+    try:
+        yield
+    finally:
+        _zone_of_messages.reset(token)
+
+
+def format_time(time: np.datetime64, zone: tzinfo | None = None) -> str:
     """A UTC time on the clocks of `zone`, with the zone stated: 2026-04-08 09:00 UTC+08:00."""
-    local = _as_datetime(time).replace(tzinfo=UTC).astimezone(zone)
+    local = _as_datetime(time).replace(tzinfo=UTC).astimezone(zone or _zone_of_messages.get())
     clock = f"{local:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
     return f"{clock} {timezone(local.utcoffset() or timedelta(0))}"
 
@@ -90,6 +104,12 @@ def format_period(times: np.ndarray, zone: tzinfo) -> str:
 
 def utc_now() -> np.datetime64:
     return np.datetime64("now", "ns")
+
+
+def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
+    """The local solar date of each UTC time, so that no day is cut in two."""
+    east = (longitude + 180) % 360 - 180
+    return (times + np.timedelta64(round(240 * east), "s")).astype("datetime64[D]")
 
 
 def snap_times(times: ArrayLike) -> np.ndarray:

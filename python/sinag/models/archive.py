@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sinag.data.grid import cell_size_km, step_minutes
+from sinag.data.times import solar_dates
 from sinag.errors import InputError
 
 _HELD_OUT_WEEK = 4  # every fourth
@@ -38,12 +39,6 @@ class Experience:
         lat, lon = (swr[axis].to_numpy().round(4) for axis in ("lat", "lon"))
         overlaps = ((lat >= south) & (lat <= north)).any() and ((lon - west) % 360 <= east - west).any()
         return set(self.days) if overlaps else set()
-
-
-def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
-    """The local solar date of each UTC time, so that no day is cut in two."""
-    east = (longitude + 180) % 360 - 180
-    return (times + np.timedelta64(round(240 * east), "s")).astype("datetime64[D]")
 
 
 def split_days(swr: xr.DataArray) -> dict[str, xr.DataArray]:

@@ -119,21 +119,24 @@ def summarise(draws: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(table | _diagnostics(scalars), index=names)
 
 
-def warn_if_too_short(summary: pd.DataFrame, way_out: str = "Run more iterations.") -> None:
+def why_too_short(summary: pd.DataFrame) -> str:
+    """In a sentence; empty if the chain is long enough."""
     moving = summary[summary["sd"] > 0]
     ess, r_hat = moving["ess"], moving["r_hat"]
     if ess.isna().all():
-        warn(
-            f"The chain is too short even to be diagnosed, so its results are rough. {way_out}",
-            ShortChainWarning,
-        )
-    elif ess.min() < _FEWEST_EFFECTIVE_DRAWS or r_hat.max() > _WORST_R_HAT:
-        warn(
-            f"The chain is too short to trust its intervals: {ess.idxmin()} has {ess.min():.0f} effective "
-            f"draws (at least {_FEWEST_EFFECTIVE_DRAWS} are needed) and {r_hat.idxmax()} has R-hat "
-            f"{r_hat.max():.2f} (at most {_WORST_R_HAT}). {way_out}",
-            ShortChainWarning,
-        )
+        return "The chain is too short even to be diagnosed, so its results are rough."
+    faults = []
+    if ess.min() < _FEWEST_EFFECTIVE_DRAWS:
+        needed = f"at least {_FEWEST_EFFECTIVE_DRAWS} are needed"
+        faults.append(f"{ess.idxmin()} has {ess.min():.0f} effective draws ({needed})")
+    if r_hat.max() > _WORST_R_HAT:
+        faults.append(f"{r_hat.idxmax()} has R-hat {r_hat.max():.2f} (at most {_WORST_R_HAT})")
+    return f"The chain is too short to trust its intervals: {' and '.join(faults)}." if faults else ""
+
+
+def warn_if_too_short(summary: pd.DataFrame, way_out: str = "Run more iterations.") -> None:
+    if reason := why_too_short(summary):
+        warn(f"{reason} {way_out}", ShortChainWarning)
 
 
 def _diagnostics(scalars: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.errors import InputError
-from sinag.storage import PathLike, differences, read_netcdf, to_json, write_netcdf
+from sinag.storage import PathLike, differences, read_netcdf, require_kind, to_json, write_netcdf
 
 KIND = "checkpoint"
 SECONDS_BETWEEN_SAVES = 15.0
@@ -36,9 +36,8 @@ class Checkpoint:
         """What was saved, or None if nothing was. The state of another run is refused."""
         if not self.path.exists():
             return None
-        kind, groups = read_netcdf(self.path)
-        if kind != KIND:
-            raise InputError(f"{self.path}: this is a {kind}, not a checkpoint. Choose another path.")
+        require_kind(self.path, KIND)
+        _, groups = read_netcdf(self.path)
         if changes := differences(json.loads(groups["/"].attrs["settings"]), json.loads(self._settings)):
             raise InputError(
                 f"{self.path}: this checkpoint is of another run: {'; '.join(changes)}. "

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from datetime import UTC
 from typing import ClassVar
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 
 from sinag.data.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
 from sinag.data.conventions import IRRADIANCE, origin_of
+from sinag.data.grid import latest_scan
 from sinag.data.holes import latest_known
-from sinag.data.times import MINUTE
+from sinag.data.times import MINUTE, local_time
 from sinag.errors import require_count
 from sinag.limits import require_memory
 from sinag.models.distributions import Generator
@@ -58,7 +60,7 @@ def as_forecast(
         "lon": past["lon"].variable,
         "issue_time": ((), past["time"].to_numpy()[-1], {"standard_name": "forecast_reference_time"}),
     }
-    origin = origin_of(past.attrs)
+    origin = origin_of(past.attrs) | {"scan_time": local_time(latest_scan(past), UTC).isoformat()}
     return xr.DataArray(values, coords, ("member", "time", "lat", "lon"), "ghi", IRRADIANCE | origin | attrs)
 
 

@@ -22,8 +22,10 @@ _COLUMNS = {
     "bias": ("Bias (W/m²)", "+.1f"),
     "coverage": ("In 90% interval", ".1%"),
     "skill": ("Skill", ".1%"),
-    "skill_low": ("from", ".1%"),
-    "skill_high": ("to", ".1%"),
+    "skill_low": ("Skill, at least", ".1%"),
+    "skill_high": ("Skill, at most", ".1%"),
+    "area_crps": ("Area CRPS (W/m²)", ".1f"),
+    "area_coverage": ("Area in 90% interval", ".1%"),
     "count": ("Cases", ","),
     "days": ("Days", ","),
 }
@@ -51,14 +53,17 @@ th { white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
 <h1>Sinag backtest</h1>"""
 _HOW_TO_READ = (
     "CRPS is the error of the whole ensemble, and lower is better. Skill is the share of smart persistence's "
-    "CRPS that a model removes; its 95% interval comes from resampling whole days. A calibrated ensemble "
-    "follows the dashed lines."
+    "CRPS that a model removes; its 95% interval comes from resampling whole days. The area is the mean of "
+    "all places, which varies as a fleet spread over them would. A calibrated ensemble follows the grey "
+    "lines: in the rank histogram, the dashed one if its members are random draws, and the dotted one if "
+    "they are quantiles, as flow's are."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     title: str
+    verdicts: Sequence[str]
     figures: Sequence[Figure]
     tables: Sequence[pd.DataFrame]
 
@@ -72,6 +77,7 @@ def write_backtest_page(
     for section in sections:
         parts += [
             f"<h2>{escape(section.title)}</h2>",
+            *(f"<p>{escape(verdict)}</p>" for verdict in section.verdicts),
             *map(_image, section.figures),
             *map(_table, section.tables),
         ]

@@ -33,8 +33,7 @@ def publish_nowcast(
     page last, so that a new page always has new files beside it.
     """
     table = Path(folder).expanduser() / SITES
-    if sites:
-        require_replaceable(table)
+    require_replaceable(table.parent, with_sites=bool(sites))
     outlooks = site_outlooks(past, forecast, sites, drop)
     page = render_page(past, forecast, outlooks, zone, drop)
     rows = outlook_table(outlooks, forecast, zone) if sites else None
@@ -49,17 +48,27 @@ def publish_nowcast(
     return [place / name for name in (FORECAST, SITES, PAGE) if sites or name != SITES]
 
 
-def require_replaceable(table: Path) -> None:
-    """The user's own list of sites is likely to be called sites.csv too."""
-    if table.exists() and not _is_forecast_table(table):
-        raise InputError(
-            f"{table} is not an earlier forecast, and would be overwritten. Move it, or choose another --out."
-        )
+def require_replaceable(folder: Path, *, with_sites: bool) -> None:
+    """The user's list of sites may well be called sites.csv too, and a backtest's page is index.html."""
+    for path, is_ours in ((folder / SITES, _is_forecast_table), (folder / PAGE, _is_forecast_page)):
+        if (with_sites or path.name != SITES) and path.exists() and not is_ours(path):
+            raise InputError(
+                f"{path} is not an earlier forecast, and would be overwritten. "
+                "Move it, or choose another --out."
+            )
 
 
 def _is_forecast_table(path: Path) -> bool:
+    return _opening(path).startswith(",".join(FIRST_COLUMNS))
+
+
+def _is_forecast_page(path: Path) -> bool:
+    return "<title>Sinag nowcast</title>" in _opening(path)
+
+
+def _opening(path: Path) -> str:
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.readline(1000).startswith(",".join(FIRST_COLUMNS))
+            return file.read(1000)
     except OSError:
-        return False
+        return ""

@@ -14,7 +14,7 @@ from sinag.data.grid import time_step
 from sinag.data.himawari import seen_times
 from sinag.data.holes import fill_from_nearest
 from sinag.data.sites import FLEET, Site, locate
-from sinag.data.times import local_time
+from sinag.data.times import local_time, to_utc
 from sinag.limits import require_memory
 from sinag.models.forecast import issue_time, lead_minutes, member_quantiles
 from sinag.outputs.drops import DEFAULT_DROP, drop_probability
@@ -114,7 +114,10 @@ def outlook_table(outlooks: Sequence[Outlook], forecast: xr.DataArray, zone: tzi
         if outlook.drop_probability is not None:
             columns["drop_probability"] = outlook.drop_probability.round(3)
         parts.append(pd.DataFrame(columns))
-    table = pd.concat(parts, ignore_index=True).assign(issue_time=local_time(issued, zone).isoformat())
+    table = pd.concat(parts, ignore_index=True).assign(
+        issue_time=local_time(issued, zone).isoformat(),
+        scan_time=local_time(to_utc(forecast.attrs["scan_time"]), zone).isoformat(),
+    )
     return table.assign(source="synthetic") if is_synthetic(forecast.attrs) else table
 
 

@@ -11,7 +11,7 @@ OVERCAST_INDEX = 0.5  # reliability is that of the chance of less than this shar
 
 _PROBABILITY_BINS = 10
 _VARIABLES = {
-    "lead": ("count", "crps", "squared_error", "error", "covered"),
+    "lead": ("count", "crps", "squared_error", "error", "covered", "area_count", "area_crps", "area_covered"),
     "hour": ("hour_count", "hour_crps"),
     "place": ("place_count", "place_crps"),
     "rank": ("rank_count",),
@@ -61,6 +61,11 @@ class Sums:
         sums["squared_error"][lead] += np.square(errors).sum()
         sums["error"][lead] += errors.sum()
         sums["covered"][lead] += coverage(members, observed).sum()
+        # Only members that hang together in space get a mean over many places right, as a fleet needs.
+        area = members.mean(axis=1, dtype=float), observed.mean(dtype=float)
+        sums["area_count"][lead] += 1
+        sums["area_crps"][lead] += crps(*area)
+        sums["area_covered"][lead] += coverage(*area)
         sums["hour_count"][hour] += observed.size
         sums["hour_crps"][hour] += losses.sum()
         sums["place_count"][scored] += 1

@@ -3,7 +3,8 @@ import pytest
 
 from ptree_files import ptree_name, write_ptree
 from sinag import InputError
-from sinag.data.images.recent import HISTORY, latest_scan, read_recent
+from sinag.data.grid import latest_scan
+from sinag.data.images.recent import HISTORY, read_recent
 from sinag.data.synthetic import synthetic_scene
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import oracles
-from sinag import AdvectionDiffusion, InputError
+from sinag import AdvectionDiffusion, EnKS, InputError
 from sinag.models.advection import evidence
 from sinag.models.advection.problem import Problem, State
 
@@ -63,9 +63,14 @@ def test_the_evidence_is_the_brute_force_integral(fit, boundary, gap, prior, mon
         oracles.labelled(observed), model=model, initial_mean=initial_mean, iterations=600, burn_in=50
     )
     value, error = posterior.log_evidence()
-    assert value == pytest.approx(np.logaddexp.reduce(masses), abs=0.3 + 2 * error)
+    assert value == pytest.approx(np.logaddexp.reduce(masses), abs=0.1 + 2 * error)
 
 
 def test_the_evidence_of_a_short_chain_is_refused(fit, swr):
     with pytest.raises(InputError, match="Run more iterations"):
         fit(swr).log_evidence()
+
+
+def test_the_evidence_of_an_ensemble_smoothers_draws_is_refused(fit, swr):
+    with pytest.raises(InputError, match="ExactSmoother"):
+        fit(swr, smoother=EnKS(size=8)).log_evidence()

@@ -28,7 +28,7 @@ def test_summaries_dic_and_waic_are_those_of_the_stored_field_draws(fit, swr, tm
     model = AdvectionDiffusion(clear_sky=clear_sky)
     settings = {"iterations": 41, "burn_in": 6, "thin": 2, "chains": 2, "threshold": 430}
     posterior = fit(swr, model=model, field_draws=tmp_path / "fields.nc", **settings)
-    stored = sinag.load(tmp_path / "fields.nc")["irradiance"]
+    stored = sinag.load(tmp_path / "fields.nc")["latent"]
     assert stored.shape == (2, 17, *swr.shape)
     draws = np.concatenate(stored.to_numpy()).astype(float)
     np.testing.assert_allclose(posterior.field["mean"], draws.mean(axis=0), rtol=1e-5)

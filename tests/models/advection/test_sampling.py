@@ -89,7 +89,22 @@ def test_resuming_without_the_earlier_field_draws_is_refused(fit, swr, tmp_path)
         fit(swr, **files)
 
 
-def test_a_saved_posterior_is_not_taken_for_a_checkpoint(fit, swr, tmp_path):
-    fit(swr).save(tmp_path / "posterior.nc")
-    with pytest.raises(InputError, match="not a checkpoint"):
-        fit(swr, checkpoint=tmp_path / "posterior.nc")
+@pytest.mark.parametrize("argument", ["checkpoint", "field_draws"])
+def test_a_saved_posterior_is_not_taken_for_a_runs_own_file(fit, swr, tmp_path, argument):
+    fit(swr).save(path := tmp_path / "posterior.nc")
+    saved = path.read_bytes()
+    with pytest.raises(InputError, match="holds Sinag's advection-diffusion posterior"):
+        fit(swr, **{argument: path})
+    assert path.read_bytes() == saved
+
+
+def test_a_window_that_runs_into_the_night_is_warned_of(fit, swr):
+    with pytest.warns(
+        sinag.SinagWarning, match=f"1 of the {len(swr.dropna('time', how='all'))} scans are dark"
+    ):
+        fit(swr.where(swr["time"] < swr["time"][-1], 0))
+
+
+def test_progress_must_be_a_function(fit, swr):
+    with pytest.raises(InputError, match="progress must be a function"):
+        fit(swr, progress=True)

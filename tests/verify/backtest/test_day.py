@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sinag import CloudFlow
 from sinag.data.clear_sky_index import clear_sky_over
+from sinag.data.himawari import seen_times
 from sinag.data.images.catalog import build_catalog
 from sinag.data.images.layout import plan_layout
 from sinag.data.stations import Station
@@ -12,7 +14,7 @@ from sinag.forecasting import MODELS
 from sinag.models.persistence import Persistence
 from sinag.verify.backtest.day import score_day
 from sinag.verify.backtest.plan import Settings, plan_backtest
-from sinag.verify.replay import issue_seed
+from sinag.verify.replay import issue_seed, skill_by_lead
 from skies import drifting, sky
 
 SETTINGS = Settings(models={"persistence": "persistence"}, steps=2, members=2, every=60, latency=0, seed=1)
@@ -73,6 +75,28 @@ def test_a_station_is_compared_with_its_own_cell(swr, tmp_path):
     assert sums["stations"]["place_crps"].item() == pytest.approx(expected, rel=1e-4)
     with pytest.raises(InputError, match="no reading"):
         scored(swr, tmp_path, [replace(roof, times=roof.times + 10_000 * MINUTE)])
+
+
+@pytest.mark.parametrize(("labels", "minutes"), [("start", -5), ("end", 5)])
+def test_a_mean_is_compared_with_the_scan_that_it_spans(swr, tmp_path, labels, minutes):
+    cell = swr[:, 2, 5]
+    roof = Station(
+        "roof", float(cell.lat), float(cell.lon), seen_times(swr) + minutes * MINUTE, cell.to_numpy()
+    )
+    sums = scored(swr, tmp_path, [roof], station_labels=labels)
+    expected = sums["satellite"]["place_crps"][0, 2 * 7 + 5].item()
+    assert sums["stations"]["place_crps"].item() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_worker_of_another_version_is_refused(swr, tmp_path):
+    with pytest.raises(InputError, match="Install the same version"):
+        scored(swr, tmp_path, version="0.0.1")
+
+
+def test_training_reports_the_scores_that_a_backtest_gives(swr, tmp_path):
+    sums = scored(swr, tmp_path, models={"flow": "flow"}, members=24)["satellite"]
+    skill = skill_by_lead([swr], {"flow": CloudFlow()}, [10, 20], every=60, seed=1)
+    np.testing.assert_allclose(skill["crps"], (sums["crps"] / sums["count"])[0], rtol=1e-6)
 
 
 def test_each_issue_time_has_a_seed_of_its_own():

@@ -30,10 +30,9 @@ from sinag.models.forecast import check_forecast_size
 from sinag.outputs.tables import format_table
 from sinag.threads import usable_cores
 from sinag.verify.backtest.cluster import existing_cluster, local_cluster
-from sinag.verify.backtest.day import SATELLITE
 from sinag.verify.backtest.journal import Journal
 from sinag.verify.backtest.plan import BASELINE, Plan, Settings, days_trained_on, label_models, plan_backtest
-from sinag.verify.backtest.report import PAGE, TABLES, write_report
+from sinag.verify.backtest.report import CSV_FILES, PAGE, TITLES, verdicts, write_report
 from sinag.verify.backtest.running import score_days, summarise
 
 _DAYS = "days"
@@ -63,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_forecast_size(parser)
     for flag, least, default, meaning in (
         ("--every", 1, 60, "the time between forecasts, rounded to whole steps"),
-        ("--latency", 0, 0, "how long after its stated time a scan is delivered"),
+        ("--latency", 0, 0, "from a scan's stated time to its delivery; some 20 on P-Tree"),
     ):
         minutes = values.number(least, _MINUTES_A_DAY, "a number of minutes")
         parser.add_argument(
@@ -97,8 +96,10 @@ def run(args: argparse.Namespace) -> None:
             warnings.append(f"These days could not be read, and are left out: {', '.join(sorted(skipped))}.")
         origin = provenance([piece.source for piece in layout.pieces])
         tables = write_report(folder, plan, summaries, flattery + warnings, origin)
-    say(format_table(tables[SATELLITE].set_index("model")[list(_SHOWN)], list(_SHOWN.values())))
-    say(f"\nWrote {', '.join(TABLES[truth] for truth in tables)} and {PAGE} in {folder}")
+    for truth, table in tables.items():
+        shown = format_table(table.set_index("model")[list(_SHOWN)], list(_SHOWN.values()))
+        say("\n".join([f"{TITLES[truth]}:", shown, *verdicts(table), ""]))
+    say(f"Wrote {', '.join(name for name in CSV_FILES if (folder / name).exists())} and {PAGE} in {folder}")
 
 
 def _split(models: str) -> list[str]:
@@ -147,7 +148,7 @@ def _open_journal(folder: Path, plan: Plan, overwrite: bool) -> Journal:
     if overwrite:
         journal.clear()
     elif not (folder / _DAYS).is_dir():
-        for name in (PAGE, *TABLES.values()):
+        for name in (PAGE, *CSV_FILES):
             if (folder / name).exists():
                 raise InputError(
                     f"{folder / name}: this file is not from a backtest that can be resumed. "

@@ -4,9 +4,12 @@ The table has the columns station, lat, lon, time and ghi, at any logging interv
 (mean and sd in W/m², which sinag nowcast reads), bias.csv, leave_one_out.csv, posterior.nc and
 fused.png. A station outside the grid, stuck or on the wrong clock is named and left out.
 
+For one plant, PATH may be a table of the satellite's series there, with the same columns.
+
 examples:
-  sinag fuse archive/ --stations log.csv --timezone Asia/Manila --start 2026-04-08 --out results/fused
-  sinag fuse plant.nc --stations log.csv --station-labels end --satellite-labels end --out results/plant
+  sinag fuse archive/ --stations log.csv --timezone Asia/Manila \\
+      --start 2026-04-08 --end 2026-04-08 --out results/fused
+  sinag fuse plant.csv --stations log.csv --station-labels end --satellite-labels end --out results/plant
 """
 
 import argparse
@@ -16,9 +19,9 @@ import numpy as np
 import pandas as pd
 
 from sinag.cli.console import progress_bar, say
-from sinag.cli.options.data import add_data_arguments, open_from_arguments
-from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_seed
-from sinag.cli.options.tables import add_station_arguments, log_format
+from sinag.cli.options.data import add_data_arguments
+from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
+from sinag.cli.options.tables import add_station_arguments, log_format, open_images_or_log
 from sinag.cli.result_folder import POSTERIOR, result_folder
 from sinag.data.matching import Frames, Labels, Log
 from sinag.data.stations import Station, read_stations
@@ -44,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="as --station-labels, for the frames (default: instant)",
     )
     add_iterations(parser, "from 500 for a small field to 60 for a large one")
+    add_chains(parser)
     add_seed(parser)
     add_overwrite(parser)
 
@@ -54,10 +58,12 @@ def run(args: argparse.Namespace) -> None:
     network = _screen(stations, frames, args)
     iterations = args.iterations or default_iterations(frames.swr)
     settings = {name: str(value) for name in _RECORDED if (value := getattr(args, name)) is not None}
-    settings |= {"iterations": str(iterations), "seed": str(args.seed)}
+    settings |= {"iterations": str(iterations), "chains": str(args.chains), "seed": str(args.seed)}
     with result_folder(args.out, settings, overwrite=args.overwrite) as folder:
         with progress_bar("Sampling") as progress:
-            fusion = fuse(frames, network, iterations=iterations, seed=args.seed, progress=progress)
+            fusion = fuse(
+                frames, network, iterations=iterations, chains=args.chains, seed=args.seed, progress=progress
+            )
         bias, check = fusion.bias(), fusion.leave_one_out()
         write_fused(fusion, folder.draft("fused.nc"))
         fusion.posterior.save(folder.draft(POSTERIOR))
@@ -69,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read_frames(args: argparse.Namespace) -> Frames:
-    frames = Frames(open_from_arguments(args), args.satellite_labels or "instant")
+    frames = Frames(open_images_or_log(args), args.satellite_labels or "instant")
     if (
         len(frames.times) < _FEWEST_FRAMES
         or frames.index.notnull().any(("lat", "lon")).sum() < _FEWEST_FRAMES
@@ -103,7 +109,9 @@ def _screen(stations: list[Station], frames: Frames, args: argparse.Namespace) -
 
 
 def _with_left_out(check: pd.DataFrame, network: Network) -> pd.DataFrame:
-    table = check.round(1).reindex([*check.index, *network.left_out]).astype({"frames": "Int64"})
+    table = (
+        check.astype(float).round(1).reindex([*check.index, *network.left_out]).astype({"frames": "Int64"})
+    )
     return table.assign(left_out=pd.Series(network.left_out, dtype=object)).reset_index(names="station")
 
 

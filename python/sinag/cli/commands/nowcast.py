@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.cli.console import note, say
+from sinag.cli.folder_lock import require_unheld
 from sinag.cli.nowcast_job import NowcastJob
 from sinag.cli.options import values
 from sinag.cli.options.data import add_data_arguments, window_from_arguments
@@ -23,13 +24,15 @@ from sinag.cli.options.forecast import add_forecast_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.tables import add_date_order, open_images_or_log
 from sinag.data.box import as_box
-from sinag.data.grid import time_step
-from sinag.data.images.recent import latest_scan, read_recent, until
+from sinag.data.clear_sky_index import sun_height_over
+from sinag.data.grid import latest_scan, time_step
+from sinag.data.images.recent import read_recent, until
 from sinag.data.site_series import is_log
 from sinag.data.sites import synthetic_sites
 from sinag.data.synthetic import MINDANAO, synthetic_scene
 from sinag.data.times import format_time, to_utc
 from sinag.errors import InputError, warn
+from sinag.models.forecast import valid_times
 
 _DEMO_NOON_AT_GREENWICH = np.datetime64("2025-04-04T12:00", "ns")
 _DEMO_HISTORY = np.timedelta64(2, "h")
@@ -49,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    require_unheld(args.out)
     job = NowcastJob.from_arguments(args)
     start, end = window_from_arguments(args)
     at = None if args.at is None else to_utc(args.at, args.timezone)
@@ -68,8 +72,10 @@ def run(args: argparse.Namespace) -> None:
     if scan < issued:
         warn(f"The latest scan with data is at {format_time(scan, job.zone)}, before the issue time.")
     files = job.renew(past)
-    last = issued + job.steps * time_step(past)
-    say(f"Forecast issued at {format_time(issued, job.zone)}, up to {format_time(last, job.zone)}.")
+    times = valid_times(past, time_step(past), job.steps)
+    if not sun_height_over(past, times).any():
+        warn("The sun is down throughout, so the forecast is all 0. Check --at and --timezone.")
+    say(f"Forecast issued at {format_time(issued, job.zone)}, up to {format_time(times[-1], job.zone)}.")
     say(f"Wrote {', '.join(file.name for file in files)} in {job.folder}")
 
 

@@ -11,7 +11,7 @@ examples:
 import argparse
 
 from sinag.cli.console import progress_bar, say
-from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_seed
+from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding
 from sinag.cli.result_folder import POSTERIOR, result_folder
 from sinag.data.series import read_places, read_series
@@ -23,7 +23,7 @@ from sinag.outputs.reconstruction import reconstruction_table
 from sinag.outputs.tables import format_table, write_csv
 
 _ITERATIONS = 4000
-_RECORDED = ("table", "instrumental", "coordinates", "standardise", "seed")
+_RECORDED = ("table", "instrumental", "coordinates", "standardise", "chains", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_date_order(parser)
     add_encoding(parser)
     add_iterations(parser, str(_ITERATIONS))
+    add_chains(parser)
     add_seed(parser)
     add_overwrite(parser)
 
@@ -65,7 +66,9 @@ def run(args: argparse.Namespace) -> None:
     settings = {name: getattr(args, name) for name in _RECORDED} | {"iterations": iterations}
     with result_folder(args.out, settings, overwrite=args.overwrite) as folder:
         with progress_bar("Sampling") as progress:
-            posterior = reconstruct(records, iterations=iterations, seed=args.seed, progress=progress)
+            posterior = reconstruct(
+                records, iterations=iterations, chains=args.chains, seed=args.seed, progress=progress
+            )
         write_csv(reconstruction_table(posterior.field, table.steps), folder.draft("reconstruction.csv"))
         posterior.save(folder.draft(POSTERIOR))
         save_png(reconstruction_figure(posterior.field, records), folder.draft("reconstruction.png"))

@@ -10,7 +10,7 @@ environment:
   SINAG_ENGINE        juliacall, julia or numpy: use this engine and no other
   SINAG_JULIA         a Julia binary (1.5 or later) to run as a child process
   SINAG_JULIA_SOURCE  official or debian: download Julia from there alone
-  SINAG_THREADS       the number of Julia's threads (default: every usable core)
+  SINAG_THREADS       the number of threads (default: every usable core)
   SINAG_CACHE         the folder for Sinag's downloads (default: ~/.cache/sinag)
 """
 

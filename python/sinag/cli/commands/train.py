@@ -107,6 +107,9 @@ def _report(models: dict[str, Forecaster], days: dict[str, xr.DataArray], seed: 
             table.rename(index="+{:g} min".format).rename_axis("lead"), [".1f"] * len(models) + [".0%"]
         )
     )
+    errors = table[list(models)].mean()
+    if (best := errors.idxmin()) != "trained":
+        say(f"\nOn these days {best} did better than the trained model, on average over these leads.")
     for name, model in models.items():
         if seen := model._training_days(first) & set(days):
             say(f"\n{name} had already learned from {len(seen)} of these days, which flatters it.")

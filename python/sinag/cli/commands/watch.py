@@ -11,7 +11,7 @@ examples:
 import argparse
 import signal
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from sinag.cli.console import note
@@ -23,20 +23,18 @@ from sinag.cli.options.forecast import add_forecast_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.server import add_server_arguments, server_from_arguments
 from sinag.cli.watcher import Watcher, require_fit
-from sinag.data.box import Box, as_box
 from sinag.data.images.arrivals import Arrivals
 from sinag.data.ptree.feed import Clock, Feed
 from sinag.data.ptree.mirror import Mirror
 from sinag.data.ptree.scans import cells_within
 from sinag.data.ptree.store import Store
-from sinag.data.sites import Site
+from sinag.data.sites import box_around
 from sinag.data.times import utc_now
 from sinag.errors import InputError
-from sinag.outputs.nowcast_folder import FORECAST, PAGE
+from sinag.outputs.nowcast_folder import PAGE
 
 CACHE = ".sinag-scans"
 
-_MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
 _NAP_SECONDS = 0.1
 
 
@@ -65,43 +63,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     with _stop_on_sigterm() as is_stopping, open_watcher(args) as watcher:
-        while not is_stopping():
-            watcher.poll(is_stopping)
-            wake = time.monotonic() + args.interval
-            while time.monotonic() < wake and not is_stopping():
-                time.sleep(_NAP_SECONDS)
+        _keep_polling(watcher, args.interval, is_stopping)
     note("Stopped.")
+
+
+def _keep_polling(watcher: Watcher, seconds: float, is_stopping: Callable[[], bool]) -> None:
+    while not is_stopping():
+        watcher.poll(is_stopping)
+        wake = time.monotonic() + seconds
+        while time.monotonic() < wake and not is_stopping():
+            time.sleep(_NAP_SECONDS)
 
 
 @contextmanager
 def open_watcher(args: argparse.Namespace, clock: Clock = utc_now) -> Iterator[Watcher]:
     """Check the settings, and hold the output folder."""
     job = NowcastJob.from_arguments(args)
-    forecast = args.out / FORECAST
     with ExitStack() as held:
         if args.folder is None:
-            box = args.bbox or _box_around(job.sites)
+            if not (args.bbox or job.sites):
+                raise InputError(
+                    "There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow."
+                )
+            box = args.bbox or box_around(job.sites)
             require_fit(job, cells_within(box))
             server = held.enter_context(closing(server_from_arguments(args)))
             cache = held.enter_context(sole_use(held.enter_context(sole_use(args.out)) / CACHE))
             feed = Feed(Mirror(server, Store(cache, box, is_cache=True)), clock)
-            watcher, followed = Watcher(job, Arrivals(cache, box, None, forecast), feed), f"{server} ({box})"
+            watcher, followed = Watcher(job, Arrivals(cache, box, None), feed), f"{server} ({box})"
         elif args.folder.is_dir():
             held.enter_context(sole_use(args.out))
-            watcher = Watcher(job, Arrivals(args.folder, args.bbox, args.variable, forecast))
+            watcher = Watcher(job, Arrivals(args.folder, args.bbox, args.variable))
             followed = str(args.folder)
         else:
             raise InputError(f"{args.folder} is not a folder. Make it, or leave it out to follow P-Tree.")
         note(f"Following {followed}. From the first daylight scan on, the page is {args.out / PAGE}")
         yield watcher
-
-
-def _box_around(sites: Sequence[Site]) -> Box:
-    if not sites:
-        raise InputError("There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow.")
-    lat, lon = [site.lat for site in sites], [site.lon % 360 for site in sites]
-    west, east = max(min(lon) - _MARGIN_DEGREES, 0), min(max(lon) + _MARGIN_DEGREES, 360)
-    return as_box((west, max(min(lat) - _MARGIN_DEGREES, -90), east, min(max(lat) + _MARGIN_DEGREES, 90)))
 
 
 @contextmanager

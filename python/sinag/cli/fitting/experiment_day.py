@@ -15,7 +15,7 @@ from sinag.data.images.catalog import build_catalog
 from sinag.data.images.reading import read_catalog
 from sinag.data.sunlight_checks import DARK
 from sinag.data.synthetic import MINDANAO, synthetic_scene
-from sinag.data.times import format_period, to_utc
+from sinag.data.times import format_period, messages_in, to_utc
 from sinag.errors import InputError
 from sinag.models.advection.problem import PRE_TRAINING_FRAMES
 
@@ -57,7 +57,8 @@ def open_day(args: argparse.Namespace, *, needs_test: bool = True) -> Experiment
     first, last = (to_utc(f"{args.date or _PAPERS_DAY}T{clock}", args.timezone) for clock in args.train)
     if first >= last:
         raise InputError("--train: the window must end after it starts, as in --train 09:00 13:50.")
-    swr = _read(args, first - PRE_TRAINING_FRAMES * _LONGEST_STEP, last + _TEST_LENGTH)
+    with messages_in(args.timezone):
+        swr = _read(args, first - PRE_TRAINING_FRAMES * _LONGEST_STEP, last + _TEST_LENGTH)
 
     train = swr.sel(time=slice(first, last))
     _require_scans(train, 2, "training", np.array([first, last]), args.timezone)

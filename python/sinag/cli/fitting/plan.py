@@ -7,7 +7,7 @@ import xarray as xr
 
 from sinag.cli.console import progress_bar
 from sinag.cli.result_folder import ResultFolder, Settings
-from sinag.errors import InputError
+from sinag.errors import InputError, warn
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.model import AdvectionDiffusion
@@ -26,13 +26,18 @@ class FitPlan:
     model: AdvectionDiffusion
     smoother: Smoother
     schedule: Schedule
+    threshold: float
     keep_fields: bool
 
     @classmethod
     def from_arguments(cls, args: argparse.Namespace, *, iterations: int, thin: int = 1) -> "FitPlan":
         """`iterations` and `thin` apply where their flags were not given."""
+        if args.smoother == "exact" and (args.members, args.lag) != (EnKS.size, EnKS.lag):
+            warn("--members and --lag are the ensemble smoother's, and --smoother exact does not use them.")
         schedule = _schedule(args, args.iterations or iterations, args.thin or thin)
-        return cls(_model(args), smoother_named(args.smoother, args), schedule, args.keep_fields)
+        return cls(
+            _model(args), smoother_named(args.smoother, args), schedule, args.threshold, args.keep_fields
+        )
 
     def with_process_variance(self, variance: float) -> "FitPlan":
         return replace(self, model=replace(self.model, process_variance=variance))
@@ -44,11 +49,12 @@ class FitPlan:
             name = "as-printed" if self.smoother.as_printed else "enks"
             smoother = {"smoother": name, "members": self.smoother.size, "lag": self.smoother.lag}
         model = {name: getattr(self.model, name) for name in (*_VARIANCES, "boundary", "clear_sky")}
-        switches = {
+        others = {
             "learn_variances": self.model.process_variance_prior is not None,
+            "threshold": self.threshold,
             "keep_fields": self.keep_fields,
         }
-        named = smoother | vars(self.schedule) | model | switches
+        named = smoother | vars(self.schedule) | model | others
         return {f"--{name.replace('_', '-')}": value for name, value in named.items()}
 
     def fit(
@@ -62,6 +68,7 @@ class FitPlan:
                 self.smoother,
                 **vars(self.schedule),
                 initial_mean=initial_mean,
+                threshold=self.threshold,
                 checkpoint=folder.checkpoint(f"checkpoint{suffix}"),
                 field_draws=folder.draft(f"fields{suffix}.nc") if self.keep_fields else None,
                 progress=progress,

@@ -11,6 +11,7 @@ from sinag.data.conventions import is_synthetic
 from sinag.data.times import format_period
 from sinag.engine import get_engine
 from sinag.models.advection.posterior import Posterior
+from sinag.models.chains import why_too_short
 from sinag.outputs.figures.posterior import advection_figure, field_figure, trace_figure
 from sinag.outputs.figures.style import save_png
 from sinag.outputs.tables import format_table, write_csv
@@ -72,8 +73,9 @@ def describe_fit(posterior: Posterior, zone: tzinfo) -> str:
         "Mean ν": f"{float(nu[0]):.3f} east, {float(nu[1]):.3f} north",
         "Field": f"mean posterior sd {float(posterior.field['sd'].mean()):.1f} W/m²",
         "Unstable": f"{posterior.unstable_share:.1%} of the drawn steps have 2|ν|² > β",
+        "Caution": why_too_short(posterior.summary()),
     }
-    return "\n".join(f"{name:<10}{fact}" for name, fact in facts.items())
+    return "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact)
 
 
 def parameter_table(posterior: Posterior, beside: pd.DataFrame | None = None) -> str:

@@ -45,8 +45,11 @@ def verdict(criteria: pd.DataFrame) -> tuple[float, str]:
     reason = f"DIC and WAIC both choose σ_η² = {chosen:g}."
     if by_dic != chosen:
         reason = f"WAIC chooses σ_η² = {chosen:g}, which is used; DIC prefers {by_dic:g}."
-    if "log_evidence" in criteria and criteria["log_evidence"].notna().all():
-        reason += f" The marginal likelihood is highest at {criteria['log_evidence'].idxmax():g}."
+    if "log_evidence" not in criteria:
+        return chosen, reason
+    if criteria["log_evidence"].isna().any():
+        return chosen, f"{reason} The marginal likelihood needs more --iterations."
+    reason += f" The marginal likelihood is highest at {criteria['log_evidence'].idxmax():g}."
     return chosen, reason
 
 

@@ -36,14 +36,12 @@ def add_skip_bad(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--skip-bad", action="store_true", help="leave out unreadable files, and name them")
 
 
-def add_bbox(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+def add_bbox(parser: argparse.ArgumentParser) -> None:
     """`args.bbox`: a Box, or None."""
     parser.add_argument(
         "--bbox",
         nargs="+",
         action=_StoreBox,
-        required=required,
-        metavar=("W S E", "N"),
         help="the region's west, south, east and north edges in degrees, with spaces or commas between",
     )
 

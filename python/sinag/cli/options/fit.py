@@ -3,7 +3,10 @@
 import argparse
 
 from sinag.cli.options import values
-from sinag.cli.options.runs import add_iterations, add_overwrite, add_resume, add_seed
+from sinag.cli.options.runs import add_chains, add_iterations, add_overwrite, add_resume, add_seed
+from sinag.models.advection.enks import EnKS
+from sinag.models.advection.model import PAPERS_THRESHOLD
+from sinag.models.forecast import MOST_MEMBERS
 
 SMOOTHERS = ("enks", "as-printed", "exact")
 
@@ -19,12 +22,12 @@ def add_fit_arguments(parser: argparse.ArgumentParser, *, iterations: str, thin:
     )
     add_ensemble_arguments(parser)
     add_iterations(parser, iterations)
-    for flag, least, default, meaning in (
-        ("--burn-in", 0, None, "iterations to drop (default: half of --iterations)"),
-        ("--thin", 1, None, f"keep one in N of the rest (default: {thin})"),
-        ("--chains", 1, 1, "independent chains, run one after another (default: 1)"),
+    for flag, least, meaning in (
+        ("--burn-in", 0, "iterations to drop (default: half of --iterations)"),
+        ("--thin", 1, f"keep one in N of the rest (default: {thin})"),
     ):
-        parser.add_argument(flag, type=values.count(least), default=default, metavar="N", help=meaning)
+        parser.add_argument(flag, type=values.count(least), metavar="N", help=meaning)
+    add_chains(parser)
     add_seed(parser)
     for flag, meaning in (
         ("--process-variance", "of the field's innovations, in (W/m²)² (default: 500)"),
@@ -47,6 +50,13 @@ def add_fit_arguments(parser: argparse.ArgumentParser, *, iterations: str, thin:
         "--clear-sky", action="store_true", help="take the sun's course out before the fit, and put it back"
     )
     parser.add_argument(
+        "--threshold",
+        type=values.positive,
+        default=PAPERS_THRESHOLD,
+        metavar="W/M2",
+        help="the irradiance whose chance of being exceeded is mapped (default: %(default)g)",
+    )
+    parser.add_argument(
         "--keep-fields", action="store_true", help="save every kept draw of the whole field, in fields.nc"
     )
     add_resume(parser)
@@ -55,8 +65,8 @@ def add_fit_arguments(parser: argparse.ArgumentParser, *, iterations: str, thin:
 
 def add_ensemble_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, kind, default, meaning in (
-        ("--members", values.count(2, 10_000), 100, "in the smoother's ensemble"),
-        ("--lag", values.count(0), 6, "earlier frames that each scan updates"),
+        ("--members", values.count(2, MOST_MEMBERS), EnKS.size, "in the smoother's ensemble"),
+        ("--lag", values.count(0), EnKS.lag, "earlier frames that each scan updates"),
     ):
         parser.add_argument(
             flag, type=kind, default=default, metavar="N", help=f"{meaning} (default: {default})"

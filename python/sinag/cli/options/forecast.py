@@ -4,7 +4,7 @@ import argparse
 
 from sinag.cli.options import values
 from sinag.cli.options.runs import add_seed
-from sinag.cli.options.tables import add_encoding
+from sinag.cli.options.tables import add_sites
 from sinag.forecasting import MODELS
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, MOST_MEMBERS, MOST_STEPS
 from sinag.outputs.drops import DEFAULT_DROP
@@ -12,12 +12,7 @@ from sinag.outputs.drops import DEFAULT_DROP
 
 def add_forecast_arguments(parser: argparse.ArgumentParser) -> None:
     """With --out and --timezone, every flag that `NowcastJob.from_arguments` reads."""
-    parser.add_argument(
-        "--sites",
-        metavar="FILE",
-        help="a CSV, TSV or xlsx table of name, lat, lon and, optionally, capacity_kw, tilt and azimuth",
-    )
-    add_encoding(parser)
+    add_sites(parser)
     parser.add_argument(
         "--model",
         default="flow",

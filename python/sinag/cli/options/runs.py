@@ -52,3 +52,13 @@ def add_iterations(parser: argparse.ArgumentParser, default: str) -> None:
         metavar="N",
         help=f"of each chain, burn-in included (default: {default})",
     )
+
+
+def add_chains(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--chains",
+        type=values.count(),
+        default=1,
+        metavar="N",
+        help="independent chains, run one after another (default: %(default)s)",
+    )

@@ -1,10 +1,11 @@
-"""The flags that say how to read a table, and those of pyranometers' logs."""
+"""The flags that say how to read a table, and that name the sites and the pyranometers' logs."""
 
 import argparse
 from typing import Any, get_args
 
 import xarray as xr
 
+from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
 from sinag.data.matching import Labels
 from sinag.data.site_series import is_log, read_site_series
@@ -24,6 +25,16 @@ def add_date_order(parser: argparse.ArgumentParser) -> None:
         choices=("dmy", "mdy", "ymd"),
         help="the order of day, month and year in a table whose dates, such as 08/04/2026, leave it in doubt",
     )
+
+
+def add_sites(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sites",
+        type=values.path,
+        metavar="FILE",
+        help="a CSV, TSV or xlsx table of name, lat, lon and, optionally, capacity_kw, tilt and azimuth",
+    )
+    add_encoding(parser)
 
 
 def add_station_arguments(parser: argparse.ArgumentParser, *, required: bool) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.box import Box
+from sinag.data.grid import latest_scan
 from sinag.data.himawari import SCAN_INTERVAL
 from sinag.data.images.catalog import describe
 from sinag.data.images.files import find_files, without_way_out
 from sinag.data.images.names import PTREE_PRODUCT, sole_scan_time
-from sinag.data.images.recent import HISTORY, latest_scan, read_recent
-from sinag.data.images.source import MissingExtraError
+from sinag.data.images.recent import HISTORY, read_recent
+from sinag.data.images.source import MissingExtraError, OwnResultError
 from sinag.data.times import common_step, snap_times, utc_now
 from sinag.errors import InputError, warn
 
@@ -37,8 +38,8 @@ class Version:
 class Arrivals:
     """Opens each version of a file once, and keeps only its times."""
 
-    def __init__(self, folder: Path, box: Box | None, variable: str | None, ignored: Path) -> None:
-        self._folder, self._box, self._variable, self._ignored = folder, box, variable, ignored.resolve()
+    def __init__(self, folder: Path, box: Box | None, variable: str | None) -> None:
+        self._folder, self._box, self._variable = folder, box, variable
         self._times: dict[Version, np.ndarray] = {}  # empty for a file that cannot be used
 
     def recent(self) -> list[Version]:
@@ -92,14 +93,15 @@ class Arrivals:
             raise
         for path in paths:
             with suppress(OSError):  # it was renamed or removed since the listing
-                if path.resolve() != self._ignored:
-                    parts = [part.stat() for part in (path, *path.rglob("*"))]  # a Zarr store is a folder
-                    size = sum(part.st_size for part in parts)
-                    yield Version(path, size, max(part.st_mtime_ns for part in parts))
+                parts = [part.stat() for part in (path, *path.rglob("*"))]  # a Zarr store is a folder
+                size = sum(part.st_size for part in parts)
+                yield Version(path, size, max(part.st_mtime_ns for part in parts))
 
     def _read_times(self, path: Path, misfits: list[InputError]) -> np.ndarray:
         try:
             source = describe(path, self._variable)
+        except OwnResultError:
+            pass
         except InputError as error:
             if isinstance(error, MissingExtraError) or (self._variable and _is_sound(path)):
                 misfits.append(WrongSettingError(error))

@@ -11,7 +11,7 @@ from sinag.data.images.cf import describe_cf
 from sinag.data.images.files import GEOTIFF_SUFFIXES, Paths, find_files, without_way_out
 from sinag.data.images.geotiff import describe_geotiff
 from sinag.data.images.names import sole_scan_time
-from sinag.data.images.source import MissingExtraError, Source, blaming
+from sinag.data.images.source import MissingExtraError, OwnResultError, Source, blaming
 from sinag.data.times import TimeLike, Window, snap_times, to_utc_window
 from sinag.errors import InputError, warn
 from sinag.progress import Progress
@@ -40,7 +40,7 @@ def build_catalog(
 ) -> Catalog:
     """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
     window = to_utc_window(start, end)
-    sources, unopened = [], []
+    sources, unopened, results = [], [], []
     skipped: dict[Path, str] = {}
     files = find_files(paths)
     for done, path in enumerate(files):
@@ -51,12 +51,14 @@ def build_catalog(
             continue
         try:
             sources.append(describe(path, variable))
+        except OwnResultError as result:
+            results.append(result)
         except InputError as error:
             skip_or_raise(path, error, skipped, skip_bad)
     sources = _with_snapped_times(sources)
     times = unopened + [source.times for source in sources]
     if not times:
-        raise nothing_readable(skipped)
+        raise nothing_readable(skipped) if skipped else results[0]
     return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
 
 

@@ -14,14 +14,19 @@ from sinag.data.conventions import Variables, choose_variable, find_axis, watts_
 from sinag.data.images.cf_time import decode_times
 from sinag.data.images.integrity import require_intact
 from sinag.data.images.names import PTREE_PRODUCT, is_from_ptree, time_in_name
-from sinag.data.images.source import Source, import_extra, unpack
+from sinag.data.images.source import OwnResultError, Source, import_extra, unpack
 from sinag.errors import InputError
 
+_KINDS_OF_IMAGE = ("scan", "fused field")
 _MODIFIED_JULIAN_DATE = {"units": "days since 1858-11-17"}
 
 
 def describe_cf(path: Path, variable: str | None) -> Source:
     with _open_undecoded(path) as (variables, attrs):
+        if (kind := attrs.get("sinag_kind")) not in (None, *_KINDS_OF_IMAGE):
+            raise OwnResultError(
+                f"This is Sinag's own {kind}, not satellite images. Open it with sinag.load."
+            )
         name = choose_variable(variables, variable)
         field = variables[name]
         lat, lon = (_space_axis(axis, name, variables) for axis in ("lat", "lon"))

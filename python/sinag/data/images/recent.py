@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.clear_sky_index import LONGEST_MEMORY
-from sinag.data.grid import time_step
+from sinag.data.grid import latest_scan, time_step
 from sinag.data.images.catalog import build_catalog, in_window
 from sinag.data.images.files import Paths, find_files
 from sinag.data.images.names import sole_scan_time
@@ -52,12 +52,6 @@ def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
             f"There are no data in the hours before {format_time(last)}. Check --at and --timezone."
         )
     return past if at is None else _extended_to(past, at)
-
-
-def latest_scan(past: xr.DataArray) -> np.datetime64:
-    """The time of the last frame that holds any value; of the first frame, if none does."""
-    times = past["time"].to_numpy()
-    return times[past.notnull().any(("lat", "lon")).to_numpy()].max(initial=times[0])
 
 
 def _newest_by_name(files: Iterable[Path], last: np.datetime64 | None) -> np.datetime64 | None:

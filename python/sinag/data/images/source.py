@@ -127,6 +127,10 @@ class MissingExtraError(InputError):
     """A format's optional package is not installed. That is not a bad file, and is never skipped."""
 
 
+class OwnResultError(InputError):
+    """The file is a result that Sinag wrote, and may lie among the images without being one."""
+
+
 def import_extra(package: str, extra: str) -> ModuleType:
     try:
         return import_module(package)

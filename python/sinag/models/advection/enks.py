@@ -11,6 +11,7 @@ from sinag.models.advection.problem import State
 from sinag.models.advection.smoother import Moves, Smoother
 from sinag.models.advection.start import Peak
 from sinag.models.distributions import Generator, draw_seed
+from sinag.models.forecast import MOST_MEMBERS
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class EnKS(Smoother):
     as_printed: bool = False
 
     def __post_init__(self) -> None:
-        require_count("size", self.size, least=2, most=10_000)
+        require_count("size", self.size, least=2, most=MOST_MEMBERS)
         require_count("lag", self.lag, least=0)
         require_positive("taper", self.taper)
         if not isinstance(self.as_printed, bool):

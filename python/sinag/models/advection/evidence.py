@@ -22,7 +22,7 @@ _DRAWS_PER_PARAMETER = 3
 @dataclass(frozen=True)
 class Estimate:
     value: float
-    error: float  # one standard error, from the random probes alone
+    error: float  # one standard error
 
 
 def log_evidence(problem: Problem, draws: xr.Dataset, engine: Engine, rng: Generator) -> Estimate:
@@ -52,7 +52,9 @@ def log_evidence(problem: Problem, draws: xr.Dataset, engine: Engine, rng: Gener
     )
     likelihood = log_likelihood(problem, state, engine, rng)
     volume = np.linalg.slogdet(2 * math.pi * np.cov(scalars.T))[1] / 2 - math.log(at_peak.mean())
-    return replace(likelihood, value=likelihood.value + _log_prior(problem, state) + volume)
+    # The log determinant of a sample covariance has a variance of about 2 × width / count.
+    error = math.hypot(likelihood.error, math.sqrt(width / (2 * count)))
+    return Estimate(likelihood.value + _log_prior(problem, state) + volume, error)
 
 
 def log_likelihood(problem: Problem, state: State, engine: Engine, rng: Generator) -> Estimate:

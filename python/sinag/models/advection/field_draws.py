@@ -11,7 +11,7 @@ from sinag.data.conventions import IRRADIANCE
 from sinag.data.grid import DIMS
 from sinag.errors import InputError
 from sinag.models.chains import Schedule
-from sinag.storage import PathLike, atomic_path, make_folder, netcdf_errors, write_netcdf
+from sinag.storage import PathLike, atomic_path, make_folder, netcdf_errors, require_kind, write_netcdf
 
 KIND = "set of field draws"
 
@@ -21,6 +21,7 @@ class FieldDraws:
 
     def __init__(self, path: PathLike, swr: xr.DataArray, schedule: Schedule) -> None:
         self.path, self._swr, self._schedule = Path(path).expanduser(), swr, schedule
+        require_kind(self.path, KIND)
         self._scratch = make_folder(self.path.parent) / f"{self.path.name}.partial"
 
     def require(self, count: int) -> None:
@@ -59,7 +60,7 @@ class FieldDraws:
         with atomic_path(self.path) as whole, self._scratch.open("rb") as scratch:
             write_netcdf(whole, KIND, {"/": xr.Dataset(coords=coords, attrs=attrs)})
             with netcdf_errors(), netCDF4.Dataset(whole, "a") as file:
-                variable = file.createVariable("irradiance", "f4", ("chain", "draw", *DIMS))
+                variable = file.createVariable("latent", "f4", ("chain", "draw", *DIMS))
                 variable.setncatts(IRRADIANCE)
                 for place in np.ndindex(chains, kept):
                     variable[place] = np.fromfile(scratch, np.float32, self._swr.size).reshape(

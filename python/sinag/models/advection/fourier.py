@@ -9,6 +9,7 @@ from sinag.engine import Engine, kernels
 from sinag.models.advection.conditionals import advection_log_prior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
+from sinag.models.spectra import mode_copies
 from sinag.threads import thread_count
 
 
@@ -84,7 +85,6 @@ def _transform(frames: np.ndarray) -> np.ndarray:
 
 def _modes(rows: int, columns: int) -> np.ndarray:
     north, east = np.meshgrid(2 * np.pi * fft.fftfreq(rows), 2 * np.pi * fft.rfftfreq(columns), indexing="ij")
-    # A real transform leaves out each mode's conjugate, except in its first and its Nyquist column.
-    weight = np.where(2 * np.arange(east.shape[1]) % columns == 0, 0.5, 1.0) * np.ones_like(east)
+    weight = mode_copies(columns) / 2 * np.ones_like(east)
     curvature = 4 - 2 * np.cos(east) - 2 * np.cos(north)
     return np.stack([curvature, 2 * np.sin(east), 2 * np.sin(north), weight]).reshape(4, -1)

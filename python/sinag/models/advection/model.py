@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.grid import as_irradiance
+from sinag.data.sunlight_checks import DARK
 from sinag.errors import InputError, warn
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
@@ -19,10 +20,11 @@ from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Schedule, warn_if_too_short
 from sinag.models.distributions import DEFAULT_SEED, Generator, draw_seed
 from sinag.models.forecast import Forecaster, persist
-from sinag.progress import Progress
+from sinag.progress import Progress, require_progress
 from sinag.storage import PathLike
 
 MOST_FRAMES = 1000
+PAPERS_THRESHOLD = 400.0  # W/m²
 
 _NOWCAST_FRAMES, _NOWCAST_ITERATIONS, _NOWCAST_BURN_IN = 7, 40, 16
 
@@ -59,7 +61,7 @@ class AdvectionDiffusion(Hierarchy, Forecaster):
         chains: int = 1,
         seed: int | None = DEFAULT_SEED,
         initial_mean: xr.DataArray | np.ndarray | None = None,
-        threshold: float = 400.0,
+        threshold: float = PAPERS_THRESHOLD,
         checkpoint: PathLike | None = None,
         field_draws: PathLike | None = None,
         progress: Progress | None = None,
@@ -83,6 +85,7 @@ class AdvectionDiffusion(Hierarchy, Forecaster):
             raise InputError(f"smoother must be sinag.EnKS() or sinag.ExactSmoother(), not {smoother!r}.")
         if not (isinstance(threshold, Real) and math.isfinite(threshold)):
             raise InputError(f"threshold must be a number in W/m², not {threshold!r}.")
+        require_progress(progress)
         schedule = Schedule.of(iterations, burn_in, thin, chains, seed)
         swr = as_irradiance(swr)
         if len(swr) > MOST_FRAMES:
@@ -91,6 +94,7 @@ class AdvectionDiffusion(Hierarchy, Forecaster):
                 "Choose a window of a few hours (--start and --end)."
             )
         problem = Problem.of(self, swr, initial_mean)
+        _warn_of_night(problem)
         posterior = Posterior(
             Run(problem, smoother, schedule, threshold, checkpoint, field_draws).sample(progress)
         )
@@ -108,3 +112,12 @@ class AdvectionDiffusion(Hierarchy, Forecaster):
         schedule = Schedule.of(_NOWCAST_ITERATIONS, _NOWCAST_BURN_IN, 1, 1, draw_seed(rng))
         posterior = Posterior(Run(problem, ExactSmoother(), schedule, 0.0, None, None).sample(None))
         return np.nan_to_num(posterior.forecast(len(times), members, draw_seed(rng)).to_numpy())
+
+
+def _warn_of_night(problem: Problem) -> None:
+    frames = problem.observed[problem.scanned]
+    if dark := np.count_nonzero(np.nanmax(np.abs(frames), axis=(1, 2)) < DARK):
+        warn(
+            f"{dark} of the {len(frames)} scans are dark, and the model takes the night for weather. "
+            "Choose a window in daylight, and check its time zone."
+        )

@@ -7,8 +7,9 @@ import xarray as xr
 
 from sinag.data.grid import time_step
 from sinag.engine import get_engine, kernels
-from sinag.errors import warn
+from sinag.errors import InputError, warn
 from sinag.models.advection.evidence import log_evidence
+from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.hierarchy import Hierarchy
 from sinag.models.advection.problem import Problem, sun_scale
 from sinag.models.chains import Samples
@@ -28,7 +29,8 @@ class Posterior(Samples):
             component). ν at a time carries the field from then to the next; the first is one step
             before the data.
         field: `mean`, `sd` and `exceedance` (time, lat, lon).
-        trace: the complete-data log-likelihood, α, β and a few cells, at every iteration.
+        trace: the complete-data log-likelihood, α, β, any learned variance and a few cells, at every
+            iteration.
         observed: the irradiance that was fitted.
         settings: those of the "model", the "smoother" and the "chain".
     """
@@ -52,15 +54,16 @@ class Posterior(Samples):
 
     @property
     def unstable_share(self) -> float:
-        """The share of drawn steps with 2|ν|² > β, in which the stencil amplifies some waves."""
-        nu = self.draws["nu"].isel(time=slice(None, -1))
-        return float((2 * (nu**2).sum("component") > self.draws["beta"]).mean())
+        """The share of drawn steps with 2|ν|² > β or β > ¼, in which the stencil amplifies some waves."""
+        nu, beta = self.draws["nu"].isel(time=slice(None, -1)), self.draws["beta"]
+        return float(((2 * (nu**2).sum("component") > beta) | (beta > 1 / 4)).mean())
 
     def log_evidence(self, seed: int | None = DEFAULT_SEED) -> tuple[float, float]:
-        """The log marginal likelihood, higher for the better model, and its random error.
-
-        It is as good as the draws are, so fit with `ExactSmoother`.
-        """
+        """The log marginal likelihood, higher for the better model, and its standard error."""
+        if self.settings["smoother"]["smoother"] != ExactSmoother.__name__:
+            raise InputError(
+                "The marginal likelihood needs the true posterior's draws. Fit with ExactSmoother()."
+            )
         problem = Problem.of(self._model, self.observed, None)
         problem = replace(problem, initial_mean=self._groups["observed_data"]["initial_mean"].to_numpy())
         estimate = log_evidence(problem, self.draws, get_engine(), np.random.default_rng(checked_seed(seed)))

@@ -1,6 +1,6 @@
 """What a run remembers of its iterations, and the datasets made from that."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -106,14 +106,19 @@ class Record:
             "observed_data": xr.Dataset({"swr": swr, "initial_mean": initial_mean}),
         }
 
+    def _sampled_scalars(self) -> list[str]:
+        """A variance is sampled only if it has a prior."""
+        model = self.problem.model
+        return [
+            name for name in _SCALARS if not name.endswith("_variance") or getattr(model, f"{name}_prior")
+        ]
+
     def _draws(self) -> xr.Dataset:
         schedule, times = self.schedule, self.problem.swr["time"].to_numpy()
         kept = slice(schedule.burn_in + schedule.thin - 1, None, schedule.thin)
-        priors = asdict(self.problem.model)
         scalars = {
-            name: (("chain", "draw"), self.arrays[name][:, kept], attrs)
-            for name, attrs in _SCALARS.items()
-            if name in ("alpha", "beta") or priors[f"{name}_prior"] is not None
+            name: (("chain", "draw"), self.arrays[name][:, kept], _SCALARS[name])
+            for name in self._sampled_scalars()
         }
         coords = {
             "chain": np.arange(schedule.chains),
@@ -132,8 +137,7 @@ class Record:
                 self.arrays["log_likelihood"],
                 {"long_name": "complete-data log-likelihood"},
             ),
-            "alpha": (every, self.arrays["alpha"], _SCALARS["alpha"]),
-            "beta": (every, self.arrays["beta"], _SCALARS["beta"]),
+            **{name: (every, self.arrays[name], _SCALARS[name]) for name in self._sampled_scalars()},
             "latent": ((*every, "cell"), self.arrays["latent"] * scales, IRRADIANCE),
         }
         places = {

@@ -85,7 +85,13 @@ def default_iterations(swr: xr.DataArray) -> int:
 
 
 def fuse(
-    frames: Frames, network: Network, *, iterations: int, seed: int, progress: Progress | None = None
+    frames: Frames,
+    network: Network,
+    *,
+    iterations: int,
+    seed: int,
+    chains: int = 1,
+    progress: Progress | None = None,
 ) -> Fusion:
     # On a lattice the chain starts at a spectral estimate, and has little to forget.
     burn_in = iterations // (5 if frames.swr[0].size > _MOST_CELLS_WITH_ROUGH_START else 2)
@@ -97,6 +103,7 @@ def fuse(
             weights=_weights(frames),
             iterations=iterations,
             burn_in=burn_in,
+            chains=chains,
             seed=seed,
             progress=progress,
         )

@@ -15,6 +15,7 @@ from sinag.errors import InputError
 from sinag.models.barcast.priors import FullPriors, Parameters
 from sinag.models.barcast.space import Space
 from sinag.models.distributions import Generator
+from sinag.models.spectra import mode_copies
 from sinag.threads import thread_count
 
 _WIDEST_MARGIN = 32  # cells
@@ -38,8 +39,7 @@ class Lattice(Space):
             fft.fftfreq(self._torus[0], cell_km[0])[:, None], fft.rfftfreq(self._torus[1], cell_km[1])
         )
         self._wavenumbers = 2 * np.pi * np.maximum(waves, 1 / np.multiply(self._torus, cell_km).max())
-        # A real transform leaves out each mode's conjugate, except in its first and its Nyquist column.
-        self._copies = np.where(2 * np.arange(waves.shape[1]) % self._torus[1] == 0, 1.0, 2.0)
+        self._copies = mode_copies(self._torus[1])
 
     def draw(
         self,

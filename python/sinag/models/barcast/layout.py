@@ -63,6 +63,8 @@ def _at_sites(
     times = _regular_times(instruments, proxies)
     located = [_positions(series) for series in (instruments, proxies)]
     extra = np.array(predict_at, float).reshape(-1, 2)
+    if extra.size and np.isnan(np.vstack(located)).all():
+        raise InputError("predict_at needs the series' own places. Give each series a lat and a lon.")
     positions = np.vstack([*located, extra])
     if np.isnan(positions).all():
         positions[:] = 0
@@ -130,7 +132,8 @@ def _as_series(given: object, name: str) -> xr.DataArray:
         and given.dtype.kind in "fiu"
     ):
         raise InputError(
-            f"{name} must be a numeric xarray.DataArray on (time, series), with a time coordinate."
+            f"{name} must be a numeric xarray.DataArray on (time, series), with a time coordinate. "
+            'From a table, make one with xarray.DataArray(frame, dims=("time", "series")).'
         )
     if not given.indexes["time"].is_unique:
         raise InputError(f"{name} has a time twice. Keep one of each.")

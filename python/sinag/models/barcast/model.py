@@ -17,7 +17,7 @@ from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.start import spectral_start
 from sinag.models.chains import Schedule, warn_if_too_short, welford
 from sinag.models.distributions import DEFAULT_SEED
-from sinag.progress import Progress
+from sinag.progress import Progress, require_progress
 from sinag.storage import to_json
 from sinag.threads import one_blas_thread
 
@@ -64,6 +64,7 @@ class Barcast(Priors):
             predict_at: (lat, lon) of further sites, which have no data.
             weights: on time; both variances of error are divided by them. All 1 by default.
         """
+        require_progress(progress)
         schedule = Schedule.of(iterations, burn_in, thin, chains, seed)
         layout = lay_out(instruments, proxies, predict_at, weights)
         space, direct, indirect = layout.space, layout.instruments, layout.proxies
@@ -132,5 +133,7 @@ def _require_room(layout: Layout, schedule: Schedule) -> None:
     require_memory(
         8 * steps * (working + kept),
         f"A BARCAST fit of {steps:,} times and {places:,} places",
-        "Choose a shorter period or a smaller box (--bbox), or thin the chain.",
+        "Choose a shorter period (--start and --end) or a smaller box (--bbox)."
+        if layout.is_grid
+        else "Choose a shorter period, or keep fewer draws.",
     )

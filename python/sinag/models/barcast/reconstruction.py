@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sinag.data.series import SeriesTable
@@ -16,6 +17,7 @@ from sinag.progress import Progress
 Places = Mapping[str, tuple[float, float]]
 
 _FEWEST_SHARED_TIMES = 3
+_CLEAR_SIGN = 3.0  # standard errors of a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +52,14 @@ class Records:
                 f"Instruments and proxies share {shared} times, and calibration needs at least "
                 f"{_FEWEST_SHARED_TIMES}. Give series that overlap."
             )
+        _warn_of_mixed_signs(direct, indirect)
         labels = np.full(len(direct), "", object)
         labels[table.steps] = table.labels
         return cls(direct, indirect, labels, {name: places[name] for name in [*names, *places] if places})
 
 
 def reconstruct(
-    records: Records, *, iterations: int, seed: int, progress: Progress | None = None
+    records: Records, *, iterations: int, seed: int, chains: int = 1, progress: Progress | None = None
 ) -> BarcastPosterior:
     """The posterior's field also has each time's `label` and, with coordinates, each site's `name`."""
     posterior = Barcast().fit(
@@ -64,6 +67,7 @@ def reconstruct(
         records.proxies,
         predict_at=list(records.places.values()),
         iterations=iterations,
+        chains=chains,
         seed=seed,
         progress=progress,
     )
@@ -74,6 +78,22 @@ def reconstruct(
         positions = np.vstack([np.column_stack([field["lat"], field["lon"]]), list(records.places.values())])
         field.coords["name"] = ("site", names[great_circle_km(*positions.T)[:count, count:].argmin(axis=1)])
     return posterior
+
+
+def _warn_of_mixed_signs(instruments: xr.DataArray, proxies: xr.DataArray) -> None:
+    """All proxies share one slope, so those that fall as the others rise cancel them."""
+    measured, series = (
+        pd.DataFrame(instruments).mean(axis=1),
+        pd.DataFrame(proxies, columns=proxies.indexes["series"]),
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):  # a proxy may be flat where the instruments are
+        evidence = series.corrwith(measured) * np.sqrt(series[measured.notna()].count())
+    fewer, _ = sorted((list(evidence.index[sign * evidence > _CLEAR_SIGN]) for sign in (-1, 1)), key=len)
+    if fewer:
+        warn(
+            f"BARCAST gives all proxies one slope, and these go against it: {', '.join(map(repr, fewer))}. "
+            "Negate them, or leave them out."
+        )
 
 
 def _varies(values: np.ndarray) -> bool:

@@ -7,10 +7,10 @@ from sinag import sun
 from sinag.data.clear_sky_index import clear_sky_over, to_index
 from sinag.data.grid import time_step
 from sinag.data.himawari import seen_times
-from sinag.data.times import MINUTE
+from sinag.data.times import MINUTE, solar_dates
 from sinag.errors import InputError
 from sinag.limits import require_memory
-from sinag.models.archive import Experience, solar_dates
+from sinag.models.archive import Experience
 from sinag.models.distributions import draw_seed
 from sinag.models.recursive_gp.dynamics import Dynamics, runs_of_three
 from sinag.models.recursive_gp.factors import MOST_ITERATIONS, fit_factors

@@ -60,6 +60,9 @@ def calibration_figure(diagnostics: xr.Dataset, event: str, attrs: Mapping[Any, 
         reliability.plot(100 * used["probability"], 100 * used["frequency"], color=colour, marker=".")
     _add_legend(figure, reliability, diagnostics)
     ranks.axhline(100 / diagnostics.sizes["rank"], **_GUIDE)
+    of_quantiles = np.full(len(edges) - 1, 100 / (len(edges) - 2))
+    of_quantiles[[0, -1]] /= 2  # each member stands in the middle of its share
+    ranks.stairs(of_quantiles, edges, baseline=None, **_GUIDE | {"linestyle": ":", "linewidth": 1.2})
     ranks.set(title="Rank histogram", xlabel="Members below the observation", ylabel="Share of cases (%)")
     ranks.xaxis.set_major_locator(MaxNLocator(integer=True))
     reliability.plot([0, 100], [0, 100], **_GUIDE)

@@ -43,7 +43,7 @@ def _draw_maps(figure: Figure, panels: list[Axes], fusion: Fusion, frame: int, z
     add_colour_bar(figure, [draw_map(panels[2], sd, spread)], spread)
     rows, columns = np.unravel_index(fusion.network.index["cell"].to_numpy(), raw.shape)
     when = format_time(fusion.frames.times[frame], zone)
-    for axes, title in zip(panels, (f"Satellite, {when}", "Fused, and the stations", "Its sd"), strict=True):
+    for axes, title in zip(panels, (f"Satellite\n{when}", "Fused, and the stations", "Its sd"), strict=True):
         axes.set_title(title)
         axes.label_outer()
     panels[1].scatter(raw["lon"][columns], raw["lat"][rows], 22, "white", edgecolors="black")
@@ -62,7 +62,7 @@ def _draw_day(axes: Axes, fusion: Fusion, frame: int, station: int, zone: tzinfo
     axes.plot(times[day], measured[day], ".", color=COLOURS[1], ms=4, label="station")
     axes.xaxis.set_major_locator(AutoDateLocator(zone, minticks=3, maxticks=8))
     axes.xaxis.set_major_formatter(DateFormatter("%H:%M", zone))
-    axes.set_title(network["station"].to_numpy()[station], parse_math=False)
+    axes.set_title(f"Station {network['station'].to_numpy()[station]}", parse_math=False)
     axes.set(xlabel=format_period(times[day] if day.any() else times, zone), ylabel=f"Irradiance ({WATTS})")
     axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
     axes.legend(ncols=3, loc="upper center")

@@ -1,5 +1,6 @@
 """Figures of a fit: Figures 1 and 2 of Lacubtan et al. (2025), and the trace plots."""
 
+import math
 from datetime import tzinfo
 
 import numpy as np
@@ -13,6 +14,11 @@ from sinag.data.times import format_period, local_time
 from sinag.models.advection.posterior import Posterior
 from sinag.outputs.figures.maps import Row, Scale, format_place, map_table, spread_evenly
 from sinag.outputs.figures.style import COLOURS, MISSING_COLOUR, WATTS, new_figure, styled
+
+_LEARNED_VARIANCES = {
+    "process_variance": ("Variance of the field's innovations", rf"$\sigma_\eta^2$ ({WATTS})$^2$"),
+    "advection_variance": ("Variance of the advection's innovations", r"$\sigma_\nu^2$"),
+}
 
 
 @styled
@@ -63,20 +69,25 @@ def field_figure(posterior: Posterior, zone: tzinfo) -> Figure:
 
 @styled
 def trace_figure(posterior: Posterior, zone: tzinfo) -> Figure:
-    """The complete-data log-likelihood, α, β and a few latent cells, at every iteration."""
+    """At every iteration: the log-likelihood, α, β, any learned variance and a few latent cells."""
     trace = posterior.trace
-    figure = new_figure(f"Traces of the fit to {_period(posterior, zone)}", 6.5, posterior.observed.attrs)
     series = [
         (trace["log_likelihood"], "Complete-data log-likelihood", "log density"),
         (trace["alpha"], "Persistence of the advection", r"$\alpha$"),
         (trace["beta"], "Diffusion", r"$\beta$ (cells$^2$ a step)"),
     ]
+    series += [(trace[name], *labels) for name, labels in _LEARNED_VARIANCES.items() if name in trace]
     for cell in trace["latent"].transpose("cell", ...):
         place = format_place(float(cell["lat"]), float(cell["lon"]))
         clock = local_time(cell["time"].to_numpy()[()], zone)
         series.append((cell, f"Latent irradiance at {place}, {clock:%H:%M}", WATTS))
-    grid = figure.subplots(3, 2, sharex=True)
-    for axes, (chains, title, unit) in zip(grid.T.flat, series, strict=True):
+    rows = math.ceil(len(series) / 2)
+    figure = new_figure(
+        f"Traces of the fit to {_period(posterior, zone)}", 0.5 + 2 * rows, posterior.observed.attrs
+    )
+    grid = figure.subplots(rows, 2)
+    grid[-1, -1].set_visible(grid.size == len(series))
+    for axes, (chains, title, unit) in zip(grid.T.flat, series, strict=False):
         for index, chain in enumerate(chains):
             colour = COLOURS[index % len(COLOURS)]
             axes.plot(trace["iteration"], chain, color=colour, lw=0.7, label=f"chain {index + 1}")

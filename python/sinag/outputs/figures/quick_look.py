@@ -36,7 +36,7 @@ def quick_look(survey: Survey, zone: tzinfo) -> Figure:
     rows = figure.add_gridspec(2, height_ratios=[height + 0.4, _CALENDAR_HEIGHT + 0.8])
     above, below = (figure.add_subfigure(rows[row]) for row in range(2))
     panels = {
-        "Mean by day": (mean, Scale.of_irradiance(mean)),
+        "Daytime mean": (mean, Scale.of_irradiance(mean)),
         "Values missing from daytime scans": (missing, Scale.spanning("Missing (%)", "viridis", missing)),
     }
     for axes, (heading, (field, scale)) in zip(above.subplots(1, 2), panels.items(), strict=True):

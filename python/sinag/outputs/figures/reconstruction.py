@@ -1,6 +1,7 @@
 """A reconstruction beside its instruments."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -9,6 +10,7 @@ from sinag.models.barcast.reconstruction import Records
 from sinag.outputs.figures.style import COLOURS, new_figure, styled
 
 _MOST_PANELS = 4
+_INTERVAL = "90% interval, without the instruments' error"
 
 
 @styled
@@ -26,7 +28,7 @@ def reconstruction_figure(field: xr.Dataset, records: Records) -> Figure:
             measured = measured.isel(series=here)
             axes.set_title(site["name"].item(), loc="left", parse_math=False)
         axes.fill_between(
-            steps, site["q05"], site["q95"], color=COLOURS[5], alpha=0.45, lw=0, label="90% interval"
+            steps, site["q05"], site["q95"], color=COLOURS[5], alpha=0.45, lw=0, label=_INTERVAL
         )
         axes.plot(steps, site["mean"], color=COLOURS[0], lw=0.8, label="posterior mean")
         times = np.repeat(steps, measured.sizes["series"])
@@ -36,7 +38,17 @@ def reconstruction_figure(field: xr.Dataset, records: Records) -> Figure:
     depth.fill_between(steps, records.proxies.count("series"), step="mid", color="0.6", lw=0)
     depth.set(ylabel="Proxies", ylim=(0, None), xlim=(steps[0], steps[-1]))
     depth.yaxis.set_major_locator(MaxNLocator(3, integer=True))
-    labelled = np.flatnonzero(records.labels != "")
-    ticks = labelled[np.linspace(0, len(labelled) - 1, 6).round().astype(int)]
+    ticks = _ticks(records.labels)
     depth.set_xticks(ticks, records.labels[ticks], parse_math=False)
     return figure
+
+
+def _ticks(labels: np.ndarray) -> np.ndarray:
+    """The steps to label: those of round numbers if the times are numbers, and otherwise evenly spaced."""
+    numbers = pd.to_numeric(labels, errors="coerce")
+    if np.isfinite(numbers).any():
+        rounded = np.isin(numbers, MaxNLocator(8).tick_values(np.nanmin(numbers), np.nanmax(numbers)))
+        if rounded.sum() >= 3:
+            return np.flatnonzero(rounded)
+    labelled = np.flatnonzero(labels != "")
+    return labelled[np.linspace(0, len(labelled) - 1, 6).round().astype(int)]

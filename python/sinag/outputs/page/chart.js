@@ -74,9 +74,12 @@ function drawChart(box, place, quantity, onSeek) {
   }
   const cursor = svg("path", { class: "cursor" });
   const readout = svg("text", { class: "readout", x: left, y: em });
-  const now = svg("path", { class: "now", d: `M${x(data.now)} ${top}V${bottom}` });
+  const present = presentFrame();
+  parts.push(svg("path", { class: "now", d: `M${x(present)} ${top}V${bottom}` }));
+  if (present > data.now) parts.push(label("now", x(present) - em / 4, top + em, "end"));
+  parts.push(label(unit.name, left - em / 2, em, "end"));
   const attributes = { class: "fan", width, height, role: "img", "aria-label": `Forecast for ${place.name}` };
-  box.replaceChildren(svg("svg", attributes, ...parts, now, ...fan(series, x, y), cursor, readout));
+  box.replaceChildren(svg("svg", attributes, ...parts, ...fan(series, x, y), cursor, readout));
   box.onpointerdown = (event) => {
     const share = (event.clientX - box.getBoundingClientRect().left - left) / (right - left);
     onSeek(Math.round(lastFrame * Math.min(Math.max(share, 0), 1)));

@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.data.conventions import is_synthetic
-from sinag.data.grid import time_step
-from sinag.data.images.recent import latest_scan
+from sinag.data.grid import latest_scan, time_step
 from sinag.data.times import MINUTE, format_time, local_time
 from sinag.outputs.drops import WINDOW
 from sinag.outputs.figures.maps import format_place
@@ -35,6 +34,7 @@ def render_page(
     data = {
         "issued": format_time(issued, zone),
         "scan": {"clock": f"{local_time(scan, zone):%H:%M}", "epoch": local_time(scan, zone).timestamp()},
+        "issuedEpoch": local_time(issued, zone).timestamp(),
         "endEpoch": local_time(times[-1], zone).timestamp(),
         "staleMinutes": (_USUAL_DELAY + 2 * step) / MINUTE,  # one missing scan is routine
         "synthetic": is_synthetic(past.attrs),

@@ -15,7 +15,13 @@ const html = (tag, attributes, ...children) => filled(document.createElement(tag
 const svg = (tag, attributes, ...children) =>
   filled(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
 
-const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)}%`);
+// That no member does something says only that its chance is less than one member's share.
+function percent(share) {
+  if (share === null) return "–";
+  const one = Math.ceil(100 / data.members);
+  if (one < 50 && share % 1 === 0) return share ? `>${100 - one}%` : `<${one}%`;
+  return `${Math.round(100 * share)}%`;
+}
 
 function duration(minutes) {
   if (minutes < 120) return `${Math.round(minutes)} min`;
@@ -31,7 +37,19 @@ function unitOf(place, quantity) {
   return { name, size, number, text: (value) => (value === null ? "no data" : `${number(value)} ${name}`) };
 }
 
-// The last forecast step within `minutes` of the issue time, or else the first.
-const stepAt = (minutes) => Math.max(0, data.leads.findLastIndex((lead) => lead <= minutes) - data.now - 1);
+// Scans arrive late, so the present lies within the forecast. Once that has run out, the issue time stands in.
+function presentFrame() {
+  const minutes = (Date.now() / 1000 - data.issuedEpoch) / 60;
+  if (data.synthetic || minutes < 0 || minutes > data.leads[lastFrame]) return data.now;
+  return data.now + Math.round(minutes / data.leads[data.now + 1]);
+}
+
+// The last forecast step within `minutes` of the present, or else the first.
+function stepAt(minutes) {
+  const reach = data.leads[presentFrame()] + minutes;
+  return Math.max(0, data.leads.findLastIndex((lead) => lead <= reach) - data.now - 1);
+}
+
 const dropChance = (place) => place.drop?.[stepAt(data.drop.minutes)] ?? null;
-const riskClass = (place) => (dropChance(place) >= 0.3 ? "at-risk" : "");
+const AT_RISK = 0.3;
+const riskClass = (place) => (dropChance(place) >= AT_RISK ? "at-risk" : "");

@@ -10,6 +10,7 @@ let chosen = data.places.find((place) => place.name === saved.get("site")) ?? fl
 let playing = saved.has("play") ? saved.get("play") === "1" : !matchMedia("(prefers-reduced-motion)").matches;
 let frame = data.now;
 let lastTouched = 0;
+let presentDrawn;
 let showOnMap, showOnChart;
 
 function remember() {
@@ -44,10 +45,14 @@ function figures(quantity) {
   const [series, unit] = [chosen[quantity], unitOf(chosen, quantity)];
   const figure = (title, value, note, style = "") =>
     html("div", {}, html("dt", {}, title), html("dd", {}, html("b", { class: style }, value), html("small", {}, note)));
-  const tiles = [figure(`At ${data.clocks[data.now]}`, unit.text(series.observed[data.now]), "satellite estimate")];
-  for (const step of new Set([stepAt(30), stepAt(60)])) {
-    const title = `At ${data.clocks[data.now + 1 + step]}`;
-    tiles.push(figure(title, unit.text(series.p50[step]), `likely ${spread(series, step, unit)}`));
+  const present = presentFrame() - data.now - 1;
+  const steps = new Set([...(present < 0 ? [] : [present]), stepAt(30), stepAt(60)]);
+  const tiles = [...steps].map((step) => {
+    const title = `${step === present ? "Now," : "At"} ${data.clocks[data.now + 1 + step]}`;
+    return figure(title, unit.text(series.p50[step]), `likely ${spread(series, step, unit)}`);
+  });
+  if (present < 0) {
+    tiles.unshift(figure(`At ${data.clocks[data.now]}`, unit.text(series.observed[data.now]), "satellite estimate"));
   }
   if (chosen.drop) {
     const size = unitOf(chosen, "power").text((chosen.capacity * data.drop.percent) / 100);
@@ -87,6 +92,7 @@ function drawCards() {
 }
 
 function draw() {
+  presentDrawn = presentFrame();
   if (chosen) {
     const both = chosen.power && chosen.ghi;
     const quantity = both ? byId("quantity").value : chosen.power ? "power" : "ghi";
@@ -103,6 +109,11 @@ function draw() {
   showFrame(frame);
 }
 
+function keepTime() {
+  showAge();
+  if (presentFrame() !== presentDrawn) draw();
+}
+
 function about() {
   const spreadless = data.model === "persistence" ? ", all alike: it states no uncertainty" : "";
   const drop = `A large drop is a fall of ${data.drop.percent}% of capacity within ${data.drop.minutes} minutes,
@@ -117,6 +128,8 @@ byId("about").textContent = about();
 byId("brightest").textContent = `${data.map.brightest} W/m²`;
 byId("ramp").style.background = `linear-gradient(to right, ${data.map.colours})`;
 byId("detail").hidden = byId("sites").hidden = !chosen;
+byId("risk").hidden = !fleet;
+byId("risk").append(` drop risk of ${100 * AT_RISK}% or more`);
 byId("search").hidden = data.places.length <= MOST_LABELS;
 byId("time").max = lastFrame;
 byId("time").oninput = (event) => seek(+event.target.value);
@@ -131,10 +144,9 @@ for (const menu of [byId("layer"), byId("quantity")]) {
 }
 for (const event of ["pointerdown", "keydown"]) addEventListener(event, () => (lastTouched = Date.now()));
 addEventListener("resize", draw);
-document.addEventListener("visibilitychange", showAge);
+document.addEventListener("visibilitychange", keepTime);
 
-showAge();
-draw();
+keepTime();
 setInterval(() => playing && showFrame((frame + 1) % (lastFrame + 1)), FRAME_MILLISECONDS);
-setInterval(showAge, 10_000);
+setInterval(keepTime, 10_000);
 setInterval(() => Date.now() - lastTouched > 30_000 && reloadIfRenewed(), 60_000);

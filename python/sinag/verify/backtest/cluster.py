@@ -10,7 +10,7 @@ import dask
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.client import FutureCancelledError
 
-from sinag.errors import InputError
+from sinag.errors import InputError, warn
 
 Result = TypeVar("Result")
 
@@ -20,6 +20,8 @@ _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 300  # a batch queue may be starting them
 
+# A terminal sends Ctrl-C to the workers too. It is the client that must stop them.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",  # neither Julia nor HDF5 survives a fork
     # Dask's default hands every freed array back to the system, which slows NumPy.
@@ -43,6 +45,7 @@ def local_cluster(workers: int) -> Iterator[Client]:
             memory_limit=0,  # Sinag refuses work that will not fit, with a better message than a kill
             silence_logs=logging.CRITICAL,
             env={"SINAG_THREADS": "1"},
+            preload=[_IGNORE_CTRL_C],
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -59,6 +62,10 @@ def existing_cluster(address: str) -> Iterator[Client]:
             "prints, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
+        if not client.nthreads():
+            warn(
+                f"--scheduler: {address} has no workers yet. Waiting up to {_SECONDS_FOR_A_WORKER} s for one."
+            )
         try:
             client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError as error:

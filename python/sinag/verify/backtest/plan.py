@@ -14,10 +14,9 @@ from sinag.data.box import OFF_GRID, Box
 from sinag.data.images.layout import Layout
 from sinag.data.matching import Labels
 from sinag.data.stations import LONGEST_MEAN, Station
-from sinag.data.times import MINUTE
+from sinag.data.times import MINUTE, solar_dates
 from sinag.errors import InputError, warn
 from sinag.forecasting import MODELS, resolve_model
-from sinag.models.archive import solar_dates
 from sinag.models.flow.model import CloudFlow
 from sinag.models.flow.weights import BUILT_IN
 from sinag.verify.replay import Issuing

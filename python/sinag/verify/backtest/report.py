@@ -18,7 +18,9 @@ from sinag.verify.sums import OVERCAST_INDEX
 PAGE = "index.html"
 TABLES = {SATELLITE: "scores.csv", STATIONS: "station_scores.csv"}
 
-_TITLES = {SATELLITE: "Against the satellite", STATIONS: "Against pyranometers"}
+TITLES = {SATELLITE: "Against the satellite", STATIONS: "Against pyranometers"}
+BY_STATION = "by_station.csv"
+CSV_FILES = (*TABLES.values(), BY_STATION)
 _EVENT = f"less than {OVERCAST_INDEX:.0%} of the clear sky"
 
 
@@ -31,26 +33,41 @@ def write_report(
 ) -> dict[str, pd.DataFrame]:
     """Write the files, and return their tables. `origin` is the images' provenance."""
     tables = {truth: summaries[truth].by_lead(plan.settings.seed) for truth in TABLES if truth in summaries}
-    sections = []
+    sections, files = [], {TABLES[truth]: table for truth, table in tables.items()}
     for truth, table in tables.items():
         diagnostics = summaries[truth].diagnostics()
         # The baseline has no spread, and its two towers would flatten every other rank histogram.
         rivals = diagnostics.drop_sel(model=BASELINE) if len(plan.settings.models) > 1 else diagnostics
-        maps = [skill_maps(_on_the_map(rivals, plan), origin)] if truth == SATELLITE else []
-        figures = [
-            skill_figure(table, diagnostics, origin),
-            *maps,
-            calibration_figure(rivals, _EVENT, origin),
-        ]
-        by_station = [_by_station(diagnostics, plan)] if truth == STATIONS else []
-        sections.append(Section(_TITLES[truth], figures, [table, *by_station]))
-    for truth, name in TABLES.items():
-        if truth in tables:
-            write_csv(tables[truth], folder / name)
+        figures = [skill_figure(table, diagnostics, origin), calibration_figure(rivals, _EVENT, origin)]
+        shown = [table]
+        if truth == SATELLITE:
+            figures.insert(1, skill_maps(_on_the_map(rivals, plan), origin))
+        else:
+            files[BY_STATION] = _by_station(diagnostics, plan)
+            shown.append(files[BY_STATION])
+        sections.append(Section(TITLES[truth], verdicts(table), figures, shown))
+
+    for name in CSV_FILES:
+        if name in files:
+            write_csv(files[name], folder / name)
         else:
             (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     write_backtest_page(folder / PAGE, _facts(plan, tables[SATELLITE], origin), warnings, sections)
     return tables
+
+
+def verdicts(table: pd.DataFrame) -> list[str]:
+    """A sentence on each model but the baseline, over all leads."""
+    totals = table[["crps", "coverage"]].mul(table["count"], axis=0).assign(count=table["count"])
+    totals = totals.groupby(table["model"], sort=False).sum()
+    baseline, sentences = totals["crps"][BASELINE], []
+    for model, total in totals.drop(BASELINE).iterrows() if baseline else ():
+        change, held = total["crps"] / baseline - 1, total["coverage"] / total["count"]
+        sentences.append(
+            f"Over all leads, {model} has {abs(change):.0%} {'more' if change > 0 else 'less'} error than "
+            f"smart persistence, and its 90% interval holds {held:.0%} of the observations."
+        )
+    return sentences
 
 
 def _on_the_map(diagnostics: xr.Dataset, plan: Plan) -> xr.DataArray:

@@ -24,7 +24,7 @@ class Summary:
     def by_lead(self, seed: int) -> pd.DataFrame:
         """A row for each model and each lead at which anything was scored."""
         total, daily = self.total, xr.concat(self._daily, "day")
-        count = total["count"].where(total["count"] > 0)
+        count, areas = (total[name].where(total[name] > 0) for name in ("count", "area_count"))
         low, high = _skill_interval(daily, seed)
         columns = {
             "crps": total["crps"] / count,
@@ -34,6 +34,8 @@ class Summary:
             "skill": skill(total["crps"]),
             "skill_low": low,
             "skill_high": high,
+            "area_crps": total["area_crps"] / areas,
+            "area_coverage": total["area_covered"] / areas,
             "count": total["count"].astype(int),
             "days": (daily["count"] > 0).sum("day"),
         }

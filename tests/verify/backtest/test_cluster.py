@@ -1,0 +1,48 @@
+"""What goes wrong with a cluster, on a scheduler in this process that listens on loopback."""
+
+import socket
+import threading
+
+import pytest
+from distributed import Client, LocalCluster
+
+from sinag.errors import InputError, SinagWarning
+from sinag.verify.backtest.cluster import as_finished, existing_cluster
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr("sinag.verify.backtest.cluster._SECONDS_FOR_A_WORKER", 0.2)
+
+
+@pytest.fixture
+def cluster():
+    private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "scheduler_kwargs": private}
+    with LocalCluster(n_workers=0, processes=False, **options) as cluster:
+        yield cluster
+
+
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+    monkeypatch.setattr("sinag.verify.backtest.cluster._SECONDS_TO_CONNECT", 0.2)
+    with socket.socket() as held:  # bound and not listening, so that the port is nobody else's
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot connect to {address}"), existing_cluster(address):
+            pass
+
+
+def test_a_scheduler_without_workers_is_waited_for_and_then_refused(cluster):
+    with (
+        pytest.warns(SinagWarning, match="no workers yet"),
+        pytest.raises(InputError, match="dask worker"),
+        existing_cluster(cluster.scheduler_address),
+    ):
+        pass
+
+
+def test_a_scheduler_that_stops_in_the_middle_is_reported(cluster):
+    with Client(cluster.scheduler_address, set_as_default=False, timeout=1) as client:
+        threading.Timer(0.3, cluster.close).start()
+        with pytest.raises(InputError, match="scheduler has stopped"):
+            list(as_finished(client, {"never run": int}))
