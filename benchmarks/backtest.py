@@ -1,4 +1,4 @@
-"""The time that `sinag backtest` takes on one worker and on two.
+"""The time that `sinag backtest` takes on one worker and on two, and its memory as the archive grows.
 
     python benchmarks/backtest.py [--days N]
 
@@ -7,47 +7,61 @@ and the drawing of the page. It needs two idle cores.
 """
 
 import argparse
+import shlex
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from sinag.data.synthetic import synthetic_scene
 
 REGION = (124.0, 6.0, 127.2, 9.2)
 
 
-def write_archive(folder: Path, days: int) -> None:
+def write_archive(folder: Path, days: int) -> Path:
     folder.mkdir()
     for seed, date in enumerate(np.datetime64("2031-04-01") + np.arange(days)):
         scene = synthetic_scene(f"{date}T00:00", f"{date}T08:00", bbox=REGION, seed=seed)
         scene.to_netcdf(folder / f"{date}.nc")
+    return folder
 
 
-def seconds_taken(archive: Path, out: Path, workers: int) -> float:
-    words = ["backtest", archive, "--out", out, "--every", 10, "--workers", workers]
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "sinag", *map(str, words)], check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
+def measured(archive: Path, out: Path, flags: str) -> tuple[float, float]:
+    """The seconds taken, and the peak megabytes of the client and its workers together."""
+    words = [sys.executable, "-m", "sinag", "backtest", str(archive), "--out", str(out), *flags.split()]
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as client:
+        while client.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in (client, *client.children(True))))
+            time.sleep(0.2)
+    if client.returncode:
+        sys.exit(f"This failed: {shlex.join(words)}")
+    return time.perf_counter() - start, peak / 1e6
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--days", type=int, default=2, help="an even number (default: %(default)s)")
+    parser.add_argument("--days", type=int, default=8, help="an even number (default: %(default)s)")
     days = parser.parse_args().days
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_archive(folder / "archive", days)
-        one, two = (seconds_taken(folder / "archive", folder / f"{n}", n) for n in (1, 2))
-        same = (folder / "1/scores.csv").read_bytes() == (folder / "2/scores.csv").read_bytes()
-    print(f"{days} days: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
-    if not same:
-        sys.exit("The scores differ.")
+        short, long = write_archive(folder / "short", days), write_archive(folder / "long", 10 * days)
+        (one, _), (two, _) = (measured(short, folder / f"{n}", f"--every 10 --workers {n}") for n in (1, 2))
+        print(f"{days} days: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
+        if (folder / "1/scores.csv").read_bytes() != (folder / "2/scores.csv").read_bytes():
+            sys.exit("The scores differ.")
+        (_, small), (_, large) = (
+            measured(archive, archive / "out", "--every 300 --workers 2") for archive in (short, long)
+        )
+        print(f"Peak memory with two workers: {small:.0f} MB, and {large:.0f} MB for ten times the days")
 
 
 if __name__ == "__main__":
