@@ -1,3 +1,4 @@
+import ssl
 import traceback
 
 import numpy as np
@@ -160,6 +161,18 @@ def test_tls_is_used_only_with_a_trusted_certificate(download, tmp_path, monkeyp
         assert "certificate cannot be trusted" in text
         monkeypatch.setenv("SSL_CERT_FILE", str(authority))
         assert download(server, "--require-tls")[0] == 0
+
+
+def test_the_tls_session_is_read_once_for_all_transfers(download, tmp_path, monkeypatch):
+    certificate, authority = make_certificate(tmp_path)
+    monkeypatch.setenv("SSL_CERT_FILE", str(authority))
+    readings, session = [], ssl.SSLSocket.session
+    counted = property(lambda socket: readings.append(1) or session.fget(socket), session.fset)
+    monkeypatch.setattr(ssl.SSLSocket, "session", counted)
+    with serve(tmp_path / "server", certificate) as server:
+        for time in TIMES:
+            server.publish(time, extent=EXTENT)
+        assert (download(server)[0], server.commands.count("RETR"), len(readings)) == (0, 3, 1)
 
 
 def test_a_server_that_stops_offering_tls_does_not_get_the_account(tmp_path, monkeypatch):

@@ -6,8 +6,9 @@ import re
 import socket
 import ssl
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from sinag.data.ptree.account import Account
 from sinag.errors import InputError, warn
@@ -142,8 +143,13 @@ class _ResumingTLS(ftplib.FTP_TLS):
     def ntransfercmd(self, cmd: str, rest: int | str | None = None) -> tuple[socket.socket, int | None]:
         data, size = ftplib.FTP.ntransfercmd(self, cmd, rest)
         if isinstance(self.sock, ssl.SSLSocket):
-            data = self.context.wrap_socket(data, server_hostname=self.host, session=self.sock.session)
+            data = self.context.wrap_socket(data, server_hostname=self.host, session=self._session)
         return data, size
+
+    @cached_property
+    def _session(self) -> ssl.SSLSession | None:
+        """Read once, since Python 3.11 leaks a copy at every reading, which adds up in a watcher."""
+        return cast(ssl.SSLSocket, self.sock).session
 
 
 def _append(target: Path, block: bytes, mode: str = "ab") -> None:
