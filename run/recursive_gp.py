@@ -50,7 +50,7 @@ from sinag.verify.scores import crps, rank_share
 
 SYNTHETIC_BOX, SYNTHETIC_DAYS = (124.0, 7.0, 125.2, 8.2), np.arange("2025-04-01", "2025-04-13", dtype="M8[D]")
 MEMBERS = 50
-MINUTES_BETWEEN_FORECASTS = 240
+HOURS_BETWEEN_FORECASTS = 4
 SHOWN_LEADS = (10, 30, 60, 120, 180, 240, 360, 480)
 
 Site = tuple[int, int]  # row and column
@@ -65,7 +65,12 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     note(f"Training on {len(sites)} single sites.")
     alone = {site: untrained.train(at(archive, site), seed=args.seed) for site in sites}
 
-    cases = [(day, issue) for day in days.values() for issue in issue_frames(day, MINUTES_BETWEEN_FORECASTS)]
+    # Each day starts an hour later, so that the forecasts do not all meet dusk at the same lead.
+    cases = [
+        (day, issue)
+        for number, day in enumerate(days.values())
+        for issue in issue_frames(day, every=60)[number % HOURS_BETWEEN_FORECASTS :: HOURS_BETWEEN_FORECASTS]
+    ]
     if not cases:
         raise InputError(
             "The held-out days have too little daylight to forecast from. Give a longer archive."
@@ -108,10 +113,10 @@ def interest(day: xr.DataArray, issue: int, site: Site) -> float:
 
 def verdict(crps: pd.DataFrame) -> str:
     better = crps["satellite"] < crps["one site"]
-    change = (crps["satellite"] / crps["one site"]).mean() - 1
+    ratio = (crps["satellite"] / crps["one site"]).mean()
     return (
         f"The satellite beats the site's own record at {better.sum()} of {len(crps)} leads; "
-        f"on average its CRPS is {abs(change):.0%} {'higher' if change > 0 else 'lower'}.\n"
+        f"on average its CRPS is {ratio:.2f} times as large.\n"
         "Forecasts that reach dusk drop out of the longer leads, which therefore hold other cases."
     )
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from ptree_server import ACCOUNT, serve
 from sinag.engine import get_engine
 from sinag.engine.settings import ENGINE_NAMES
 from sinag.errors import EngineError
@@ -50,3 +51,12 @@ def julia_engine():
         except EngineError as error:
             reasons.append(f"{name}: {error}")
     pytest.fail("\n".join(["No Julia can start. Run `sinag setup`.", *reasons]), pytrace=False)
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A stand-in for P-Tree on loopback, with its made-up account in place of the user's."""
+    for name, value in ACCOUNT.items():
+        monkeypatch.setenv(name, value)
+    with serve(tmp_path / "server") as server:
+        yield server

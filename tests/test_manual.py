@@ -14,7 +14,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import sinag
-from ptree_server import ACCOUNT, serve
 from sinag.cli.console import run_command
 from sinag.cli.main import COMMANDS, build_parser, main
 from sinag.engine import get_engine
@@ -34,7 +33,6 @@ QUICK = {
     "fit": SHORT_CHAIN,
     "fuse": SHORT_CHAIN,
     "reconstruct": SHORT_CHAIN,
-    "nowcast": SMALL_BOX,
     "backtest": ["--every", "240", "--steps", "2"],
     "run/mindanao.py": [*SHORT_CHAIN, *SMALL_BOX, "--train", "12:30", "13:50"],
     "run/compare_smoothers.py": [*SHORT_CHAIN, *SMALL_BOX, "--members", "8"],
@@ -92,14 +90,6 @@ def at_home(users_files, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
-    for name, value in ACCOUNT.items():
-        monkeypatch.setenv(name, value)
-    with serve(tmp_path / "server") as server:
-        yield server
-
-
-@pytest.fixture
 def no_waiting(monkeypatch):
     """No compiler, cluster, pixels or long training, and one round of a watcher. Each has its own tests."""
     for name, value in {
@@ -119,6 +109,8 @@ def no_waiting(monkeypatch):
 def exit_code(words, server):
     program, command, *flags = words
     flags += QUICK.get(command, [])
+    if command == "nowcast" and flags[0].startswith("--"):
+        flags += SMALL_BOX  # of the synthetic scene
     if program == "python":
         return run_command(lambda: runpy.run_path(str(ROOT / command))["main"]([*flags, "--overwrite"]))
     if (

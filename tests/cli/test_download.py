@@ -25,12 +25,6 @@ def pauses(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def server(tmp_path):
-    with serve(tmp_path / "server") as server:
-        yield server
-
-
-@pytest.fixture
 def download(tmp_path, capsys):
     def download(server, *flags, box=BOX, start=TIMES[0], end=TIMES[-1]):
         period = ["--start", str(start), "--end", str(end), "--out", str(tmp_path / "kept")]

@@ -1,4 +1,5 @@
 import errno
+import os
 import subprocess
 import sys
 from unittest import mock
@@ -9,7 +10,6 @@ import pytest
 
 import sinag
 from ptree_files import write_ptree
-from ptree_server import ACCOUNT, serve
 from sinag.cli.commands.watch import CACHE, open_watcher
 from sinag.cli.main import build_parser, main
 from watch_replay import FAULTS, replay
@@ -20,14 +20,6 @@ EXTENT = (124, 6, 125, 7)
 BOX = ["--bbox", *map(str, EXTENT)]
 QUICK = ["--model", "persistence", "--steps", "2", "--members", "2"]
 NOON, STEP = np.datetime64("2026-04-08T03:00", "ns"), np.timedelta64(10, "m")
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    for name, value in ACCOUNT.items():
-        monkeypatch.setenv(name, value)
-    with serve(tmp_path / "server") as server:
-        yield server
 
 
 @pytest.fixture
@@ -106,11 +98,21 @@ def test_an_edited_table_of_sites_renews_the_forecast_unless_it_is_wrong(command
         for row, issued in (("Added,6.2,124.2,40\n", [NOON, None]), ("Far,16,124,1\n", [None, None])):
             with (tmp_path / "plants.csv").open("a") as table:
                 table.write(row)
+            assert watcher.poll() is None  # it may be half written
+            os.utime(tmp_path / "plants.csv", (0, 0))
             assert [watcher.poll(), watcher.poll()] == issued
         write_ptree(folder, NOON + STEP, extent=EXTENT)
         assert watcher.poll() == NOON + STEP
     assert set(pd.read_csv(tmp_path / "live" / "sites.csv")["name"]) == {"Digos", "Added", "Fleet total"}
     assert capsys.readouterr().err.count("'Far'") == 1
+
+
+def test_a_table_that_is_corrected_before_the_first_scan_is_the_one_used(command, tmp_path):
+    with watching([*command, str(tmp_path), *plants(tmp_path, lat=9)]) as watcher:
+        assert watcher.poll() is None
+        os.utime(plants(tmp_path)[1], (0, 0))
+        write_ptree(tmp_path, NOON, extent=EXTENT)
+        assert watcher.poll() == NOON
 
 
 def test_a_scan_dated_in_the_future_does_not_hold_back_the_real_ones(command, tmp_path):

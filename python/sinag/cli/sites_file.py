@@ -1,10 +1,15 @@
 """The table of sites, which its owner may edit while a watcher runs."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 
+import xarray as xr
+
 from sinag.cli.console import note
-from sinag.data.sites import Site, describe_sites, read_sites
+from sinag.data.sites import Site, describe_sites, locate, read_sites
+
+_SECONDS_TO_SETTLE = 2
 
 
 class SitesFile:
@@ -13,12 +18,17 @@ class SitesFile:
         self._version_read: tuple[int, int] | None = None
 
     def has_changed(self) -> bool:
-        """Since it was last read, or since that last failed."""
-        return self._version() != self._version_read
+        """Since it was last read, or since that last failed. A file that is being saved has not yet."""
+        version = self._version()
+        is_settled = version is None or abs(time.time() - version[1] / 1e9) >= _SECONDS_TO_SETTLE
+        return version != self._version_read and is_settled
 
-    def read(self) -> list[Site]:
+    def read(self, grid: xr.DataArray | None = None) -> list[Site]:
+        """Sites that are off `grid`, if one is known, are refused."""
         self._version_read = self._version()
         sites = read_sites(self.path, encoding=self._encoding)
+        if grid is not None:
+            locate(sites, grid)
         note(f"{self.path}: {describe_sites(sites)}")
         return sites
 

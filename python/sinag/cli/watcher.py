@@ -71,16 +71,13 @@ class Watcher:
 
     def _follow_sites(self) -> None:
         """An edited table renews the forecast. One that cannot be used leaves the earlier sites in force."""
-        table, past = self._job.sites_file, self._published
-        if table is None or past is None or not table.has_changed():
+        table = self._job.sites_file
+        if table is None or not table.has_changed():
             return
         try:
-            job = replace(self._job, sites=table.read())
-            locate(job.sites, past)
+            self._job, self._has_new_sites = replace(self._job, sites=table.read(self._published)), True
         except InputError as error:
-            note(f"warning: {error} The earlier sites are kept; a wider region takes a restart.")
-        else:
-            self._job, self._has_new_sites = job, True
+            note(f"warning: {error} The earlier sites are kept.")
 
     def _is_news(self, past: xr.DataArray) -> bool:
         """A late scan renews the forecast with the same issue time, but that time never goes back."""

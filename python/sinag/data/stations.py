@@ -171,7 +171,7 @@ def _require_sunlight(station: Station, place: str, zone: tzinfo, check_clock: b
         raise InputError(
             f"{place}: {station.name!r} shows daylight where the sun is down, first at "
             f"{format_time(station.times[at_night[0]], zone)}. Give the log's time zone with --timezone, "
-            "and check the station's longitude."
+            "or in its heading as in 'time (UTC)', and check the station's longitude."
         )
     by_day = station.ghi[(height > HIGH_SUN + leeway) & np.isfinite(station.ghi)]
     if too_many(by_day.size) and 0 < np.nanmax(station.ghi) < DARK:

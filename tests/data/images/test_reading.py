@@ -13,7 +13,7 @@ from sinag.data.conventions import STANDARD_NAME
 from sinag.data.images import reading
 from sinag.data.images.catalog import build_catalog
 from sinag.data.images.integrity import require_intact
-from sinag.data.synthetic import MINDANAO
+from sinag.data.synthetic import MINDANAO, synthetic_scene
 
 NOON = "2026-04-08T03:00"
 LOCAL_UNITS = "minutes since 2026-04-08 11:00"
@@ -75,6 +75,14 @@ DISGUISES = {
 
 
 @pytest.mark.parametrize("disguise", DISGUISES)
+def test_a_fused_field_among_its_images_is_read_only_when_named(tmp_path):
+    scene = synthetic_scene("2026-04-08T03:00", "2026-04-08T03:10", bbox=(124, 7, 124.1, 7.1))
+    scene.to_netcdf(tmp_path / "swr.nc")
+    (scene / 2).to_netcdf(tmp_path / "fused.nc")
+    np.testing.assert_array_equal(open_irradiance(tmp_path), scene)
+    np.testing.assert_array_equal(open_irradiance(tmp_path / "fu*.nc"), scene / 2)
+
+
 def test_any_reasonable_file_gives_the_clean_array(clean, tmp_path, disguise):
     path = save(DISGUISES[disguise](clean), tmp_path / "a.nc")
     xr.testing.assert_equal(open_irradiance(path), clean)

@@ -23,6 +23,7 @@ from sinag.cli.options.data import add_data_arguments
 from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_station_arguments, log_format, open_images_or_log
 from sinag.cli.result_folder import POSTERIOR, result_folder
+from sinag.data.images.files import FUSED
 from sinag.data.matching import Frames, Labels, Log
 from sinag.data.stations import Station, read_stations
 from sinag.errors import InputError, warn
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
                 frames, network, iterations=iterations, chains=args.chains, seed=args.seed, progress=progress
             )
         bias, check = fusion.bias(), fusion.leave_one_out()
-        write_fused(fusion, folder.draft("fused.nc"))
+        write_fused(fusion, folder.draft(FUSED))
         fusion.posterior.save(folder.draft(POSTERIOR))
         write_csv(bias.round(4).reset_index(), folder.draft("bias.csv"))
         write_csv(_with_left_out(check, network), folder.draft("leave_one_out.csv"))

@@ -72,7 +72,7 @@ def describe_fit(posterior: Posterior, zone: tzinfo) -> str:
         "Fit": f"DIC {posterior.dic:,.0f}, WAIC {posterior.waic:,.0f}",
         "Mean ν": f"{float(nu[0]):.3f} east, {float(nu[1]):.3f} north",
         "Field": f"mean posterior sd {float(posterior.field['sd'].mean()):.1f} W/m²",
-        "Unstable": f"{posterior.unstable_share:.1%} of the drawn steps have 2|ν|² > β",
+        "Unstable": f"{posterior.unstable_share:.1%} of the drawn steps have 2|ν|² > β or β > ¼",
         "Caution": why_too_short(posterior.summary()),
     }
     return "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact)

@@ -9,6 +9,7 @@ from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
 from sinag.data.matching import Labels
 from sinag.data.site_series import is_log, read_site_series
+from sinag.errors import InputError
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
@@ -63,4 +64,6 @@ def open_images_or_log(args: argparse.Namespace) -> xr.DataArray:
     """As `open_from_arguments`, but a table is a pyranometer's log."""
     if not is_log(args.paths):
         return open_from_arguments(args)
+    if args.bbox or args.variable:
+        raise InputError(f"--bbox and --variable are for images, and {args.paths[0]} is a table. Drop them.")
     return read_site_series(args.paths[0], window_from_arguments(args), **log_format(args))

@@ -11,6 +11,7 @@ from sinag.storage import PathLike
 Paths = PathLike | Iterable[PathLike]
 
 FETCH_AGAIN = "Fetch it again, or leave it out with --skip-bad."  # the way out of any damaged file
+FUSED = "fused.nc"  # read only when named, or it would stand in for the images that it was made from
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 _SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", *GEOTIFF_SUFFIXES)
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
@@ -59,5 +60,5 @@ def _search(path: Path, visited: set[Path]) -> Iterator[Path]:
     elif path.resolve() not in visited:  # links can form a loop
         visited.add(path.resolve())
         for entry in sorted(path.iterdir()):
-            if not entry.name.startswith("."):
+            if not entry.name.startswith(".") and entry.name != FUSED:
                 yield from _search(entry, visited)

@@ -120,6 +120,6 @@ def _warn_of_growth(start: np.ndarray, future: np.ndarray, process_variance: np.
         grown = np.count_nonzero(~(future[:, -1].std(axis=(1, 2)) <= _WORRYING_GROWTH * ceiling))
     if grown:
         warn(
-            f"{grown} of {len(future)} members grow, because their wind is too strong for the stencil "
-            "(2|ν|² > β). Forecast fewer steps, or use the flow model."
+            f"{grown} of {len(future)} members grow, because their stencil is unstable "
+            "(2|ν|² > β, or β > ¼). Forecast fewer steps, or use the flow model."
         )

@@ -73,7 +73,7 @@ function drawChart(box, place, quantity, onSeek) {
     });
   }
   const cursor = svg("path", { class: "cursor" });
-  const readout = svg("text", { class: "readout", x: left, y: em });
+  const readout = svg("text", { class: "readout", x: right, y: em, "text-anchor": "end" });
   const present = presentFrame();
   parts.push(svg("path", { class: "now", d: `M${x(present)} ${top}V${bottom}` }));
   if (present > data.now) parts.push(label("now", x(present) - em / 4, top + em, "end"));

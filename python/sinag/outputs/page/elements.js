@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
+const spreadless = data.model === "persistence";
 const lastFrame = data.leads.length - 1;
 
 // Children are nodes or plain text, never markup: the names of sites come from users.
@@ -19,7 +20,7 @@ const svg = (tag, attributes, ...children) =>
 function percent(share) {
   if (share === null) return "–";
   const one = Math.ceil(100 / data.members);
-  if (one < 50 && share % 1 === 0) return share ? `>${100 - one}%` : `<${one}%`;
+  if (one < 50 && !spreadless && share % 1 === 0) return share ? `>${100 - one}%` : `<${one}%`;
   return `${Math.round(100 * share)}%`;
 }
 
@@ -37,11 +38,13 @@ function unitOf(place, quantity) {
   return { name, size, number, text: (value) => (value === null ? "no data" : `${number(value)} ${name}`) };
 }
 
+const NEARLY_NOW_MINUTES = 2;
+
 // Scans arrive late, so the present lies within the forecast. Once that has run out, the issue time stands in.
 function presentFrame() {
   const minutes = (Date.now() / 1000 - data.issuedEpoch) / 60;
   if (data.synthetic || minutes < 0 || minutes > data.leads[lastFrame]) return data.now;
-  return data.now + Math.round(minutes / data.leads[data.now + 1]);
+  return data.now + Math.floor((minutes + NEARLY_NOW_MINUTES) / data.leads[data.now + 1]);
 }
 
 // The last forecast step within `minutes` of the present, or else the first.

@@ -115,11 +115,11 @@ function keepTime() {
 }
 
 function about() {
-  const spreadless = data.model === "persistence" ? ", all alike: it states no uncertainty" : "";
+  const alike = spreadless ? ", all alike: it states no uncertainty" : "";
   const drop = `A large drop is a fall of ${data.drop.percent}% of capacity within ${data.drop.minutes} minutes,
     beyond what the sinking sun explains. Power is modelled from irradiance, not metered.`;
   const source = data.source && `Data: ${data.source}.`;
-  return `Model: ${data.model}, ${data.members} members${spreadless}. ${fleet ? drop : ""} ${source}
+  return `Model: ${data.model}, ${data.members} members${alike}. ${fleet ? drop : ""} ${source}
     Map: ${data.map.extent}. Coasts: GSHHG.`;
 }
 
