@@ -1,9 +1,10 @@
 """The time that `sinag backtest` takes on one worker and on two, and its memory as the archive grows.
 
-    python benchmarks/backtest.py [--days N]
+    python benchmarks/backtest.py [--days N] [--repeats N]
 
 The archive is synthetic. Times are those of the whole command, with the start of the cluster
-and the drawing of the page. It needs two idle cores.
+and the drawing of the page. It needs two idle cores. A virtual machine's host only ever adds
+time, so the runs alternate and the best of each kind is compared.
 """
 
 import argparse
@@ -50,12 +51,18 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--days", type=int, default=8, help="an even number (default: %(default)s)")
-    days = parser.parse_args().days
+    parser.add_argument("--repeats", type=int, default=4, help="of each timing (default: %(default)s)")
+    args = parser.parse_args()
+    days = args.days
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         short, long = write_archive(folder / "short", days), write_archive(folder / "long", 10 * days)
-        (one, _), (two, _) = (measured(short, folder / f"{n}", f"--every 10 --workers {n}") for n in (1, 2))
-        print(f"{days} days: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
+        seconds: dict[int, list[float]] = {1: [], 2: []}
+        for workers in args.repeats * [1, 2]:
+            flags = f"--every 10 --workers {workers} --overwrite"
+            seconds[workers].append(round(measured(short, folder / f"{workers}", flags)[0], 1))
+        print(f"Seconds for {days} days, by the number of workers: {seconds}")
+        print(f"At their best, two are {min(seconds[1]) / min(seconds[2]):.2f} times as fast as one")
         if (folder / "1/scores.csv").read_bytes() != (folder / "2/scores.csv").read_bytes():
             sys.exit("The scores differ.")
         (_, small), (_, large) = (

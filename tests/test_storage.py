@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from sinag import InputError, storage
+from sinag.storage import differences
 
 GROUPS = {
     "/": xr.Dataset(attrs={"title": "Año"}),
@@ -78,3 +79,8 @@ def test_a_file_in_the_place_of_a_folder_is_named(saved):
 
 def test_numpy_numbers_are_stored_as_plain_ones():
     assert storage.to_json({"size": np.int64(3), "taper": np.float32(1.5)}) == '{"size": 3, "taper": 1.5}'
+
+
+def test_a_switch_that_is_off_does_not_differ_from_one_that_did_not_exist():
+    then, now = {"--lag": 6, "--seed": 1}, {"--lag": 0, "--seed": 1.0, "--new": False, "--full": True}
+    assert differences(then, now) == ["--lag was 6 and is now 0", "--full was not set and is now set"]

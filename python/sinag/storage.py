@@ -69,7 +69,8 @@ def differences(then: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     return [
         f"{name} was {shown(then.get(name))} and is now {shown(now.get(name))}"
         for name in {**then, **now}
-        if then.get(name) != now.get(name)
+        # A switch that a later version adds is absent from earlier files, and was off.
+        if then.get(name) != now.get(name) and shown(then.get(name)) != shown(now.get(name))
     ]
 
 

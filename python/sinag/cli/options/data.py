@@ -89,4 +89,4 @@ class _StoreBox(argparse.Action):
             setattr(namespace, self.dest, as_box(edges))
         except InputError as error:
             hint = " Put the paths before --bbox." if len(edges) > 4 else ""
-            raise argparse.ArgumentError(self, f"{error}{hint}") from error
+            raise argparse.ArgumentError(self, str(error).removeprefix("bbox ") + hint) from error
