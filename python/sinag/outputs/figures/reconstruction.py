@@ -47,7 +47,9 @@ def _ticks(labels: np.ndarray) -> np.ndarray:
     """The steps to label: those of round numbers if the times are numbers, and otherwise evenly spaced."""
     numbers = pd.to_numeric(labels, errors="coerce")
     if np.isfinite(numbers).any():
-        rounded = np.isin(numbers, MaxNLocator(8).tick_values(np.nanmin(numbers), np.nanmax(numbers)))
+        rounded = np.isin(
+            numbers, MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(np.nanmin(numbers), np.nanmax(numbers))
+        )
         if rounded.sum() >= 3:
             return np.flatnonzero(rounded)
     labelled = np.flatnonzero(labels != "")

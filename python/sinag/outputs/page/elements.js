@@ -19,7 +19,7 @@ const svg = (tag, attributes, ...children) =>
 // That no member does something says only that its chance is less than one member's share.
 function percent(share) {
   if (share === null) return "–";
-  const one = Math.ceil(100 / data.members);
+  const one = Math.max(1, Math.round(100 / data.members));
   if (one < 50 && !spreadless && share % 1 === 0) return share ? `>${100 - one}%` : `<${one}%`;
   return `${Math.round(100 * share)}%`;
 }
