@@ -74,7 +74,6 @@ DISGUISES = {
 }
 
 
-@pytest.mark.parametrize("disguise", DISGUISES)
 def test_a_fused_field_among_its_images_is_read_only_when_named(tmp_path):
     scene = synthetic_scene("2026-04-08T03:00", "2026-04-08T03:10", bbox=(124, 7, 124.1, 7.1))
     scene.to_netcdf(tmp_path / "swr.nc")
@@ -83,6 +82,7 @@ def test_a_fused_field_among_its_images_is_read_only_when_named(tmp_path):
     np.testing.assert_array_equal(open_irradiance(tmp_path / "fu*.nc"), scene / 2)
 
 
+@pytest.mark.parametrize("disguise", DISGUISES)
 def test_any_reasonable_file_gives_the_clean_array(clean, tmp_path, disguise):
     path = save(DISGUISES[disguise](clean), tmp_path / "a.nc")
     xr.testing.assert_equal(open_irradiance(path), clean)
