@@ -1,5 +1,6 @@
 """Everything that reaches the terminal: results on stdout; notes, errors and progress on stderr."""
 
+import io
 import sys
 import time
 import warnings
@@ -62,6 +63,9 @@ def _log_lines(label: str) -> Progress:
 
 def run_command(command: Callable[[], int | None]) -> int:
     """Run a command and return its exit code, with plain messages in place of tracebacks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Not every locale can write β, or a site's name. Python treats stderr so already.
+        sys.stdout.reconfigure(errors="backslashreplace")
     show_in_full = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: object, **more: object) -> None:
