@@ -1,11 +1,12 @@
 import errno
+import sys
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 
-from sinag import InputError, storage
+from sinag import InputError, open_irradiance, storage
 from sinag.storage import differences
 
 GROUPS = {
@@ -84,3 +85,21 @@ def test_numpy_numbers_are_stored_as_plain_ones():
 def test_a_switch_that_is_off_does_not_differ_from_one_that_did_not_exist():
     then, now = {"--lag": 6, "--seed": 1}, {"--lag": 0, "--seed": 1.0, "--new": False, "--full": True}
     assert differences(then, now) == ["--lag was 6 and is now 0", "--full was not set and is now set"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+@pytest.mark.parametrize(
+    "use",
+    [
+        storage.read_netcdf,
+        open_irradiance,
+        lambda path: storage.write_netcdf(path, "example", GROUPS),
+        lambda path: storage.require_kind(path, "example"),
+        lambda path: storage.make_folder(path.with_suffix("")),
+    ],
+)
+def test_a_name_in_another_encoding_is_told_from_damage(saved, use):
+    in_latin_1 = saved.rename(saved.with_name("Para\udcf1aque.nc"))
+    with pytest.raises(InputError, match=r"aque.*not utf-8 text.*Rename it"):
+        use(in_latin_1)
+    assert list(saved.parent.iterdir()) == [in_latin_1]

@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +17,25 @@ from sinag.version import __version__
 PathLike = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
+MISENCODED_PATH = (
+    f"A name in this path is not {sys.getfilesystemencoding()} text, so the NetCDF library cannot open it. "
+    "Rename it, or set LANG to a locale that has the name's encoding."
+)
+
+
+def _usable(path: PathLike) -> Path:
+    expanded = Path(path).expanduser()
+    whole = str(expanded.absolute())  # as xarray will pass it on
+    try:
+        whole.encode(sys.getfilesystemencoding())
+    except UnicodeEncodeError as error:
+        raise InputError(f"{whole}: {MISENCODED_PATH}") from error
+    return expanded
 
 
 def make_folder(path: PathLike) -> Path:
     """Create an output folder now, so that a long run cannot end with nowhere to write."""
-    folder = Path(path).expanduser()
+    folder = _usable(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -34,7 +49,7 @@ def make_folder(path: PathLike) -> Path:
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has written it in full."""
-    final = Path(path).expanduser()
+    final = _usable(path)
     scratch = make_folder(final.parent) / f".{final.name}.{secrets.token_hex(4)}.part"
     try:
         yield scratch
@@ -113,7 +128,7 @@ def netcdf_errors() -> Iterator[None]:
 
 def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
     """The kind and the groups of a file from `write_netcdf`, loaded into memory."""
-    file = Path(path).expanduser()
+    file = _usable(path)
     if not file.is_file():
         fault = "this is a folder. Name a file in it" if file.is_dir() else "no such file. Check the path"
         raise InputError(f"{file}: {fault}.")
@@ -132,7 +147,7 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
 
 def require_kind(path: Path, kind: str) -> None:
     """Refuse to go on with, or to replace, a file that holds anything else."""
-    if not path.exists():
+    if not _usable(path).exists():
         return
     try:
         with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as root:

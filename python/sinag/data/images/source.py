@@ -16,6 +16,7 @@ from sinag.data.box import Box
 from sinag.data.conventions import origin_of
 from sinag.data.images.files import FETCH_AGAIN
 from sinag.errors import InputError
+from sinag.storage import MISENCODED_PATH
 
 # Takes ascending frame numbers, rows and columns as stored; returns float32 W/m² (frame, row, column).
 Reader = Callable[[np.ndarray, slice, slice], np.ndarray]
@@ -149,6 +150,8 @@ def blaming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from error
     except PermissionError as error:
         raise InputError(f"{path}: You may not read this file. Check its permissions.") from error
+    except UnicodeEncodeError as error:
+        raise InputError(f"{path}: {MISENCODED_PATH}") from error
     except (MemoryError, Warning):
         raise
     except Exception as error:  # On damaged bytes the libraries and their codecs raise nearly every type.
