@@ -66,11 +66,18 @@ def hudson(data: Path, work: Path) -> None:
     )
 
 
+def read_surfrad(data: Path, name: str) -> pd.DataFrame:
+    """Without the readings that were filled in from the satellite."""
+    table = pd.read_csv(data / "surfrad" / f"{name}_15min_qc.csv", parse_dates=["timestamp"])
+    filled = (table["zenith_angle"] < 90) & (table["measured_GHI"] == table["modeled_GHI"])
+    return table.assign(measured_GHI=table["measured_GHI"].mask(filled))
+
+
 def surfrad(data: Path, work: Path) -> None:
     for name, (lat, lon) in SURFRAD.items():
-        table = pd.read_csv(data / "surfrad" / f"{name}_15min_qc.csv", parse_dates=["timestamp"])
+        table = read_surfrad(data, name)
         times, raw, by_day = table["timestamp"], table["modeled_GHI"], table["zenith_angle"] < 85
-        truth = table["measured_GHI"].mask((table["zenith_angle"] < 90) & (table["measured_GHI"] == raw))
+        truth = table["measured_GHI"]
         withheld = (times - times[0]).dt.days // 7 % 2 == 1
         swr = irradiance_array(
             raw.to_numpy("f4")[:, None, None], times.to_numpy(), np.array([lat]), np.array([lon]), {}

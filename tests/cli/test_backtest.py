@@ -224,3 +224,16 @@ def test_another_commands_page_is_not_replaced(archive, tmp_path, capsys):
     assert main(command(archive, tmp_path)) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert (tmp_path / "index.html").read_text() == "mine"
+
+
+def test_a_dead_sensor_is_named_once_and_not_scored(archive, finished, days_run, tmp_path, capsys):
+    sound = pd.read_csv(archive / "log.csv")
+    pd.concat([sound, sound.assign(station="dead", ghi=0.0)]).to_csv(tmp_path / "log.csv", index=False)
+    out = tmp_path / "out"
+    for _ in ("the first run", "the resumed one"):
+        assert main(command(archive, out, "--stations", tmp_path / "log.csv")) == 0
+        said = capsys.readouterr().err
+        assert said.count("Station ") == said.count("'dead' has readings left out on 4 of 4 day(s)") == 1
+    assert days_run == DATES
+    assert "its sensor is stuck" in (out / "index.html").read_text(encoding="utf-8")
+    assert scores(out) == scores(finished)

@@ -88,6 +88,16 @@ def test_a_mean_is_compared_with_the_scan_that_it_spans(swr, tmp_path, labels, m
     assert sums["stations"]["place_crps"].item() == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_station_whose_clock_is_wrong_is_not_scored(tmp_path):
+    swr = sky(drifting(30, east=1, shape=(3, 3)))
+    cell = swr[:, 1, 1]
+    sound = Station("sound", float(cell.lat), float(cell.lon), swr["time"].to_numpy(), cell.to_numpy())
+    ahead = replace(sound, name="ahead", times=sound.times + 60 * MINUTE)
+    alone, together = (scored(swr, tmp_path, logs)["stations"] for logs in ([sound], [sound, ahead]))
+    assert together["count"].sum() == alone["count"].sum() > 0
+    np.testing.assert_array_equal(together["crps"], alone["crps"])
+
+
 def test_a_worker_of_another_version_is_refused(swr, tmp_path):
     with pytest.raises(InputError, match="Install the same version"):
         scored(swr, tmp_path, version="0.0.1")

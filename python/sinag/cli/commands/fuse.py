@@ -25,10 +25,10 @@ from sinag.cli.options.tables import add_station_arguments, log_format, open_ima
 from sinag.cli.result_folder import POSTERIOR, result_folder
 from sinag.data.images.files import FUSED
 from sinag.data.matching import Frames, Labels, Log
+from sinag.data.screening import Network, screen
 from sinag.data.stations import Station, read_stations
 from sinag.errors import InputError, warn
 from sinag.models.barcast.fusion import default_iterations, fuse
-from sinag.models.barcast.screening import Network, screen
 from sinag.outputs.figures.fusion import fusion_figure
 from sinag.outputs.figures.style import save_png
 from sinag.outputs.fused_file import write_fused

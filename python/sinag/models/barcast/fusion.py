@@ -10,10 +10,10 @@ import xarray as xr
 
 from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY
 from sinag.data.matching import Frames
+from sinag.data.screening import Network
 from sinag.errors import warn
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
-from sinag.models.barcast.screening import Network
 from sinag.models.chains import ShortChainWarning
 from sinag.progress import Progress
 

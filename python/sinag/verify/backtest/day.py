@@ -2,13 +2,14 @@
 
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from sinag.data.images.reading import open_irradiance
 from sinag.data.matching import Frames, Labels, Log
+from sinag.data.screening import judge
 from sinag.data.stations import Station
 from sinag.errors import InputError, SinagWarning
 from sinag.forecasting import resolve_model
@@ -28,6 +29,7 @@ class DayScores:
     date: str
     sums: dict[str, xr.Dataset]  # by what was scored against; empty if the day could not be read
     warnings: list[str]
+    station_faults: dict[str, str] = field(default_factory=dict)  # why readings were left out, by station
 
 
 def score_day(day: Day, grid: Grid, settings: Settings) -> DayScores:
@@ -45,9 +47,13 @@ def score_day(day: Day, grid: Grid, settings: Settings) -> DayScores:
                 hint = "" if "--skip-bad" in str(error) else " --skip-bad leaves such a day out."
                 raise InputError(f"{error}{hint}") from error
             return DayScores(day.date, {}, [f"Skipped {day.date}: {error}"])
-        sums = _replay(swr, day, settings)
+        truths, faults = {SATELLITE: Truth.of_images(swr)}, dict[str, str]()
+        if day.stations:
+            truths[STATIONS], faults = _readings(swr, day.stations, settings.station_labels)
+        models = {label: resolve_model(model) for label, model in settings.models.items()}
+        sums = dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True))
     ours = (str(warning.message) for warning in caught if issubclass(warning.category, SinagWarning))
-    return DayScores(day.date, sums, list(dict.fromkeys(ours)))
+    return DayScores(day.date, sums, list(dict.fromkeys(ours)), faults)
 
 
 def _read(day: Day, grid: Grid, settings: Settings) -> xr.DataArray:
@@ -60,19 +66,15 @@ def _read(day: Day, grid: Grid, settings: Settings) -> xr.DataArray:
     return swr.reindex(time=np.arange(day.first, day.last + grid.step, grid.step))
 
 
-def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> dict[str, xr.Dataset]:
-    models = {label: resolve_model(model) for label, model in settings.models.items()}
-    truths = {SATELLITE: Truth.of_images(swr)}
-    if day.stations:
-        truths[STATIONS] = _readings(swr, day.stations, settings.station_labels)
-    return dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True))
-
-
-def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> Truth:
-    frames, silence = Frames(swr, "instant"), np.full(len(swr), np.nan)
-    readings = [
-        Log(station, labels, frames).in_frames(station.ghi) if station.ghi.size else silence
-        for station in stations
-    ]
+def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> tuple[Truth, dict[str, str]]:
+    """The readings that can be trusted, and the fault of each station that has others."""
+    frames, observed, faults = Frames(swr, "instant"), np.full((len(swr), len(stations)), np.nan), {}
     cells = [station.cell(swr["lat"].to_numpy(), swr["lon"].to_numpy()) for station in stations]
-    return Truth(np.array(cells), np.transpose(readings))
+    for place, (station, cell) in enumerate(zip(stations, cells, strict=True)):
+        if station.ghi.size:
+            log = Log(station, labels, frames)
+            trusted, fault = judge(log, cell)
+            observed[:, place] = log.in_frames(np.where(trusted, station.ghi, np.nan))
+            if fault:
+                faults[station.name] = fault
+    return Truth(np.array(cells), observed), faults

@@ -41,12 +41,15 @@ class Journal:
             "settings": to_json(self._settings),
             "inputs": self._inputs[scores.date],
             "warnings": json.dumps(scores.warnings),
+            "station_faults": json.dumps(scores.station_faults),
         }
         write_netcdf(self._path(scores.date), KIND, {"/": xr.Dataset(attrs=attrs), **scores.sums})
 
     def read(self, date: str) -> DayScores:
         groups = self._groups(date)
-        return DayScores(date, groups, json.loads(groups.pop("/").attrs["warnings"]))
+        attrs = groups.pop("/").attrs
+        faults = json.loads(attrs.get("station_faults", "{}"))
+        return DayScores(date, groups, json.loads(attrs["warnings"]), faults)
 
     def _path(self, date: str) -> Path:
         return self._folder / f"{date}.nc"

@@ -1,5 +1,6 @@
 """A backtest from end to end: hand out the days, keep each as it finishes, and add them up."""
 
+from collections import defaultdict
 from functools import partial
 
 from sinag.errors import InputError, warn
@@ -33,9 +34,12 @@ def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], l
     """A summary for each thing that was scored against, and the workers' warnings, each once."""
     summaries: dict[str, Summary] = {}
     warnings: dict[str, None] = {}
+    faults: defaultdict[str, dict[str, str]] = defaultdict(dict)  # by station, and then by date
     for date in sorted(dates):  # always in one order, so that sums round alike
         scores = journal.read(date)
         warnings |= dict.fromkeys(scores.warnings)
+        for station, fault in scores.station_faults.items():
+            faults[station][date] = fault
         for truth, sums in scores.sums.items():
             if truth in summaries:
                 summaries[truth].add(sums)
@@ -47,8 +51,13 @@ def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], l
             "No forecast could be scored: that takes two scans in daylight before an issue time, and one "
             "after it. Give a longer period, or a smaller --every or --latency."
         )
+    about_stations = [
+        f"Station {station!r} has readings left out on {len(days)} of {len(dates)} day(s). "
+        f"On {min(days)}, {days[min(days)]}"
+        for station, days in faults.items()
+    ]
     if STATIONS in summaries and STATIONS not in scored:
-        warnings[
-            "--stations: no reading falls at a forecast's time. Check --station-labels and --timezone."
-        ] = None
-    return scored, list(warnings)
+        about_stations.append(
+            "--stations: no usable reading falls at a forecast's time. Check --station-labels and --timezone."
+        )
+    return scored, [*warnings, *about_stations]

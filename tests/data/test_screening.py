@@ -6,8 +6,8 @@ import pytest
 from sinag import SinagWarning, sun
 from sinag.data.himawari import seen_times
 from sinag.data.matching import Frames, Log
+from sinag.data.screening import screen
 from sinag.data.stations import Station
-from sinag.models.barcast.screening import screen
 from skies import drifting, sky
 
 MINUTE = np.timedelta64(1, "m")

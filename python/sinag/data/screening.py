@@ -92,22 +92,33 @@ def _no_overlap(frames: Frames) -> _UnfitError:
 
 
 def _believed_index(log: Log, cell: int) -> np.ndarray:
+    trusted, fault = judge(log, cell)
+    if not trusted.any():
+        raise _UnfitError(fault)
+    if fault:
+        warn(f"Station {log.station.name!r}: {fault}")
+    index = log.index(trusted)
+    if np.isnan(index).all():
+        raise _no_overlap(log.frames)
+    return index
+
+
+def judge(log: Log, cell: int) -> tuple[np.ndarray, str]:
+    """Which readings can be trusted; and, unless all can, the fault and the way out."""
     station = log.station
     by_day = np.isfinite(station.ghi) & (log.clear_sky > _DAYLIGHT)
-    if (stuck := _stuck(log, by_day)).any():
+    stuck, fault = _stuck(log, by_day), ""
+    if stuck.any():
         first = stuck.argmax()
         fault = (
             f"its sensor is stuck in {stuck.sum():,} of {by_day.sum():,} daylight readings, first at "
             f"{station.ghi[first]:g} W/m² from {format_time(station.times[first])}."
         )
-        if stuck.sum() > _MOST_STUCK_SHARE * by_day.sum():
-            raise _UnfitError(f"{fault} Delete those readings to use the rest.")
-        warn(f"Station {station.name!r}: {fault} Those readings are left out.")
-    _require_right_clock(log, cell)
-    index = log.index(~stuck)
-    if np.isnan(index).all():
-        raise _no_overlap(log.frames)
-    return index
+    if stuck.sum() > _MOST_STUCK_SHARE * by_day.sum():
+        return np.zeros_like(stuck), f"{fault} Delete those readings to use the rest."
+    if wrong_clock := _clock_fault(log, cell):
+        return np.zeros_like(stuck), f"{wrong_clock} Check its clock, --timezone and --station-labels."
+    return ~stuck, fault and f"{fault} Those readings are left out."
 
 
 def _stuck(log: Log, by_day: np.ndarray) -> np.ndarray:
@@ -121,17 +132,17 @@ def _stuck(log: Log, by_day: np.ndarray) -> np.ndarray:
     return stuck
 
 
-def _require_right_clock(log: Log, cell: int) -> None:
-    advice = "Check its clock, --timezone and --station-labels."
+def _clock_fault(log: Log, cell: int) -> str:
     if hours := _clock_error(log, cell):
-        raise _UnfitError(
+        return (
             f"its clock seems {abs(hours):g} h {'ahead' if hours > 0 else 'behind'}, since it matches the "
-            f"satellite far better when shifted by that. {advice}"
+            "satellite far better when shifted by that."
         )
     lit = log.station.ghi > TWILIGHT
     at_night = np.count_nonzero(lit & (log.clear_sky == 0))
     if too_many(at_night, lit.sum()):
-        raise _UnfitError(f"{at_night:,} of its readings show daylight where the sun is down. {advice}")
+        return f"{at_night:,} of its readings show daylight where the sun is down."
+    return ""
 
 
 def _clock_error(log: Log, cell: int) -> float:
