@@ -77,7 +77,7 @@ def score_table(model: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
         "crps": model["crps"].to_series(),
         "crps_persistence": baseline["crps"].to_series(),
         "crps_paper": PAPERS_SCORES["crps"],
-        "coverage_90": model["coverage"].to_series(),
+        "coverage": model["coverage"].to_series(),
     }
     return pd.DataFrame(columns, model.indexes["lead"].rename("lead_minutes"))
 

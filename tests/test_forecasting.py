@@ -27,6 +27,12 @@ def test_every_model_forecasts_through_the_night(model):
     assert (forecast[:, -1].mean("member") > 100).all()
 
 
+def test_a_forecast_that_is_all_night_says_so():
+    with pytest.warns(sinag.SinagWarning, match="The sun is down"):
+        forecast = sinag.nowcast(sky(np.zeros((4, 5, 5)), end="2026-04-07T14:00"), model="persistence")
+    assert not forecast.any()
+
+
 def test_persistence_keeps_each_cells_latest_clear_sky_index():
     past = sky([[[0.2, 0.4, np.nan]], [[0.9, np.nan, np.nan]]])
     index = index_of(sinag.nowcast(past, steps=6, members=2, model="persistence"), past)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sinag.data.clear_sky_index import sun_height_over
 from sinag.data.grid import as_irradiance, time_step
-from sinag.errors import InputError
+from sinag.errors import InputError, warn
 from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.flow.model import CloudFlow
 from sinag.models.forecast import (
@@ -65,6 +65,19 @@ def nowcast(
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """
+    forecast = forecast_at_any_hour(swr, steps, members, seed, model)
+    if not sun_height_over(forecast, forecast["time"].to_numpy()).any():
+        warn(
+            "The sun is down throughout, so the forecast is all 0. It starts from the last time of `swr`, "
+            "in UTC. To start earlier, give open_irradiance an `end`."
+        )
+    return forecast
+
+
+def forecast_at_any_hour(
+    swr: xr.DataArray, steps: int, members: int, seed: int | None, model: Forecaster | PathLike
+) -> xr.DataArray:
+    """`nowcast` for callers that go through whole days, to whom the night is no surprise."""
     forecaster, seed, past = resolve_model(model), checked_seed(seed), as_irradiance(swr)
     check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
     times = valid_times(past, time_step(past), steps)

@@ -145,16 +145,20 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
     return str(groups["/"].attrs["sinag_kind"]), groups
 
 
+def root_attributes(path: Path) -> dict[str, Any]:
+    """Those of a NetCDF file, and none of any other."""
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as root:
+            return dict(root.attrs)
+    except (OSError, ValueError):
+        return {}
+
+
 def require_kind(path: Path, kind: str) -> None:
     """Refuse to go on with, or to replace, a file that holds anything else."""
     if not _usable(path).exists():
         return
-    try:
-        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as root:
-            found = root.attrs.get("sinag_kind")
-    except (OSError, ValueError):
-        found = None
-    if found != kind:
+    if (found := root_attributes(path).get("sinag_kind")) != kind:
         holds = f"Sinag's {found}, and no {kind}" if found else f"no readable {kind}"
         raise InputError(f"{path}: it holds {holds}. Choose another path, or move it away.")
 

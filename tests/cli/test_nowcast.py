@@ -38,7 +38,7 @@ def test_the_files_hold_the_librarys_forecast_from_the_scans_up_to_the_issue_tim
 def test_night_is_exactly_zero_and_is_said_to_be(command, capsys):
     assert main([*command, "--sites", "plants.csv"]) == 0
     said = capsys.readouterr().err
-    assert "The sun is down" in said
+    assert said.count("The sun is down") == 1
     assert "2 sites, with 500 kW DC in all, on fixed mounts. 1 without a capacity" in said
     figures = pd.read_csv("out/sites.csv").filter(regex="ghi|power|drop")
     assert figures.abs().max().tolist() == [0] * 9
@@ -110,3 +110,14 @@ def test_with_no_path_every_file_says_that_it_is_synthetic(tmp_path, capsys):
     table = pd.read_csv(tmp_path / "sites.csv")
     assert set(table["source"]) == {"synthetic"}
     assert (table["power_kw_p50"] > 0).all()
+
+
+def test_the_synthetic_scene_replaces_only_another(command, tmp_path, capsys):
+    demo = ["nowcast", "--out", "out", "--bbox", "124,7,124.3,7.3", "--steps", "2"]
+    assert main(demo) == main(demo) == 0
+    xr.load_dataarray("scene.nc").drop_attrs(deep=False).to_netcdf("unlabelled.nc")
+    assert main(["nowcast", "unlabelled.nc", *command[2:], "--sites", "plants.csv"]) == 0
+    before = {file: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    assert main(demo) == 2
+    assert "No PATH was given, and the synthetic scene would replace" in capsys.readouterr().err
+    assert {file: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before

@@ -22,7 +22,7 @@ def archive(tmp_path_factory):
 
 def test_training_learns_the_archive_and_reports_on_days_held_out(archive, tmp_path, capsys):
     assert main(["train", str(archive), "--model", "flow", "--out", str(tmp_path / "model.nc")]) == 0
-    assert "1 held-out days, 2026-04-04 to 2026-04-04" in capsys.readouterr().out
+    assert "1 held-out day(s), 2026-04-04 to 2026-04-04" in capsys.readouterr().out
 
     model, last_day = sinag.load(tmp_path / "model.nc"), sinag.open_irradiance(archive, start="2026-04-04")
     assert model._training_days(last_day) == {"2026-04-01", "2026-04-02", "2026-04-03"}

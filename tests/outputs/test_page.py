@@ -115,6 +115,7 @@ def test_the_headline_follows_the_viewers_clock_until_the_forecast_runs_out(brow
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The sun is down")
 def test_hundreds_of_sites_at_night_fit_a_narrow_screen_and_can_be_searched(browse):
     sites = [Site(f"Plant {n} {'x' * 60}", 7 + n / 300, 124.5, 50) for n in range(300)]
     probe = """

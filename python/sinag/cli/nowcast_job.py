@@ -10,7 +10,7 @@ import xarray as xr
 
 from sinag.cli.sites_file import SitesFile
 from sinag.data.sites import Site, locate
-from sinag.forecasting import nowcast, resolve_model
+from sinag.forecasting import forecast_at_any_hour, resolve_model
 from sinag.models.forecast import Forecaster
 from sinag.outputs.nowcast_folder import publish_nowcast, require_replaceable
 
@@ -39,5 +39,5 @@ class NowcastJob:
     def renew(self, past: xr.DataArray) -> list[Path]:
         """Forecast from the last frame of `past`, and replace the files in the folder."""
         locate(self.sites, past)  # a site off the grid is better refused before the forecast than after
-        forecast = nowcast(past, self.steps, self.members, self.seed, self.model)
+        forecast = forecast_at_any_hour(past, self.steps, self.members, self.seed, self.model)
         return publish_nowcast(self.folder, past, forecast, self.sites, zone=self.zone, drop=self.drop)

@@ -12,7 +12,7 @@ from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
 from sinag.data.grid import step_minutes, time_step
 from sinag.data.images.recent import HISTORY
 from sinag.data.times import EPOCH
-from sinag.forecasting import nowcast
+from sinag.forecasting import forecast_at_any_hour
 from sinag.models.forecast import DEFAULT_MEMBERS, Forecaster
 from sinag.progress import Progress
 from sinag.verify.sums import Sums
@@ -112,7 +112,7 @@ def _forecast(day: xr.DataArray, issue: int, model: Forecaster, issuing: Issuing
     newest, remembered = issue - delay, max(1, int(HISTORY // time_step(day)))
     past = day[max(0, newest - remembered) : newest + 1]
     seed = issue_seed(issuing.seed, day["time"].to_numpy()[issue])
-    members = nowcast(past, delay + issuing.steps, issuing.members, seed, model).to_numpy()
+    members = forecast_at_any_hour(past, delay + issuing.steps, issuing.members, seed, model).to_numpy()
     for lead in range(min(issuing.steps, len(day) - 1 - issue)):
         yield members[:, delay + lead].reshape(issuing.members, -1)
 

@@ -11,6 +11,7 @@ examples:
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,7 @@ from sinag.cli.options.runs import add_out
 from sinag.cli.options.tables import add_date_order, open_images_or_log
 from sinag.data.box import as_box
 from sinag.data.clear_sky_index import sun_height_over
+from sinag.data.conventions import is_synthetic
 from sinag.data.grid import latest_scan, time_step
 from sinag.data.images.recent import read_recent, until
 from sinag.data.site_series import is_log
@@ -33,6 +35,8 @@ from sinag.data.synthetic import MINDANAO, synthetic_scene
 from sinag.data.times import format_time, to_utc
 from sinag.errors import InputError, warn
 from sinag.models.forecast import valid_times
+from sinag.outputs.nowcast_folder import FORECAST
+from sinag.storage import root_attributes
 
 _DEMO_NOON_AT_GREENWICH = np.datetime64("2025-04-04T12:00", "ns")
 _DEMO_HISTORY = np.timedelta64(2, "h")
@@ -65,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
             args.paths, args.bbox, start, end, at=at, variable=args.variable, skip_bad=args.skip_bad
         )
     else:
+        _require_no_real_forecast(job.folder)
         past = _demo_scene(args, start, end if at is None else at)
         job = replace(job, sites=job.sites or synthetic_sites(past))
 
@@ -77,6 +82,15 @@ def run(args: argparse.Namespace) -> None:
         warn("The sun is down throughout, so the forecast is all 0. Check --at and --timezone.")
     say(f"Forecast issued at {format_time(issued, job.zone)}, up to {format_time(times[-1], job.zone)}.")
     say(f"Wrote {', '.join(file.name for file in files)} in {job.folder}")
+
+
+def _require_no_real_forecast(folder: Path) -> None:
+    earlier = folder / FORECAST
+    if earlier.exists() and not is_synthetic(root_attributes(earlier)):
+        raise InputError(
+            f"No PATH was given, and the synthetic scene would replace {earlier}, which is not synthetic. "
+            "Name the images to forecast from, or choose another --out."
+        )
 
 
 def _demo_scene(

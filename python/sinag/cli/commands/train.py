@@ -101,7 +101,7 @@ def _report(models: dict[str, Forecaster], days: dict[str, xr.DataArray], seed: 
         return
     table = skill["crps"].unstack("model")[list(models)]
     table["trained, in 90% interval"] = skill.loc["trained", "coverage"]
-    say(f"\nCRPS in W/m² (lower is better) on {len(days)} held-out days, {min(days)} to {max(days)}:\n")
+    say(f"\nCRPS in W/m² (lower is better) on {len(days)} held-out day(s), {min(days)} to {max(days)}:\n")
     say(
         format_table(
             table.rename(index="+{:g} min".format).rename_axis("lead"), [".1f"] * len(models) + [".0%"]
@@ -110,6 +110,11 @@ def _report(models: dict[str, Forecaster], days: dict[str, xr.DataArray], seed: 
     errors = table[list(models)].mean()
     if (best := errors.idxmin()) != "trained":
         say(f"\nOn these days {best} did better than the trained model, on average over these leads.")
-    for name, model in models.items():
-        if seen := model._training_days(first) & set(days):
-            say(f"\n{name} had already learned from {len(seen)} of these days, which flatters it.")
+    flattered = {
+        name: seen for name, model in models.items() if (seen := model._training_days(first) & set(days))
+    }
+    if flattered:
+        say(
+            f"\nThe built-in weights were learned from {max(map(len, flattered.values()))} of these days, "
+            f"which flatters: {', '.join(flattered)}."
+        )
