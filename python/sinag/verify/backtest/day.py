@@ -47,11 +47,7 @@ def score_day(day: Day, grid: Grid, settings: Settings) -> DayScores:
                 hint = "" if "--skip-bad" in str(error) else " --skip-bad leaves such a day out."
                 raise InputError(f"{error}{hint}") from error
             return DayScores(day.date, {}, [f"Skipped {day.date}: {error}"])
-        truths, faults = {SATELLITE: Truth.of_images(swr)}, dict[str, str]()
-        if day.stations:
-            truths[STATIONS], faults = _readings(swr, day.stations, settings.station_labels)
-        models = {label: resolve_model(model) for label, model in settings.models.items()}
-        sums = dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True))
+        sums, faults = _replay(swr, day, settings)
     ours = (str(warning.message) for warning in caught if issubclass(warning.category, SinagWarning))
     return DayScores(day.date, sums, list(dict.fromkeys(ours)), faults)
 
@@ -64,6 +60,16 @@ def _read(day: Day, grid: Grid, settings: Settings) -> xr.DataArray:
         raise InputError(f"The files of {day.date} cover only a part of the region. Narrow --bbox.")
     # A day that lacks every other scan would otherwise have a step of its own.
     return swr.reindex(time=np.arange(day.first, day.last + grid.step, grid.step))
+
+
+def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> tuple[dict[str, xr.Dataset], dict[str, str]]:
+    """The sums against each truth, and the stations' faults."""
+    models = {label: resolve_model(model) for label, model in settings.models.items()}
+    truths = {SATELLITE: Truth.of_images(swr)}
+    faults: dict[str, str] = {}
+    if day.stations:
+        truths[STATIONS], faults = _readings(swr, day.stations, settings.station_labels)
+    return dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True)), faults
 
 
 def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> tuple[Truth, dict[str, str]]:
