@@ -1,5 +1,8 @@
 # Dense answers from the equations of Lacubtan et al. (2025), and examples to hold against them.
 
+# Statistics has to be downloaded on Julia 1.11 and later, and these tests must run offline.
+mean(values) = sum(values) / length(values)
+
 "Values in (−1, 1) that look unrelated, and are the same in every version of Julia."
 scattered(dims...) = reshape([sin(i^2 + 0.5) for i in 1:prod(dims)], dims)
 
@@ -62,7 +65,7 @@ function worst_error(draw, count, centre, covariance)
     excess = white * white' / count - I
     excess[diagind(excess)] /= sqrt(2)
     total = abs(tr(excess)) / sqrt(length(centre))
-    return sqrt(count) * max(maximum(abs, mean(white; dims = 2)), maximum(abs, excess), total)
+    return sqrt(count) * max(maximum(abs, sum(white; dims = 2) / count), maximum(abs, excess), total)
 end
 
 "Every mode of the frames, each of weight ½, and the unitary matrix that transforms a frame."

@@ -1,5 +1,5 @@
 using Test, EnKSCore
-using LinearAlgebra, Statistics
+using LinearAlgebra
 
 include("oracles.jl")
 
