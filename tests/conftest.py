@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # Tests use the official Julia if `sinag setup` has installed it, but download it only on request.
 if os.environ.get("SINAG_ENGINE") != "juliacall" and not os.environ.get("SINAG_JULIA_SOURCE"):
-    os.environ["SINAG_JULIA_SOURCE"] = "debian"
+    os.environ["SINAG_JULIA_SOURCE"] = "conda-forge"
 
 # A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C would then wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)

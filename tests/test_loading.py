@@ -8,7 +8,7 @@ import xarray as xr
 import oracles
 import sinag
 from sinag import storage
-from sinag.engine.numpy_engine import NumpyEngine
+from sinag.engine.selection import NumpyEngine
 
 pytestmark = pytest.mark.filterwarnings("ignore:The chain is too short")
 

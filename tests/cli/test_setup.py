@@ -1,23 +1,26 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from sinag.cli.main import main
-from sinag.engine import official, selection
+from sinag.engine import installation, selection
 from sinag.errors import EngineError
 
 
 @pytest.fixture
 def unreachable_julia(monkeypatch, tmp_path):
-    for variable in ("SINAG_ENGINE", "SINAG_JULIA", "SINAG_JULIA_SOURCE"):
-        monkeypatch.delenv(variable, raising=False)
+    for variable in list(os.environ):
+        if variable.startswith(("SINAG_", "PYTHON_JULIA")):
+            monkeypatch.delenv(variable)
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("SINAG_CACHE", str(tmp_path))
     monkeypatch.setattr(selection, "_engines", {})
-    monkeypatch.setattr(official, "installed_julia", lambda: None)
-    monkeypatch.setattr(official, "INSTALLER", "raise SystemExit('no route to the server')")
+    monkeypatch.setattr(installation, "_juliapkgs_julia", lambda: None)
+    monkeypatch.setattr(installation, "JULIACALL_TRIAL", "raise SystemExit('no route to the server')")
+    monkeypatch.setattr(installation, "CHANNEL", (tmp_path / "channel").as_uri())
 
 
 def test_setup_says_which_julia_is_in_use(julia_engine, tmp_path):
@@ -29,12 +32,20 @@ def test_setup_says_which_julia_is_in_use(julia_engine, tmp_path):
 
 def test_setup_tries_again_and_fails_if_only_numpy_is_left(unreachable_julia, monkeypatch, capsys):
     with pytest.raises(EngineError, match="no route"):
-        official.install_julia()
-    monkeypatch.setattr(official, "INSTALLER", "raise SystemExit('a second failure')")
+        installation.prepare_juliacall()
+    monkeypatch.setattr(installation, "JULIACALL_TRIAL", "raise SystemExit('a second failure')")
     assert main(["setup"]) == 1
     printed = capsys.readouterr()
     assert printed.out.startswith("Engine numpy")
     assert "a second failure" in printed.err
+
+
+def test_setup_says_calmly_why_julia_runs_as_a_child(unreachable_julia, monkeypatch, capsys):
+    monkeypatch.setattr(selection, "start_child", lambda: SimpleNamespace(name="julia", description="Julia"))
+    assert main(["setup"]) == 0
+    notes = capsys.readouterr().err
+    assert "no route to the server" in notes
+    assert "warning" not in notes
 
 
 @pytest.mark.parametrize(("engine_name", "exit_code"), [("numpy", 0), ("julia", 1), ("fortran", 2)])

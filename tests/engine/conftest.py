@@ -6,9 +6,9 @@ from unittest import mock
 
 import pytest
 
-from sinag.engine import official, selection
-from sinag.engine.discovery import find_julia
-from sinag.engine.places import ENKSCORE
+from sinag.engine import installation, selection
+from sinag.engine.installation import find_julia
+from sinag.engine.settings import ENKSCORE
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +29,7 @@ def probe_package(tmp_path_factory):
 
 @pytest.fixture
 def bare_machine(monkeypatch, tmp_path):
-    """No settings, no Julia, no apt, an empty cache, and an official download that fails.
+    """No settings, no Julia, an empty cache, and downloads that fail.
 
     The value puts a shell script on PATH under a given name.
     """
@@ -38,8 +38,9 @@ def bare_machine(monkeypatch, tmp_path):
     for tool in ("mkdir", "chmod", "sleep"):
         (programs / tool).symlink_to(shutil.which(tool))
     monkeypatch.setattr(selection, "_engines", {})
-    monkeypatch.setattr(official, "installed_julia", lambda: None)
-    monkeypatch.setattr(official, "INSTALLER", "raise SystemExit('no route to the server')")
+    monkeypatch.setattr(installation, "_juliapkgs_julia", lambda: None)
+    monkeypatch.setattr(installation, "JULIACALL_TRIAL", "raise SystemExit('no route to the server')")
+    monkeypatch.setattr(installation, "CHANNEL", (tmp_path / "channel").as_uri())
     monkeypatch.setitem(sys.modules, "juliacall", None)
 
     def add_program(name, script):

@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from sinag.cli.console import run_command
-from sinag.engine.discovery import find_julia
-from sinag.engine.places import ENKSCORE
+from sinag.engine.installation import find_julia
+from sinag.engine.settings import ENKSCORE
 
 # Given no registry at all, Pkg would try to download one.
 EMPTY_REGISTRY = """
@@ -28,14 +28,15 @@ def run_pkg_tests() -> int:
         registry = depot / "registries" / "Empty"
         registry.mkdir(parents=True)
         (registry / "Registry.toml").write_text(EMPTY_REGISTRY)
-        environment = julia.environment() | {
+        environment = os.environ | {
             # The empty last entry keeps the depots that hold Julia's compiled standard library.
             "JULIA_DEPOT_PATH": f"{depot}{os.pathsep}",
+            "JULIA_LOAD_PATH": f"@{os.pathsep}@stdlib",
             "JULIA_NUM_THREADS": "2",
             "JULIA_PKG_OFFLINE": "true",
             "JULIA_PKG_SERVER": "",
         }
-        command = [julia.path, "--startup-file=no", f"--project={project}", "-e", PROGRAM, ENKSCORE]
+        command = [julia, "--startup-file=no", f"--project={project}", "-e", PROGRAM, ENKSCORE]
         return subprocess.call(command, env=environment)
 
 

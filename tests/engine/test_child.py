@@ -14,8 +14,7 @@ import psutil
 import pytest
 
 from sinag import EngineError
-from sinag.engine import child, shared_memory
-from sinag.engine.binary import JuliaBinary
+from sinag.engine import child
 from sinag.engine.child import ChildEngine
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the julia engine needs Linux or macOS")
@@ -94,7 +93,7 @@ def test_numbers_arrive_exactly(probe):
 
 
 def test_shared_memory_grows_and_shrinks_with_the_calls(probe, monkeypatch):
-    monkeypatch.setattr(shared_memory, "_MOST_BYTES_KEPT", 4_000_000)
+    monkeypatch.setattr(child, "_MOST_BYTES_KEPT", 4_000_000)
     for size in (3, 100_001, 0, 1_000_000, 3, 1_000_000):
         np.testing.assert_array_equal(add(probe, np.ones(size), np.arange(size)), np.arange(size) + 1)
 
@@ -179,10 +178,10 @@ def test_ctrl_c_stops_a_kernel_and_the_engine_works_afterwards(spinning_parent):
 def test_a_failed_start_quotes_julia(bare_machine):
     julia = bare_machine("julia", "echo 'ERROR: no system image'; echo Stacktrace; exit 1")
     with pytest.raises(EngineError, match=r"exit code 1 \(ERROR: no system image\) while loading"):
-        ChildEngine(JuliaBinary(julia), 1)
+        ChildEngine(julia, 1)
 
 
 def test_a_start_that_hangs_is_given_up(bare_machine, monkeypatch):
     monkeypatch.setattr(child, "START_SECONDS", 0.05)
     with pytest.raises(EngineError, match="did not load EnKSCore"):
-        ChildEngine(JuliaBinary(bare_machine("julia", "sleep 600")), 1)
+        ChildEngine(bare_machine("julia", "sleep 600"), 1)

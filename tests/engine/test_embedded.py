@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,7 +13,22 @@ import numpy as np
 import pytest
 
 from sinag import EngineError
-from sinag.engine import get_engine, official
+from sinag.engine import get_engine, installation, selection
+
+# Like Julia, it takes the signals over as it is imported.
+JULIACALL_THAT_TAKES_SIGNALS = """
+import ctypes, signal, types
+
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT])
+for number in (signal.SIGINT, signal.SIGTERM):
+    ctypes.CDLL(None).signal(number, ctypes.c_void_p(int(signal.SIG_IGN)))
+
+def execute(request, base_address):
+    signal.raise_signal(getattr(signal, request))
+
+JuliaError = RuntimeError
+Main = types.SimpleNamespace(seval={"EnKSCore.execute": execute}.get)
+"""
 
 
 class JuliaError(Exception):
@@ -41,8 +58,8 @@ def juliacall(bare_machine, monkeypatch):
 
     module.Main = SimpleNamespace(seval=seval)
     monkeypatch.setitem(sys.modules, "juliacall", module)
-    monkeypatch.setattr(official, "installed_julia", lambda: Path("julia"))
-    monkeypatch.setattr(official, "INSTALLER", "pass")
+    monkeypatch.setattr(installation, "_juliapkgs_julia", lambda: Path("julia"))
+    monkeypatch.setattr(installation, "JULIACALL_TRIAL", "pass")
     return module
 
 
@@ -73,6 +90,56 @@ def test_a_call_from_another_thread_is_refused(juliacall):
     with ThreadPoolExecutor(1) as pool, pytest.raises(EngineError, match="SINAG_ENGINE=julia"):
         pool.submit(engine.run, "fill", [np.zeros(1)], [], []).result()
     assert not juliacall.requests
+
+
+@pytest.mark.parametrize("forced", ["", "juliacall"])
+@pytest.mark.parametrize("main_thread_is_first", [True, False])
+def test_a_worker_thread_gets_the_child(juliacall, monkeypatch, forced, main_thread_is_first):
+    os.environ["SINAG_ENGINE"] = forced
+    monkeypatch.setattr(selection, "start_child", lambda: SimpleNamespace(name="julia"))
+    if main_thread_is_first:
+        assert get_engine().name == "juliacall"
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(get_engine).result().name == "julia"
+    assert bool(juliacall.evaluated) == main_thread_is_first
+    if main_thread_is_first:
+        assert get_engine().name == "juliacall"
+
+
+def test_a_worker_thread_cannot_start_juliacall(juliacall):
+    with ThreadPoolExecutor(1) as pool, pytest.raises(EngineError, match="only in the main thread"):
+        pool.submit(get_engine, "juliacall").result()
+    assert not juliacall.evaluated
+
+
+@pytest.fixture
+def run_after_start(bare_machine, tmp_path):
+    """Runs a statement as a command would, in a new Python whose juliacall takes the signals."""
+    (tmp_path / "juliacall.py").write_text(JULIACALL_THAT_TAKES_SIGNALS)
+    os.environ.update(PYTHON_JULIACALL_PROJECT=str(tmp_path), SINAG_ENGINE="juliacall")
+
+    def run(statement):
+        program = (
+            "import subprocess, sys; from sinag.cli.console import run_command; "
+            f"from sinag.engine import get_engine; engine = get_engine(); {statement}"
+        )
+        return subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+
+    return run
+
+
+def test_ctrl_c_in_a_kernel_exits_with_130_and_one_line(run_after_start):
+    ended = run_after_start("sys.exit(run_command(lambda: engine.run('SIGINT', [], [], [])))")
+    assert (ended.returncode, ended.stderr) == (130, "Stopped.\n")
+
+
+def test_sigterm_still_ends_python(run_after_start):
+    assert run_after_start("engine.run('SIGTERM', [], [], [])").returncode == -signal.SIGTERM
+
+
+def test_later_subprocesses_inherit_no_blocked_signals(run_after_start):
+    report = "import signal; print(signal.pthread_sigmask(signal.SIG_BLOCK, []))"
+    assert run_after_start(f"subprocess.run([sys.executable, '-c', {report!r}])").stdout == "set()\n"
 
 
 def test_a_failed_import_is_an_engine_error(juliacall, monkeypatch):

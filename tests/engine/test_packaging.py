@@ -17,16 +17,16 @@ ROOT = Path(__file__).resolve().parents[2]
 
 ASK_JULIAPKG = """
 import json
-from sinag.engine import official, places
+from sinag.engine import installation, settings
 
-with official.juliapkg_configured():
+with installation.juliapkg_configured():
     from juliapkg.compat import Version
     from juliapkg.deps import find_requirements
     julia, packages = find_requirements()
 print(json.dumps({
     "versions": [version for version in ("1.9.4", "1.10.10", "1.11.7") if Version.parse(version) in julia],
     "package": next(package.dict() for package in packages if package.name == "EnKSCore"),
-    "child's sources": str(places.ENKSCORE),
+    "child's sources": str(settings.ENKSCORE),
 }))
 """
 

@@ -1,6 +1,7 @@
 """The order of fall-back, and the settings that change it."""
 
 import os
+import re
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -8,8 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from sinag import EngineError, InputError, SinagWarning
-from sinag.engine import debian, get_engine, selection, start_child
-from sinag.engine.binary import JuliaBinary
+from sinag.engine import get_engine, installation, selection, start_child
 
 pytestmark = pytest.mark.filterwarnings("error::sinag.SinagWarning")
 
@@ -21,14 +21,14 @@ def children_that_only_record(bare_machine, monkeypatch):
     monkeypatch.setattr(
         selection,
         "ChildEngine",
-        lambda julia, threads: SimpleNamespace(name="julia", path=julia.path, threads=threads),
+        lambda julia, threads: SimpleNamespace(name="julia", path=julia, threads=threads),
     )
 
 
 @pytest.fixture
-def debians_julia(bare_machine, monkeypatch):
-    path = bare_machine("debian-julia", RECENT)
-    monkeypatch.setattr(debian, "install_julia", lambda: JuliaBinary(path))
+def conda_forges_julia(bare_machine, monkeypatch):
+    path = bare_machine("downloaded", RECENT)
+    monkeypatch.setattr(installation, "_get_from_conda_forge", lambda: path)
     return path
 
 
@@ -37,22 +37,18 @@ def test_importing_starts_no_julia():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
-def test_debian_follows_a_failed_official_attempt_and_is_chosen_once(debians_julia):
-    with pytest.warns(SinagWarning, match=r"child process.*no route to the server") as warnings:
-        engine = get_engine()
-    assert engine.path == debians_julia
-    assert len(warnings) == 1
+def test_the_child_follows_a_failed_juliacall_without_a_warning_and_is_chosen_once(conda_forges_julia):
+    engine = get_engine()
+    assert "no route to the server" in installation.trial_failure()
+    assert engine.path == conda_forges_julia
     assert get_engine() is engine is get_engine("julia")
 
 
-def test_numpy_comes_last_and_every_step_is_announced_in_a_line():
+def test_numpy_comes_last_and_is_announced_in_a_line_with_every_reason():
     with pytest.warns(SinagWarning) as warnings:
         assert get_engine().name == "numpy"
-    to_child, to_numpy = (str(warning.message) for warning in warnings)
-    assert "juliacall cannot start" in to_child
-    assert "NumPy" in to_numpy
-    assert "needs a Debian system" in to_numpy
-    assert "\n" not in to_child + to_numpy
+    (line,) = (str(warning.message) for warning in warnings)
+    assert re.fullmatch("Computing in NumPy.*juliacall.*no route to the server.*conda-forge.*", line)
 
 
 def test_forced_numpy_is_announced_too():
@@ -68,23 +64,16 @@ def test_a_forced_engine_has_no_fall_back(name):
         get_engine()
 
 
-@pytest.mark.parametrize(("version", "is_used"), [("1.5.0", True), ("1.12.0-rc1", True), ("1.4.2", False)])
-def test_a_julia_on_path_saves_a_download_if_new_enough(bare_machine, debians_julia, version, is_used):
-    os.environ["SINAG_JULIA_SOURCE"] = "debian"
-    on_path = bare_machine("julia", f"echo julia version {version}")
-    assert get_engine().path == (on_path if is_used else debians_julia)
-
-
-def test_the_official_source_rules_out_debian(debians_julia):
-    os.environ["SINAG_JULIA_SOURCE"] = "official"
-    with pytest.raises(EngineError, match="no route to the server"):
-        get_engine("julia")
-
-
 def test_a_named_julia_comes_before_all_others(bare_machine):
     bare_machine("julia", RECENT)
     named = bare_machine("my julia", RECENT)
     os.environ["SINAG_JULIA"] = str(named)
+    assert get_engine().path == named
+
+
+def test_juliapkgs_named_julia_runs_as_the_child_if_it_cannot_be_embedded(bare_machine, conda_forges_julia):
+    named = bare_machine("my julia", RECENT)
+    os.environ["PYTHON_JULIAPKG_EXE"] = str(named)
     assert get_engine().path == named
 
 

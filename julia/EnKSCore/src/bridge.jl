@@ -3,7 +3,7 @@
 #     propagate f4:2x3x4@0 f8:2@128 bool:true int:7 float:0.5
 #
 # An array is written `element:shape@offset`, with its shape in NumPy's order and its offset in
-# bytes. The other side of this format is `sinag/engine/request.py`.
+# bytes. The other side of this format is `encode_request` in `sinag/engine/base.py`.
 
 import Mmap
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 Number = bool | int | float
+Arrays = Sequence[np.ndarray]
 
 _ELEMENT_TYPES = (np.dtype(np.float32), np.dtype(np.float64))
 
@@ -17,13 +18,7 @@ class Engine(ABC):
     name: ClassVar[str]
     description: str
 
-    def run(
-        self,
-        kernel: str,
-        outputs: Sequence[np.ndarray],
-        inputs: Sequence[np.ndarray],
-        numbers: Sequence[Number],
-    ) -> None:
+    def run(self, kernel: str, outputs: Arrays, inputs: Arrays, numbers: Sequence[Number]) -> None:
         """Call `kernel(*outputs, *inputs, *numbers)`, which fills the outputs in place.
 
         Arrays are C-contiguous float32 or float64, and no output overlaps another array. The
@@ -35,20 +30,14 @@ class Engine(ABC):
         self._run(kernel, outputs, inputs, [_plain_number(kernel, number) for number in numbers])
 
     @abstractmethod
-    def _run(
-        self,
-        kernel: str,
-        outputs: Sequence[np.ndarray],
-        inputs: Sequence[np.ndarray],
-        numbers: Sequence[Number],
-    ) -> None:
+    def _run(self, kernel: str, outputs: Arrays, inputs: Arrays, numbers: Sequence[Number]) -> None:
         """Run a call whose arguments have been checked."""
 
     def __repr__(self) -> str:
         return f"<{self.name} engine: {self.description}>"
 
 
-def _check_arrays(kernel: str, outputs: Sequence[np.ndarray], inputs: Sequence[np.ndarray]) -> None:
+def _check_arrays(kernel: str, outputs: Arrays, inputs: Arrays) -> None:
     # Julia is handed bare addresses, so a slip here would corrupt memory where it should raise.
     arrays = [*outputs, *inputs]
     for index, array in enumerate(arrays):
@@ -70,3 +59,18 @@ def _plain_number(kernel: str, number: object) -> Number:
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
         raise ValueError(f"{kernel}: {value} does not fit a 64-bit integer.")
     return value
+
+
+def encode_request(kernel: str, arrays: Arrays, offsets: Sequence[int], numbers: Sequence[Number]) -> str:
+    """The line that `bridge.jl` reads, such as `propagate f4:2x3@0 f8:2@64 bool:true int:7 float:0.5`."""
+    words = [kernel]
+    for array, offset in zip(arrays, offsets, strict=True):
+        words.append(f"f{array.itemsize}:{'x'.join(map(str, array.shape))}@{offset}")
+    for number in numbers:
+        kind = next(kind for kind in (bool, int, float) if isinstance(number, kind))
+        words.append(f"{kind.__name__}:{kind(number)}".lower())
+    return " ".join(words)
+
+
+def describe_julia(version: str, threads: int, place: str) -> str:
+    return f"Julia {version}, {threads} thread{'s' * (threads != 1)}, {place}"

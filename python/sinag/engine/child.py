@@ -1,26 +1,30 @@
-"""The `julia` engine: any Julia from 1.5 on, as a long-lived child process."""
+"""The `julia` engine: a long-lived child process, to which arrays pass through shared memory."""
 
+import itertools
+import mmap
 import os
-import select
 import socket
+import subprocess
+import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 import numpy as np
-from filelock import FileLock
 
-from sinag.engine.base import Engine, Number
-from sinag.engine.binary import JuliaBinary
-from sinag.engine.places import ENKSCORE, cache_folder
-from sinag.engine.processes import TetheredProcess, describe_exit
-from sinag.engine.request import encode_request
-from sinag.engine.shared_memory import SharedMemory
+from sinag.engine.base import Arrays, Engine, Number, describe_julia, encode_request
+from sinag.engine.processes import describe_exit, tethered
+from sinag.engine.settings import ENKSCORE, cache_entry
 from sinag.errors import EngineError
 
 START_SECONDS = 600
+
+_ALIGNMENT = 64  # a cache line, and the widest vector register
+_LEAST_BYTES = 1 << 20
+_MOST_BYTES_KEPT = 1 << 28
 
 # With the folder that holds the package on the load path, Julia needs no manifest and writes
 # nothing beside the sources. Paths come as arguments, which need no quoting.
@@ -37,19 +41,24 @@ class ChildEngine(Engine):
 
     name = "julia"
 
-    def __init__(self, julia: JuliaBinary, threads: int, package: Path = ENKSCORE) -> None:
+    def __init__(self, julia: Path, threads: int, package: Path = ENKSCORE) -> None:
         if os.name != "posix":
             raise EngineError("The julia engine needs Linux or macOS. On Windows, use juliacall.")
-        self._launch = (julia, threads, package)
+        self._julia = julia
+        # Julia would settle for files that a wrapper had compiled for a lesser processor.
+        depot = cache_entry("depot", str(julia))
+        # The project is not on the load path, but it gives each copy of the sources its own compiled file.
+        options = ["--startup-file=no", "--color=no", f"--threads={threads}", f"--project={package}"]
+        self._command = [str(julia), *options, "-e", _PROGRAM, str(depot), str(package.parent)]
         self._one_call_at_a_time = threading.Lock()
         self._start()
 
     @property
     def pid(self) -> int:
-        return self._server.process.pid
+        return self._process.pid
 
     def close(self) -> None:
-        self._stop_server()
+        self._stop()
 
     def __enter__(self) -> Self:
         return self
@@ -58,101 +67,77 @@ class ChildEngine(Engine):
         self.close()
 
     def _start(self) -> None:
-        self._server = server = _Server(*self._launch)
-        self._stop_server = weakref.finalize(self, server.stop)
-        self.description = (
-            f"Julia {server.version}, {server.threads} thread{'s' * (server.threads != 1)}, "
-            f"in a child process ({self._launch[0].path})"
-        )
-
-    def _run(
-        self,
-        kernel: str,
-        outputs: Sequence[np.ndarray],
-        inputs: Sequence[np.ndarray],
-        numbers: Sequence[Number],
-    ) -> None:
-        with self._one_call_at_a_time:
-            if not self._server.process.is_running():
-                self._stop_server()
-                self._start()
-            memory, arrays = self._server.memory, [*outputs, *inputs]
-            offsets = memory.store(arrays)
+        with ExitStack() as stack:
+            self._file = stack.enter_context(_nameless_file())
+            self._log = stack.enter_context(tempfile.TemporaryFile("a+b"))
+            self._socket, julias_end = map(stack.enter_context, socket.socketpair())
+            self._replies = stack.enter_context(self._socket.makefile("rb"))
+            descriptors = [julias_end.fileno(), self._file.fileno()]
+            command = [*self._command, *map(str, descriptors)]
+            self._process = stack.enter_context(tethered(command, self._log, pass_fds=descriptors))
+            julias_end.close()
+            self._socket.settimeout(START_SECONDS)
             try:
-                reply = self._server.ask(kernel, encode_request(kernel, arrays, offsets, numbers))
+                greeting = self._replies.readline().decode(errors="replace").split()
+            except TimeoutError:
+                raise EngineError(f"{self._julia} did not load EnKSCore in {START_SECONDS:g} s.") from None
+            if len(greeting) != 3:
+                raise EngineError(f"{self._julia} {self._ending()} while loading EnKSCore.")
+            self._socket.settimeout(None)
+            self._map(_LEAST_BYTES)
+            self._stop = weakref.finalize(self, stack.pop_all().close)
+        _, version, threads = greeting
+        self.description = describe_julia(version, int(threads), f"in a child process ({self._julia})")
+
+    def _run(self, kernel: str, outputs: Arrays, inputs: Arrays, numbers: Sequence[Number]) -> None:
+        arrays = [*outputs, *inputs]
+        padded_sizes = (array.nbytes + -array.nbytes % _ALIGNMENT for array in arrays)
+        *offsets, end = itertools.accumulate(padded_sizes, initial=0)
+        with self._one_call_at_a_time:
+            # To a fork, its parent's Julia looks dead too, so it starts its own.
+            if self._process.poll() is not None:
+                self._stop()
+                self._start()
+            if end > len(self._memory):
+                self._map(max(end, 2 * len(self._memory)))
+            for array, offset in zip(arrays, offsets, strict=True):
+                np.ndarray(array.shape, array.dtype, self._memory, offset)[...] = array
+            try:
+                reply = self._ask(kernel, encode_request(kernel, arrays, offsets, numbers))
             except BaseException:
                 # After Ctrl-C the kernel is still running, and its reply would answer the next call.
-                self._stop_server()
+                self._stop()
                 raise
             if reply != "ok":
                 raise EngineError(f"Julia could not run {kernel}: {reply.removeprefix('error ')}")
-            memory.fetch(outputs, offsets[: len(outputs)])
-            memory.trim()
+            for output, offset in zip(outputs, offsets, strict=False):
+                output[...] = np.ndarray(output.shape, output.dtype, self._memory, offset)
+            if len(self._memory) > _MOST_BYTES_KEPT:
+                self._map(_LEAST_BYTES)
 
+    def _ask(self, kernel: str, request: str) -> str:
+        with suppress(ConnectionError):
+            self._socket.sendall(f"{len(self._memory)} {request}\n".encode())
+            if (reply := self._replies.readline()).endswith(b"\n"):
+                return reply.decode(errors="replace").rstrip()
+        raise EngineError(
+            f"Julia {self._ending()} while running {kernel}. If memory ran out, use a smaller region "
+            "or ensemble; SINAG_ENGINE=numpy runs without Julia."
+        )
 
-class _Server:
-    """One life of a Julia process that runs `EnKSCore.serve`."""
-
-    def __init__(self, julia: JuliaBinary, threads: int, package: Path) -> None:
-        depot = cache_folder() / "depot"
-        # The project is not on the load path, but it gives each copy of the sources its own compiled file.
-        options = ["--startup-file=no", "--color=no", f"--project={package}"]
-        command = [str(julia.path), *options, "-e", _PROGRAM, str(depot), str(package.parent)]
-        environment = julia.environment() | {"JULIA_NUM_THREADS": str(threads)}
-
-        self.memory = SharedMemory()
-        self._socket, julias_end = socket.socketpair()
-        self._socket.settimeout(None)
-        self._replies = self._socket.makefile("rb")
-        # Older Julias do not guard their compiled files against two first starts at once.
-        with FileLock(depot.with_suffix(".lock")):
-            with julias_end:
-                descriptors = [julias_end.fileno(), self.memory.fileno()]
-                try:
-                    self.process = TetheredProcess(
-                        [*command, *map(str, descriptors)], environment, descriptors
-                    )
-                except BaseException:
-                    self._close_files()
-                    raise
-            try:
-                self.version, self.threads = self._await_greeting(julia)
-            except BaseException:
-                self.stop()
-                raise
-
-    def ask(self, kernel: str, request: str) -> str:
-        try:
-            self._socket.sendall(f"{self.memory.size} {request}\n".encode())
-            reply = self._replies.readline()
-        except ConnectionError:
-            reply = b""
-        if not reply.endswith(b"\n"):
-            raise EngineError(
-                f"Julia {self._ending()} while running {kernel}. If memory ran out, use a smaller region "
-                "or ensemble; SINAG_ENGINE=numpy runs without Julia."
-            )
-        return reply.decode(errors="replace").rstrip()
-
-    def stop(self) -> None:
-        self.process.stop()
-        self._close_files()
-
-    def _close_files(self) -> None:
-        self._replies.close()
-        self._socket.close()
-        self.memory.close()
-
-    def _await_greeting(self, julia: JuliaBinary) -> tuple[str, int]:
-        arrivals = select.poll()
-        arrivals.register(self._socket, select.POLLIN)
-        if not arrivals.poll(1000 * START_SECONDS):
-            raise EngineError(f"{julia.path} did not load EnKSCore in {START_SECONDS:g} s.")
-        match self._replies.readline().decode(errors="replace").split():
-            case ["ready", version, threads]:
-                return version, int(threads)
-        raise EngineError(f"{julia.path} {self._ending()} while loading EnKSCore.")
+    def _map(self, size: int) -> None:
+        self._file.truncate(size)
+        self._memory = mmap.mmap(self._file.fileno(), size)
 
     def _ending(self) -> str:
-        code = self.process.wait(seconds=10)
-        return "stopped answering" if code is None else describe_exit(code, self.process.output())
+        try:
+            return describe_exit(self._process.wait(10), self._log)
+        except subprocess.TimeoutExpired:
+            return "stopped answering"
+
+
+def _nameless_file() -> BinaryIO:
+    """No crash can leave it behind. Unlike /dev/shm, a memfd is not capped at 64 MB in containers."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("sinag"), "r+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)

@@ -8,8 +8,9 @@ example:
 
 environment:
   SINAG_ENGINE        juliacall, julia or numpy: use this engine and no other
-  SINAG_JULIA         a Julia binary (1.5 or later) to run as a child process
-  SINAG_JULIA_SOURCE  official or debian: download Julia from there alone
+  SINAG_JULIA         a Julia binary (1.10 or later) to run as a child process
+  SINAG_JULIA_SOURCE  official or conda-forge: download Julia from there alone
+                      (debian also means conda-forge)
   SINAG_THREADS       the number of threads (default: every usable core)
   SINAG_CACHE         the folder for Sinag's downloads (default: ~/.cache/sinag)
 """
@@ -17,7 +18,7 @@ environment:
 import argparse
 
 from sinag.cli.console import note, say
-from sinag.engine import get_engine, official, settings
+from sinag.engine import get_engine, installation, settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +29,9 @@ def run(args: argparse.Namespace) -> int:
     wants_julia = settings.forced_engine() != "numpy"
     if wants_julia:
         note("Looking for Julia. A first download can take a few minutes.")
-        official.forget_failure()
+        installation.forget_trial()
     engine = get_engine()
+    if engine.name == "julia" and (failure := installation.trial_failure()):
+        note(f"Julia runs as a child process, with the same results, since juliacall cannot start. {failure}")
     say(f"Engine {engine.name}: {engine.description}")
     return 1 if wants_julia and engine.name == "numpy" else 0
