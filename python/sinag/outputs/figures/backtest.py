@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sinag.data.box import Box
-from sinag.data.coastlines import coastlines
 from sinag.outputs.figures.maps import Row, Scale, map_table
 from sinag.outputs.figures.style import COLOURS, WATTS, new_figure, styled
 
@@ -48,11 +45,7 @@ def skill_maps(skill: xr.DataArray, attrs: Mapping[Any, Any]) -> Figure:
     percent = 100 * skill
     reach = Scale.spanning(_SKILL, "RdBu", abs(percent)).high
     row = Row("", list(percent), Scale(_SKILL, "RdBu", -reach, reach))
-    figure = map_table("Skill on the map, over all leads", _labels(skill), [row], attrs)
-    coasts = coastlines(Box.of_cells(skill["lat"].to_numpy(), skill["lon"].to_numpy()))
-    for axes in figure.axes[: len(skill)]:
-        axes.add_collection(LineCollection(coasts, colors="black", linewidths=0.5), autolim=False)
-    return figure
+    return map_table("Skill on the map, over all leads", _labels(skill), [row], attrs)
 
 
 @styled

@@ -1,23 +1,28 @@
-"""Maps of (lat, lon) arrays: north up, true to shape, and grey where there is no value."""
+"""Maps of (lat, lon) arrays: north up, true to shape, with their coasts, and grey where there is no value."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from sinag.data.box import Box
+from sinag.data.coastlines import coastlines
+from sinag.data.grid import KM_PER_DEGREE
 from sinag.outputs.figures.style import MISSING_COLOUR, PAGE_WIDTH, WATTS, new_figure
 
 _MARGINS = 1.9  # inches beside the maps, for labels and colour bars
 _OUTLIERS_PERCENT = 0.5
+_SMALLEST_ISLAND = 1 / 100  # of the map's side; a smaller one would be a speck
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ def draw_map(axes: Axes, field: xr.DataArray, scale: Scale) -> AxesImage:
         aspect=_stretch(field),
         interpolation="nearest",
     )
+    _draw_coasts(axes, field)
     axes.spines[:].set_visible(True)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -70,7 +76,8 @@ def draw_map(axes: Axes, field: xr.DataArray, scale: Scale) -> AxesImage:
     axes.yaxis.set_major_formatter(lambda lat, _: _compass(lat, "NS"))
     axes.tick_params(labelsize=8, length=2, pad=2)
     if field.isnull().all():
-        axes.text(0.5, 0.5, "no scan", ha="center", va="center", transform=axes.transAxes)
+        plate = {"facecolor": MISSING_COLOUR, "linewidth": 0, "pad": 1}
+        axes.text(0.5, 0.04, "no scan", ha="center", va="bottom", transform=axes.transAxes, bbox=plate)
     return image
 
 
@@ -118,6 +125,20 @@ def map_table(title: str, headings: Sequence[str], rows: Sequence[Row], attrs: M
 def spread_evenly(count: int, most: int = 6) -> np.ndarray:
     """At most `most` of `count` positions, evenly spaced and ending at the last."""
     return np.unique(np.ceil(count * np.arange(1, most + 1) / most).astype(int) - 1)
+
+
+def _draw_coasts(axes: Axes, field: xr.DataArray) -> None:
+    """A dark line on a pale one, which shows on either end of a colour scale."""
+    coasts = _coasts(Box.of_cells(field["lat"].to_numpy(), field["lon"].to_numpy()))
+    for colour, width, opacity in (("white", 1.3, 0.85), ("black", 0.45, 1.0)):
+        lines = LineCollection(coasts, colors=colour, linewidths=width, alpha=opacity)
+        axes.add_collection(lines, autolim=False)
+
+
+@lru_cache(maxsize=1)  # a figure's maps share one box
+def _coasts(box: Box) -> list[np.ndarray]:
+    side_km = KM_PER_DEGREE * max(box.east - box.west, box.north - box.south)
+    return coastlines(box, (_SMALLEST_ISLAND * side_km) ** 2)
 
 
 def _edges(field: xr.DataArray) -> tuple[float, float, float, float]:
