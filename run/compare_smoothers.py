@@ -23,6 +23,7 @@ from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_s
 from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import result_folder
 from sinag.data.identity import fingerprint
+from sinag.models.advection.agreement import compare_with_exact
 from sinag.models.advection.model import AdvectionDiffusion
 from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.smoother import Smoother
@@ -41,11 +42,13 @@ COLUMNS = {
     "seconds_an_iteration": ("s/iteration", ".3f"),
     "beta_ess_a_second": ("ESS/s, β", ".2f"),
     "lowest_ess_a_second": ("ESS/s, lowest", ".2f"),
+    "wind_error": ("ν error", ".1%"),
 }
 LEGEND = """\
 The field error is the RMS distance of the mean field from the exact one, on the scanned frames. It and
 the sd are in W/m². A short chain adds about sd/√draws to that error, and its effective sample size
-(ESS) is rough, or missing below 8 draws. The lowest ESS is over α, β and every ν."""
+(ESS) is rough, or missing below 8 draws. The lowest ESS is over α, β and every ν.
+The ν error is in the wind's strength, as a share of the exact one."""
 
 
 def timed_fit(
@@ -72,19 +75,19 @@ def timed_fit(
 
 
 def measure(fit: Posterior, seconds: float, exact: Posterior) -> dict[str, float]:
-    # A missing scan's frame has two modes, so chains can differ there although both are right.
-    scanned = fit.observed.notnull().any(("lat", "lon"))
-    error = (fit.field["mean"] - exact.field["mean"]).sel(time=scanned)
+    differences = compare_with_exact(fit, exact)
+    wind = differences.get("nu strength")
     summary = fit.summary()
     ess_a_second = summary["ess"] / (seconds * fit.draws.sizes["draw"])
     return {
         "iterations": fit.trace.sizes["iteration"],
-        "field_error": float(np.sqrt((error**2).mean())),
+        "field_error": differences["field mean"].distance,
         "mean_sd": float(fit.field["sd"].mean()),
         "beta": summary.loc["beta", "mean"],
         "seconds_an_iteration": seconds,
         "beta_ess_a_second": ess_a_second["beta"],
         "lowest_ess_a_second": ess_a_second.min(),
+        "wind_error": wind.distance / wind.exact_size if wind else np.nan,
     }
 
 

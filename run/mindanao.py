@@ -1,7 +1,8 @@
 """The experiment of Lacubtan et al. (2025), section 6: fit five hours of sunlight, forecast the next.
 
-With no arguments it runs a short chain on a synthetic scene over Mindanao, in under three minutes.
-It writes the paper's Figures 1 to 4, trace plots, posterior.nc and results.txt.
+With no arguments it runs a short chain of the paper's EnKS on a synthetic scene over Mindanao, and
+checks it against the exact sampler on the same data, in a few minutes. It writes the paper's Figures 1
+to 4, trace plots, posterior.nc, exact.nc and results.txt.
 
 examples:
   python run/mindanao.py
@@ -10,12 +11,15 @@ examples:
 
 import argparse
 import sys
+import warnings
+from datetime import tzinfo
 
 import pandas as pd
 import xarray as xr
 
 from sinag.cli.console import note, run_command
 from sinag.cli.fitting.chain_length import short_chain
+from sinag.cli.fitting.exact_check import difference_table, fit_exactly, verdict, warn_of_disagreement
 from sinag.cli.fitting.experiment_day import ExperimentDay, add_day_arguments, open_day
 from sinag.cli.fitting.plan import PAPERS_ITERATIONS, FitPlan
 from sinag.cli.fitting.results import describe_data, describe_fit, parameter_table, report, save_fit
@@ -26,6 +30,10 @@ from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import ResultFolder, result_folder
 from sinag.data.identity import fingerprint
 from sinag.errors import InputError
+from sinag.models.advection.agreement import compare_with_exact
+from sinag.models.advection.enks import EnKS
+from sinag.models.advection.posterior import Posterior
+from sinag.models.chains import ShortChainWarning
 from sinag.outputs.figures.forecast import forecast_figure, score_figure
 from sinag.outputs.figures.style import save_png
 from sinag.outputs.tables import format_table, write_csv
@@ -49,13 +57,34 @@ The paper's figures are for other data, Mindanao on 2025-04-04: a reference, and
 
 def experiment(day: ExperimentDay, plan: FitPlan, folder: ResultFolder, args: argparse.Namespace) -> None:
     zone = args.timezone
-    if args.full:
-        posterior, choice = choose_process_variance(PROCESS_VARIANCES, plan, day, folder)
-    else:
-        posterior, choice = plan.fit(day.train, folder, day.initial_mean), ""
-    save_fit(posterior, folder, zone)
+    has_exact_check = isinstance(plan.smoother, EnKS)
+    with warnings.catch_warnings():
+        if has_exact_check:  # whose verdict says what a short chain is good for
+            warnings.simplefilter("ignore", ShortChainWarning)
+        if args.full:
+            posterior, choice = choose_process_variance(PROCESS_VARIANCES, plan, day, folder)
+            plan = plan.with_process_variance(posterior.settings["model"]["process_variance"])
+        else:
+            posterior, choice = plan.fit(day.train, folder, day.initial_mean), ""
+    exact = fit_exactly(plan, day, folder) if has_exact_check else None
+    save_fit(posterior, folder, zone, exact)
+    scores = forecast_and_score(posterior, day, folder, args.seed, zone)
 
-    forecast = posterior.forecast(len(day.test), FORECAST_MEMBERS, args.seed)
+    parameters = parameter_table(posterior, exact, PAPERS_PARAMETERS)
+    sections = [describe_fit(posterior, zone, exact), choice, parameters, format_scores(scores), LEGEND]
+    if exact is None:
+        report(folder, *sections)
+        return
+    differences = compare_with_exact(posterior, exact)
+    outcome = verdict(differences, posterior, exact, full=args.full)
+    report(folder, *sections, difference_table(differences), outcome)
+    warn_of_disagreement(differences, posterior)
+
+
+def forecast_and_score(
+    posterior: Posterior, day: ExperimentDay, folder: ResultFolder, seed: int, zone: tzinfo
+) -> pd.DataFrame:
+    forecast = posterior.forecast(len(day.test), FORECAST_MEMBERS, seed)
     save_png(forecast_figure(forecast, day.test, zone), folder.draft("figure3_forecast.png"))
 
     scores = score(forecast, day.test)
@@ -65,8 +94,7 @@ def experiment(day: ExperimentDay, plan: FitPlan, folder: ResultFolder, args: ar
 
     table = score_table(*leads.values())
     write_csv(table.reset_index(), folder.draft("scores.csv"))
-    parameters = parameter_table(posterior, beside=PAPERS_PARAMETERS)
-    report(folder, describe_fit(posterior, zone), choice, parameters, format_scores(table), LEGEND)
+    return table
 
 
 def score_table(model: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:

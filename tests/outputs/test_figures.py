@@ -1,3 +1,4 @@
+from copy import copy
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
@@ -39,9 +40,13 @@ def figures():
         with pytest.warns(sinag.SinagWarning, match="too short"):
             posterior = sinag.AdvectionDiffusion().fit(scene[:30], sinag.ExactSmoother(), iterations=4)
         forecast = posterior.forecast(steps=2, members=4)
+    doubled = copy(posterior)
+    doubled.draws = 2 * posterior.draws
     scores = score(forecast, scene)
     return {
         "advection": advection_figure(posterior, MANILA),
+        "advection of two": advection_figure(posterior, MANILA, doubled),
+        "trace of two": trace_figure(posterior, MANILA, doubled),
         "field": field_figure(posterior, MANILA),
         "trace": trace_figure(posterior, MANILA),
         "forecast": forecast_figure(forecast, scene, MANILA),
@@ -70,10 +75,38 @@ def test_the_advection_is_drawn_on_local_clocks(figures):
     assert labels == ["09:00", "10:00", "11:00", "12:00", "13:00"]
 
 
+def test_the_parameters_of_both_samplers_are_drawn(figures):
+    east, _, _, diffusion = figures["advection of two"].axes[:4]
+    means = {line.get_label(): line.get_ydata() for line in east.lines}
+    np.testing.assert_allclose(means["exact mean"], 2 * means["EnKS mean"])
+    enks, exact = (line.get_xdata()[0] for line in diffusion.lines)
+    assert exact == pytest.approx(2 * enks)
+    assert "differ by 50.0%" in diffusion.get_title()
+    assert "exact 95% interval" in [text.get_text() for text in figures["trace of two"].legends[0].texts]
+
+
+def test_round_a_missing_scan_the_draws_stand_in_for_a_mean_between_two_modes(figures):
+    _, mean, dots = figures["advection"].axes[0].lines
+    assert np.flatnonzero(np.isnan(mean.get_ydata())).tolist() == [10, 11]  # 10:30 and 10:40
+    assert len(dots.get_ydata()) == 2 * 2
+
+
+def test_a_map_of_mindanao_has_its_coast_and_keeps_its_edges():
+    scene = synthetic_scene("2025-04-04T03:00", "2025-04-04T03:00")[0]
+    axes = Figure().subplots()
+    edges = draw_map(axes, scene, Scale.of_irradiance(scene)).get_extent()
+    coast = np.concatenate(axes.collections[-1].get_segments())
+    zamboanga, sulu_sea = (122.07, 6.9), (120.2, 8.3)
+
+    assert np.hypot(*(coast - zamboanga).T).min() < 0.05
+    assert np.hypot(*(coast - sulu_sea).T).min() > 1
+    assert [*axes.get_xlim(), *axes.get_ylim()] == list(edges)
+
+
 def test_a_map_has_north_up_east_right_true_shape_and_grey_holes():
     figure = Figure((2, 2), dpi=50)
     axes = figure.add_axes((0, 0, 1, 1))
-    draw_map(axes, one_map([[0, 0], [1, np.nan]], [59.5, 60.5], [10, 12]), Scale("", "viridis", 0, 1))
+    draw_map(axes, one_map([[0, 0], [1, np.nan]], [59.5, 60.5], [-22, -20]), Scale("", "viridis", 0, 1))
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba()) / 255

@@ -7,8 +7,10 @@ import sinag
 from sinag.cli.fitting import chain_length
 from sinag.cli.fitting.variance_choice import verdict
 from sinag.data.synthetic import synthetic_scene
+from sinag.models.chains import Schedule
 
-SMALL = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00", "--smoother", "exact")
+SMALL_ENKS = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00")
+SMALL = (*SMALL_ENKS, "--smoother", "exact")
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +61,89 @@ def test_the_full_protocol_resumes_between_its_fits(script, tmp_path, monkeypatc
     assert not (out / "sinag-checkpoint").exists()
 
 
+@pytest.mark.usefixtures("no_pixels")
+def test_a_short_enks_that_agrees_gets_one_calm_line_and_keeps_its_diagnostics(script, tmp_path, capsys):
+    # The EnKS's error grows with the innovations, and in this cloudy box the default variance is too small.
+    assert script("mindanao", *SMALL_ENKS, "--iterations=16", "--members=400", "--process-variance=5000") == 0
+    out, printed = tmp_path / "out", capsys.readouterr()
+    enks, exact = (sinag.load(out / name) for name in ("posterior.nc", "exact.nc"))
+
+    assert "warning" not in printed.err
+    assert (
+        "agrees with the exact sampler. Its chain is short, so its own intervals need --full." in printed.out
+    )
+    assert [fit.settings["smoother"]["smoother"] for fit in (enks, exact)] == ["EnKS", "ExactSmoother"]
+    for name, fit in (("EnKS", enks), ("exact", exact)):
+        summary = fit.summary()
+        nu = summary.filter(like="nu[", axis=0)
+        for parameter in ("beta", nu["ess"].idxmin(), nu["r_hat"].idxmax()):
+            [row] = [line for line in printed.out.splitlines() if line.startswith(f"{parameter}, {name}")]
+            ess, r_hat = summary.loc[parameter, ["ess", "r_hat"]]
+            assert row.split()[-2:] == [f"{ess:.0f}", f"{r_hat:.2f}"]
+
+
+@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.parametrize(
+    ("flag", "way_out"), [("--smoother=as-printed", "--smoother enks"), ("--members=4", "more --members")]
+)
+def test_a_poor_ensemble_gets_a_warning(flag, way_out, script, tmp_path, capsys):
+    assert script("mindanao", *SMALL_ENKS, "--bbox=125,7,125.8,7.6", "--iterations=8", flag) == 0
+    [warning] = [line for line in capsys.readouterr().err.splitlines() if line.startswith("warning")]
+    assert all(words in warning for words in ("disagrees", "the field's mean", way_out))
+    assert "The EnKS disagrees" in (tmp_path / "out" / "results.txt").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("no_pixels")
+def test_the_exact_smoother_is_not_checked_against_itself(script, tmp_path, capsys):
+    assert script("mindanao", *SMALL_ENKS, "--iterations=3", "--members=8") == 0
+    capsys.readouterr()
+    assert script("mindanao", *SMALL, "--iterations=8", "--overwrite") == 0
+    printed = capsys.readouterr()
+    assert "too short" in printed.err
+    assert "EnKS" not in printed.out
+    assert not list((tmp_path / "out").glob("exact*"))
+
+
+@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.parametrize(
+    "flags",
+    [["--full", "--iterations=8"], ["--boundary=open", "--learn-variances", "--clear-sky", "--chains=2"]],
+)
+def test_the_exact_sampler_fits_the_same_model_once(flags, script, tmp_path):
+    assert script("mindanao", *SMALL_ENKS, "--iterations=3", "--members=8", *flags) == 0
+    enks, exact = (sinag.load(tmp_path / "out" / name) for name in ("posterior.nc", "exact.nc"))
+    assert exact.settings["model"] == enks.settings["model"]
+    assert "--full" not in flags or exact.settings["model"]["process_variance"] != 500  # not just the default
+    assert exact.draws.sizes["chain"] == enks.draws.sizes["chain"]
+
+
+@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.parametrize("checkpoint", ["checkpoint", "checkpoint-exact"])
+def test_ctrl_c_in_either_fit_resumes_to_the_same_draws(checkpoint, script, tmp_path, monkeypatch):
+    flags, fit = (*SMALL_ENKS, "--iterations=4", "--members=8", "--keep-fields"), sinag.AdvectionDiffusion.fit
+    out, whole = tmp_path / "out", tmp_path / "whole"
+
+    def ctrl_c(done, _total):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    def interrupted_fit(*args, **kwargs):
+        return fit(
+            *args, **kwargs | ({"progress": ctrl_c} if kwargs["checkpoint"].stem == checkpoint else {})
+        )
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sinag.AdvectionDiffusion, "fit", interrupted_fit)
+        assert script("mindanao", *flags) == 130
+    assert sinag.load(out / "sinag-checkpoint" / f"{checkpoint}.nc")["done"] == 3
+    assert script("mindanao", *flags, "--resume") == script("mindanao", *flags, "--out", whole) == 0
+
+    assert {file.name for file in out.glob("*.nc")} == {"posterior.nc", "exact.nc", "fields.nc"}
+    for name in ("posterior.nc", "exact.nc"):
+        xr.testing.assert_identical(sinag.load(out / name).draws, sinag.load(whole / name).draws)
+    xr.testing.assert_identical(sinag.load(out / "fields.nc"), sinag.load(whole / "fields.nc"))
+
+
 def test_criteria_that_disagree_are_reported():
     criteria = pd.DataFrame(
         {"dic": [1, 2, 3], "waic": [2, 1, 3], "log_evidence": [1, 2, 3]}, [500, 800, 1200]
@@ -103,3 +188,18 @@ def test_the_default_chain_shortens_as_the_job_grows(monkeypatch):
     assert length(51, 71) >= length(124, 176) > length(124, 176, chains=2) > length(300, 300) > in_numpy
     with pytest.raises(sinag.InputError, match="--bbox"):
         length(2401, 2401)
+
+
+@pytest.mark.parametrize(("engine", "lengths"), [("julia", [120, 130]), ("numpy", [4, 20])])
+def test_default_chains_keep_the_lengths_that_release_1_checkpoints_hold(engine, lengths, monkeypatch):
+    monkeypatch.setattr(chain_length.get_engine(), "name", engine)
+    grids = [xr.DataArray(np.broadcast_to(0, (30, *cells))) for cells in ((124, 176), (51, 71))]
+    assert [chain_length.short_chain(swr, sinag.EnKS()) for swr in grids] == lengths
+
+
+def test_the_exact_chain_shares_its_time_among_chains_and_is_never_the_shorter():
+    def length(iterations, chains=1):
+        swr = xr.DataArray(np.broadcast_to(0, (30, 124, 176)))
+        return chain_length.exact_chain(swr, Schedule.of(iterations, None, 1, chains, 1)).iterations
+
+    assert 4 < length(4) < length(50, chains=2) < length(50) < length(2000) == 2000

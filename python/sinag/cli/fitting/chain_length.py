@@ -1,7 +1,8 @@
 """How long a chain can be, if its user is to wait a minute or two.
 
 The length is worked out from the size of the job and never from a clock, so that the same command
-gives the same draws, and can be resumed.
+gives the same draws, and can be resumed. For that reason too `short_chain` keeps its lengths as the
+kernels get faster: a stopped run's checkpoint holds the one that an earlier release chose.
 """
 
 import xarray as xr
@@ -9,7 +10,9 @@ import xarray as xr
 from sinag.engine import get_engine
 from sinag.errors import InputError
 from sinag.models.advection.enks import EnKS
+from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.smoother import Smoother
+from sinag.models.chains import Schedule
 
 # Seconds on two cores, for the paper's 30 × 124 × 176 values, 100 members and lag 6.
 _PAPERS_SIZE = 30 * 124 * 176
@@ -20,6 +23,9 @@ _OVERHEAD_AT_ANY_SIZE = 0.01
 
 _SECONDS_AIMED_AT, _MOST_SECONDS = 75.0, 130.0
 _FEWEST, _MOST = 4, 1000
+
+_EXACT_SECONDS = 50.0  # by the cautious figures above; on an idle machine, about half a minute
+_MOST_EXACT_PER_ENKS_ITERATION = 10  # so that a quick trial stays quick
 
 
 def short_chain(swr: xr.DataArray, smoother: Smoother, *, periodic: bool = True, chains: int = 1) -> int:
@@ -35,6 +41,15 @@ def short_chain(swr: xr.DataArray, smoother: Smoother, *, periodic: bool = True,
         )
     affordable = int((_SECONDS_AIMED_AT - fixed) / each)
     return min(max(affordable - affordable % (10 if affordable > 20 else 2), _FEWEST), _MOST)
+
+
+def exact_chain(swr: xr.DataArray, enks: Schedule, *, periodic: bool = True) -> Schedule:
+    """The exact sampler's schedule beside an EnKS: half a minute's worth, and never the shorter one."""
+    each = _seconds_an_iteration(ExactSmoother(), swr.size / _PAPERS_SIZE, periodic) + _OVERHEAD_AT_ANY_SIZE
+    affordable = 10 * round(_EXACT_SECONDS / (enks.chains * each) / 10)
+    iterations = max(min(affordable, _MOST_EXACT_PER_ENKS_ITERATION * enks.iterations), enks.iterations)
+    # It starts near the mode, and its burn-in has little to do but tune its step.
+    return Schedule.of(iterations, iterations // 5, 1, enks.chains, enks.seed)
 
 
 def _seconds_an_iteration(smoother: Smoother, size: float, periodic: bool) -> float:

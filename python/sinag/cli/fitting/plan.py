@@ -42,6 +42,9 @@ class FitPlan:
     def with_process_variance(self, variance: float) -> "FitPlan":
         return replace(self, model=replace(self.model, process_variance=variance))
 
+    def with_exact_smoother(self, schedule: Schedule) -> "FitPlan":
+        return replace(self, smoother=ExactSmoother(), schedule=schedule, keep_fields=False)
+
     def settings(self) -> Settings:
         """What decides the draws, by flag."""
         smoother: Settings = {"smoother": "exact"}

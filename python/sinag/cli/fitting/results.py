@@ -1,5 +1,6 @@
 """What every fit leaves behind: its posterior, its figures and its description."""
 
+from collections.abc import Callable
 from datetime import tzinfo
 
 import pandas as pd
@@ -19,14 +20,18 @@ from sinag.storage import write_text
 
 _HEADINGS = {"hdi_low": "95% HDI from", "hdi_high": "to", "ess": "ESS", "r_hat": "R-hat"}
 _FORMATS = (".4g", ".2g", ".4g", ".4g", ".0f", ".2f")
+_WORST_NU = "Of ν[step, component], only those with the lowest effective sample size (ESS) and highest R-hat."
 
 
-def save_fit(posterior: Posterior, folder: ResultFolder, zone: tzinfo) -> None:
+def save_fit(
+    posterior: Posterior, folder: ResultFolder, zone: tzinfo, exact: Posterior | None = None
+) -> None:
+    """`exact`, here and below, is the exact sampler's fit of the same data, to show beside an EnKS's."""
     posterior.save(folder.draft(POSTERIOR))
     write_csv(posterior.summary().reset_index(names="parameter"), folder.draft("summary.csv"))
-    save_png(advection_figure(posterior, zone), folder.draft("figure1_advection.png"))
+    save_png(advection_figure(posterior, zone, exact), folder.draft("figure1_advection.png"))
     save_png(field_figure(posterior, zone), folder.draft("figure2_field.png"))
-    save_png(trace_figure(posterior, zone), folder.draft("traces.png"))
+    save_png(trace_figure(posterior, zone, exact), folder.draft("traces.png"))
 
 
 def report(folder: ResultFolder, *sections: str) -> None:
@@ -50,8 +55,8 @@ def describe_engine() -> str:
     return f"{engine.name} ({engine.description})"
 
 
-def describe_fit(posterior: Posterior, zone: tzinfo) -> str:
-    model, smoother, chain = (posterior.settings[part] for part in ("model", "smoother", "chain"))
+def describe_fit(posterior: Posterior, zone: tzinfo, exact: Posterior | None = None) -> str:
+    model, smoother = posterior.settings["model"], posterior.settings["smoother"]
     variances = ", ".join(
         f"{name} " + ("learned" if model.get(f"{name}_variance_prior") else f"{model[f'{name}_variance']:g}")
         for name in ("process", "error", "advection")
@@ -60,27 +65,57 @@ def describe_fit(posterior: Posterior, zone: tzinfo) -> str:
     if "size" in smoother:
         kind = "as printed" if smoother["as_printed"] else "tapered"
         method = f"EnKS, {kind}, {smoother['size']} members, lag {smoother['lag']}"
-    nu = posterior.draws["nu"].isel(time=slice(None, -1)).mean(("chain", "draw", "time"))
+
+    def of_both(describe: Callable[[Posterior], str]) -> str:
+        return describe(posterior) + (f" (exact: {describe(exact)})" if exact else "")
+
     facts = {
         "Data": describe_data(posterior.observed, zone),
         "Model": f"{model['boundary']} edges{', clear-sky scaling' if model['clear_sky'] else ''}; "
         f"variances: {variances}",
         "Smoother": method,
-        "Chains": f"{chain['chains']} of {chain['iterations']} iterations, burn-in {chain['burn_in']}, "
-        f"{posterior.draws.sizes['draw']} draws kept from each, seed {chain['seed']}",
+        "Chains": _describe_chains(posterior),
+        "Exact": _describe_chains(exact) if exact else "",
         "Engine": describe_engine(),
-        "Fit": f"DIC {posterior.dic:,.0f}, WAIC {posterior.waic:,.0f}",
-        "Mean ν": f"{float(nu[0]):.3f} east, {float(nu[1]):.3f} north",
-        "Field": f"mean posterior sd {float(posterior.field['sd'].mean()):.1f} W/m²",
+        "Fit": of_both(lambda fit: f"DIC {fit.dic:,.0f}, WAIC {fit.waic:,.0f}"),
+        "Mean ν": of_both(_describe_mean_advection),
+        "Field": "mean posterior sd " + of_both(lambda fit: f"{float(fit.field['sd'].mean()):.1f} W/m²"),
         "Unstable": f"{posterior.unstable_share:.1%} of the drawn steps have 2|ν|² > β or β > ¼",
-        "Caution": why_too_short(posterior.summary()),
+        "Caution": "" if exact else why_too_short(posterior.summary()),  # else the verdict on the two says it
     }
     return "\n".join(f"{name:<10}{fact}" for name, fact in facts.items() if fact)
 
 
-def parameter_table(posterior: Posterior, beside: pd.DataFrame | None = None) -> str:
-    """The static parameters, with any rows of `beside` among them. summary.csv has each ν too."""
-    summary = posterior.summary()
-    static = summary[~summary.index.str.startswith("nu[")]
-    table = static if beside is None else pd.concat([static, beside]).sort_index()
-    return format_table(table.rename(columns=_HEADINGS).rename_axis("parameter"), _FORMATS)
+def parameter_table(
+    posterior: Posterior, exact: Posterior | None = None, published: pd.DataFrame | None = None
+) -> str:
+    """The static parameters, with any `published` rows among them, and the ν that mixed worst."""
+    fits = {", EnKS": posterior, ", exact": exact} if exact else {"": posterior}
+    static, worst = [] if published is None else [published], []
+    for label, fit in fits.items():
+        summary = fit.summary()
+        is_nu = summary.index.str.startswith("nu[")
+        static.append(summary[~is_nu].add_suffix(label, axis=0))
+        worst.append(_worst_mixed(summary[is_nu]).add_suffix(label, axis=0))
+    table = pd.concat([pd.concat(static).sort_index(), *worst])[summary.columns]
+    text = format_table(table.rename(columns=_HEADINGS).rename_axis("parameter"), _FORMATS)
+    return f"{text}\n{_WORST_NU}" if any(map(len, worst)) else text
+
+
+def _worst_mixed(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows with the lowest ESS and the highest R-hat; none if the chain is too short to have them."""
+    worst = summary.dropna().nsmallest(1, "ess").index.union(summary.dropna().nlargest(1, "r_hat").index)
+    return summary.loc[worst]
+
+
+def _describe_chains(posterior: Posterior) -> str:
+    chain = posterior.settings["chain"]
+    return (
+        f"{chain['chains']} of {chain['iterations']} iterations, burn-in {chain['burn_in']}, "
+        f"{posterior.draws.sizes['draw']} draws kept from each, seed {chain['seed']}"
+    )
+
+
+def _describe_mean_advection(posterior: Posterior) -> str:
+    east, north = posterior.draws["nu"].isel(time=slice(None, -1)).mean(("chain", "draw", "time")).to_numpy()
+    return f"{east:.3f} east, {north:.3f} north"

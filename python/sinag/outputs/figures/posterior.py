@@ -1,6 +1,7 @@
 """Figures of a fit: Figures 1 and 2 of Lacubtan et al. (2025), and the trace plots."""
 
 import math
+from collections.abc import Mapping
 from datetime import tzinfo
 
 import numpy as np
@@ -13,37 +14,51 @@ from sinag.data.grid import cell_size_km, time_step
 from sinag.data.times import format_period, local_time
 from sinag.models.advection.posterior import Posterior
 from sinag.outputs.figures.maps import Row, Scale, format_place, map_table, spread_evenly
-from sinag.outputs.figures.style import COLOURS, MISSING_COLOUR, WATTS, new_figure, styled
+from sinag.outputs.figures.style import COLOURS, WATTS, new_figure, styled
 
-_LEARNED_VARIANCES = {
+_SCALARS = {
+    "alpha": ("Persistence of the advection", r"$\alpha$"),
+    "beta": ("Diffusion", r"$\beta$ (cells$^2$ a step)"),
     "process_variance": ("Variance of the field's innovations", rf"$\sigma_\eta^2$ ({WATTS})$^2$"),
     "advection_variance": ("Variance of the advection's innovations", r"$\sigma_\nu^2$"),
 }
+_EXACT_COLOUR = COLOURS[1]
+_MOST_DOTS = 100
+_INTERVAL = (0.025, 0.975)
+_SAMPLES = ("chain", "draw")
 
 
 @styled
-def advection_figure(posterior: Posterior, zone: tzinfo) -> Figure:
-    """Figure 1: each component of ν over time, with its 95% pointwise credible interval."""
-    swr = posterior.observed
-    figure = new_figure(f"Advection, {_period(posterior, zone)}", 3.9, swr.attrs)
-    nu = posterior.draws["nu"].isel(time=slice(None, -1))  # the last has only its prior
-    times, step = nu["time"].to_numpy(), time_step(swr)
+def advection_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None = None) -> Figure:
+    """Figure 1: ν over time, with its 95% pointwise credible interval, and below it the other parameters.
+
+    `exact` is the exact sampler's fit of the same data, to draw beside an EnKS's.
+    """
+    fits = {"EnKS": posterior, "exact": exact} if exact else {"posterior": posterior}
+    swr, scalars = posterior.observed, [name for name in _SCALARS if name in posterior.draws]
+    rows = 1 + math.ceil(len(scalars) / 2)
+    figure = new_figure(f"Advection and diffusion, {_period(posterior, zone)}", 1.9 + 2.2 * rows, swr.attrs)
+    grid = figure.subplots(rows, 2, height_ratios=[2.2] + [1] * (rows - 1))
+    grid[0, 1].sharey(grid[0, 0])
+    grid[-1, -1].set_visible(len(scalars) % 2 == 0)
+
+    step = time_step(swr)
     north_km, east_km = cell_size_km(swr)
     panels = (("east", r"$\nu_x$", east_km), ("north", r"$\nu_y$", north_km))
-    for axes, (component, symbol, cell_km) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        draws = nu.sel(component=component)
-        low, high = draws.quantile([0.025, 0.975], ("chain", "draw"))
+    for axes, (component, symbol, cell_km) in zip(grid[0], panels, strict=True):
         axes.axhline(0, color="black", linewidth=0.6)
-        axes.plot(times, draws.mean(("chain", "draw")), ".-", color=COLOURS[0], label="posterior mean")
-        axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.3, lw=0, label="95% credible interval")
+        for (label, fit), colour, line in zip(fits.items(), COLOURS, (".-", "--"), strict=False):
+            _draw_path(axes, fit, component, label, colour, line)
         for gap in swr["time"].to_numpy()[_missing_scans(swr)]:
             span = (gap - 3 * step / 2, gap + step / 2)
-            axes.axvspan(*span, color=MISSING_COLOUR, lw=0, zorder=0, label="to and from a missing scan")
+            axes.axvspan(*span, color="0.9", lw=0, zorder=0, label="draws round a missing scan")
         axes.set(title=f"{symbol}, positive to the {component}", xlabel=f"Start of the step ({zone})")
         axes.set_ylabel(f"{symbol} (half the cells moved in a step)")
         _show_clock(axes, zone)
         _show_speed(axes, 2 * 1000 * cell_km / (step / np.timedelta64(1, "s")))
-    _add_legend(figure, figure.axes[0])
+    for axes, name in zip(grid[1:].flat, scalars, strict=False):
+        _draw_marginals(axes, name, fits)
+    _add_legend(figure, grid[0, 0])
     return figure
 
 
@@ -68,15 +83,14 @@ def field_figure(posterior: Posterior, zone: tzinfo) -> Figure:
 
 
 @styled
-def trace_figure(posterior: Posterior, zone: tzinfo) -> Figure:
-    """At every iteration: the log-likelihood, α, β, any learned variance and a few latent cells."""
+def trace_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None = None) -> Figure:
+    """At every iteration: the log-likelihood, α, β, any learned variance and a few latent cells.
+
+    Behind each parameter's trace lies the 95% interval of `exact`, if it is given.
+    """
     trace = posterior.trace
-    series = [
-        (trace["log_likelihood"], "Complete-data log-likelihood", "log density"),
-        (trace["alpha"], "Persistence of the advection", r"$\alpha$"),
-        (trace["beta"], "Diffusion", r"$\beta$ (cells$^2$ a step)"),
-    ]
-    series += [(trace[name], *labels) for name, labels in _LEARNED_VARIANCES.items() if name in trace]
+    series = [(trace["log_likelihood"], "Complete-data log-likelihood", "log density")]
+    series += [(trace[name], *labels) for name, labels in _SCALARS.items() if name in trace]
     for cell in trace["latent"].transpose("cell", ...):
         place = format_place(float(cell["lat"]), float(cell["lon"]))
         clock = local_time(cell["time"].to_numpy()[()], zone)
@@ -93,13 +107,46 @@ def trace_figure(posterior: Posterior, zone: tzinfo) -> Figure:
             axes.plot(trace["iteration"], chain, color=colour, lw=0.7, label=f"chain {index + 1}")
         if burn_in := int(trace.attrs["burn_in"]):
             axes.axvspan(0, burn_in + 0.5, color="0.92", lw=0, zorder=0, label="burn-in")
+        if exact and chains.name in exact.draws:
+            low, high = np.quantile(exact.draws[chains.name], _INTERVAL)
+            axes.axhspan(low, high, color=_EXACT_COLOUR, alpha=0.2, lw=0, label="exact 95% interval")
         axes.set(title=title, ylabel=unit, xlim=(0, trace.sizes["iteration"]))
         axes.locator_params("x", integer=True)
     for axes in grid[-1]:
         axes.set_xlabel("Iteration")
     figure.align_ylabels()
-    _add_legend(figure, grid[0, 0])
+    _add_legend(figure, grid[1, 0])
     return figure
+
+
+def _draw_path(axes: Axes, fit: Posterior, component: str, label: str, colour: str, line: str) -> None:
+    """Round a missing scan ν has two modes, and a mean would fall between them: show its draws there."""
+    nu = fit.draws["nu"].sel(component=component).isel(time=slice(None, -1))  # the last has only its prior
+    times, gaps = nu["time"].to_numpy(), _missing_scans(fit.observed)
+    at_gap = nu["time"].copy(data=np.isin(np.arange(len(times)), [gaps, gaps + 1]))
+    low, high = nu.quantile(_INTERVAL, _SAMPLES).where(~at_gap)
+    axes.plot(times, nu.mean(_SAMPLES).where(~at_gap), line, color=colour, lw=1.2, label=f"{label} mean")
+    axes.fill_between(times, low, high, color=colour, alpha=0.25, lw=0, label=f"{label} 95% interval")
+
+    draws = np.concatenate(nu.isel(time=at_gap).to_numpy())
+    draws = draws[spread_evenly(len(draws), _MOST_DOTS)]
+    aside = time_step(fit.observed) / (5 if colour == _EXACT_COLOUR else -5)
+    dot_times = np.tile(times[at_gap] + aside, len(draws))
+    axes.plot(dot_times, draws.ravel(), ".", color=colour, markersize=2.5, markeredgewidth=0, alpha=0.6)
+
+
+def _draw_marginals(axes: Axes, name: str, fits: Mapping[str, Posterior]) -> None:
+    for fit, colour, line in zip(fits.values(), COLOURS, ("-", "--"), strict=False):
+        draws = fit.draws[name].to_numpy().ravel()
+        density, edges = np.histogram(draws, "sturges", density=True)
+        axes.stairs(density, edges, color=colour, alpha=0.25, fill=True)
+        axes.axvline(draws.mean(), color=colour, linestyle=line, lw=1.2)
+    title, unit = _SCALARS[name]
+    if len(fits) > 1:  # the axis can be so narrow that a small difference looks vast
+        mean, exact_mean = (float(fit.draws[name].mean()) for fit in fits.values())
+        title += f"\nThe means differ by {abs(mean / exact_mean - 1):.1%}"
+    axes.set(title=title, xlabel=unit, ylabel="Density", yticks=[])
+    axes.locator_params("x", nbins=6)
 
 
 def _period(posterior: Posterior, zone: tzinfo) -> str:

@@ -1,0 +1,85 @@
+"""The exact sampler, run beside an EnKS on the same data, and the words for what it finds."""
+
+import warnings
+from collections.abc import Mapping
+
+import pandas as pd
+
+from sinag.cli.fitting.chain_length import exact_chain
+from sinag.cli.fitting.experiment_day import ExperimentDay
+from sinag.cli.fitting.plan import FitPlan
+from sinag.cli.result_folder import ResultFolder
+from sinag.errors import SinagWarning, warn
+from sinag.models.advection.agreement import Difference
+from sinag.models.advection.posterior import Posterior
+from sinag.models.chains import why_too_short
+from sinag.outputs.tables import format_table, write_csv
+
+EXACT = "exact.nc"
+
+_WORDS = {
+    "alpha": "α",
+    "beta": "β",
+    "process_variance": "σ_η²",
+    "advection_variance": "σ_ν²",
+    "nu strength": "ν's strength",
+    "nu by step": "ν step by step",
+    "field mean": "the field's mean",
+    "field sd": "the field's sd",
+}
+
+
+def fit_exactly(plan: FitPlan, day: ExperimentDay, folder: ResultFolder) -> Posterior:
+    """Fit the plan's model with the exact sampler, and save the posterior and its summary."""
+    schedule = exact_chain(day.train, plan.schedule, periodic=plan.model.periodic)
+    with warnings.catch_warnings():
+        # The first fit has warned of the data already, and the verdict speaks of the chain's length.
+        warnings.simplefilter("ignore", SinagWarning)
+        exact = plan.with_exact_smoother(schedule).fit(day.train, folder, day.initial_mean, tag="exact")
+    exact.save(folder.draft(EXACT))
+    write_csv(exact.summary().reset_index(names="parameter"), folder.draft("exact_summary.csv"))
+    return exact
+
+
+def difference_table(differences: Mapping[str, Difference]) -> str:
+    def show(name: str, amount: float) -> str:
+        """In percent of the exact value, but for the field's mean, whose tolerance is absolute."""
+        if name == "field mean":
+            return f"{amount:.1f} W/m²"
+        return f"{amount / differences[name].exact_size:.1%}"
+
+    rows = {
+        _WORDS[name]: (show(name, found.distance), show(name, found.limit), "yes" if found.agrees else "NO")
+        for name, found in differences.items()
+    }
+    table = pd.DataFrame.from_dict(rows, "index", columns=["difference", "limit", "agrees"])
+    return format_table(table.rename_axis("EnKS against exact"), ["s"] * table.shape[1])
+
+
+def verdict(differences: Mapping[str, Difference], fit: Posterior, exact: Posterior, *, full: bool) -> str:
+    """One line: whether the two agree, and whose intervals can be trusted."""
+    if disputed := _disputed(differences):
+        line = f"The EnKS disagrees with the exact sampler on {disputed}."
+    else:
+        line = "The EnKS agrees with the exact sampler."
+        if why_too_short(fit.summary()):
+            longer = "more --iterations" if full else "--full"
+            line += f" Its chain is short, so its own intervals need {longer}."
+    if why_too_short(exact.summary()):
+        line += " Some of the exact chain's intervals are rough: see its ESS and R-hat."
+    return line
+
+
+def warn_of_disagreement(differences: Mapping[str, Difference], fit: Posterior) -> None:
+    if disputed := _disputed(differences):
+        as_printed = fit.settings["smoother"]["as_printed"]
+        remedy = "--smoother enks" if as_printed else "more --members or a longer --lag"
+        warn(
+            f"The EnKS disagrees with the exact sampler on {disputed}, and the maps and the forecast are "
+            f"the EnKS's. Use {EXACT}, or run again with --smoother exact, or with {remedy}."
+        )
+
+
+def _disputed(differences: Mapping[str, Difference]) -> str:
+    words = [_WORDS[name] for name, difference in differences.items() if not difference.agrees]
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
