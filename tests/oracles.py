@@ -139,24 +139,27 @@ def algorithm_1(observed, system, lag, noise):
 
 
 def tapered_smoother(observed, system, lag, half_width, smallest_weight, noise):
-    """As `algorithm_1`, with tapered covariances of the noiseless ensemble (Katzfuss et al., 2020)."""
+    """As `algorithm_1`, but a Kalman smoother that takes T ∘ cov(ensemble) for each frame's covariance.
+
+    Covariances between frames are dense matrices, carried forward by each stencil and each gain.
+    """
     taper = gaspari_cohn(_distances(system.initial_mean.shape, system.periodic) / half_width)
     taper[taper < smallest_weight] = 0
     ensembles = [system.initial_mean.reshape(-1, 1) + system.initial_variance**0.5 * noise(0)[0]]
+    with_latest = {}  # the covariance of each frame in the window with the latest one
     for t, matrix in enumerate(transitions(system, len(observed)), 1):
-        process_noise, error_noise = noise(t)
-        frame, moved = observed[t - 1].ravel(), matrix @ ensembles[-1]
-        seen, members = np.isfinite(frame), moved.shape[1]
-        ensembles.append(moved + system.process_variance**0.5 * process_noise)
+        (process_noise, error_noise), frame = noise(t), observed[t - 1].ravel()
+        seen, identity = np.isfinite(frame), np.eye(frame.size)
+        with_latest[t - 1] = taper * np.cov(ensembles[-1])
+        forecast = matrix @ with_latest[t - 1] @ matrix.T + system.process_variance * identity
+        with_latest = {time: old @ matrix.T for time, old in with_latest.items() if time >= t - lag}
+        ensembles.append(matrix @ ensembles[-1] + system.process_variance**0.5 * process_noise)
         innovation = (frame[:, None] - ensembles[t] - system.error_variance**0.5 * error_noise)[seen]
-        forecast = taper * (_anomalies(moved) @ _anomalies(moved).T) / (members - 1)
-        forecast += system.process_variance * np.eye(frame.size)
-        spread = forecast[np.ix_(seen, seen)] + system.error_variance * np.eye(seen.sum())
-        weights = np.linalg.solve(spread, innovation)
-        ensembles[t] = ensembles[t] + forecast[:, seen] @ weights
-        for time in range(max(0, t - lag), t):
-            cross = taper * (_anomalies(ensembles[time]) @ _anomalies(moved).T) / (members - 1)
-            ensembles[time] = ensembles[time] + cross[:, seen] @ weights
+        inverse = np.linalg.inv((forecast + system.error_variance * identity)[np.ix_(seen, seen)])
+        for time, covariance in (with_latest | {t: forecast}).items():
+            gain = covariance[:, seen] @ inverse
+            ensembles[time] = ensembles[time] + gain @ innovation
+            with_latest[time] = covariance - gain @ forecast[seen]
     return np.stack(ensembles)
 
 

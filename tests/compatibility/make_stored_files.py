@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from unittest import mock
 
@@ -49,6 +49,10 @@ def make_fits(folder, scratch):
     with mock.patch("sinag.cli.fitting.plan.progress_bar", progress_bar):
         run(fit, folder / "stopped_fit", exit_code=130)
     (folder / "stopped_fit" / ".sinag.lock").unlink(missing_ok=True)
+
+    swr, checkpoint = sinag.open_irradiance("input.nc")[:4], folder / "stopped_enks.nc"
+    with suppress(KeyboardInterrupt):
+        sinag.AdvectionDiffusion().fit(swr, iterations=8, checkpoint=checkpoint, progress=stop_at_six)
 
 
 def make_models(folder, swr):

@@ -67,6 +67,18 @@ def test_a_stopped_fit_goes_on_from_its_checkpoint(stored, resume, tmp_path, cap
     )
 
 
+def test_a_stopped_enks_chain_goes_on_from_its_checkpoint(stored, swr, tmp_path, monkeypatch):
+    monkeypatch.setattr("sinag.engine.selection._engines", {None: get_engine("numpy")})
+    checkpoint, done = shutil.copy(stored / "stopped_enks.nc", tmp_path), []
+    posterior = sinag.AdvectionDiffusion().fit(
+        swr[:4], iterations=8, checkpoint=checkpoint, progress=lambda count, _: done.append(count)
+    )
+    assert done == [7, 8]
+    before_the_stop = xr.load_dataset(stored / "stopped_enks.nc")["beta"][0, :6]
+    np.testing.assert_array_equal(posterior.trace["beta"][0, :6], before_the_stop)
+    assert (posterior.trace["beta"] > 0).all()
+
+
 def test_a_newer_versions_stopped_fit_is_refused_and_kept(resume, tmp_path, capsys):
     record = tmp_path / "sinag-checkpoint" / "run.json"
     record.write_text(

@@ -171,14 +171,35 @@ def test_as_printed_is_algorithm_1_to_the_letter(engine, grid, periodic, lag):
 @pytest.mark.parametrize(
     ("grid", "lag", "half_width"), [((7, 8), 4, 1.5), ((6, 5), 1, 1.0), ((1, 9), 0, 2.0)]
 )
-def test_the_tapered_step_is_the_dense_tapered_gain(engine, grid, periodic, lag, half_width):
+def test_the_tapered_step_is_the_dense_tapered_gain(engine, grid, periodic, lag, half_width, monkeypatch):
     observed, system = example(grid, periodic)
     expected = oracles.tapered_smoother(
         observed, system, lag, half_width, _SMALLEST_WEIGHT, noise_of(8, grid)
     )
+    # Julia's solver stops at 1% of an innovation, which is about 100 W/m² here. The twin's is run to the end.
+    monkeypatch.setattr("sinag.engine.twin.smoother._SOLVER_TOLERANCE", 1e-7)
     error = ensemble(engine, observed, system, 8, lag=lag, half_width=half_width) - expected
-    # The solver stops at 1% of an innovation, which is about 100 W/m² here.
-    assert rms(error) < 1
+    assert rms(error) < (0.001 if engine.name == "numpy" else 1)
+
+
+@edges
+def test_a_draw_of_the_field_holds_as_much_wind_as_an_exact_draw(serial_engine, periodic):
+    """Tapering after the stencil returns 0.955 of it, a loss that a chain compounds."""
+    grid, nu = (40, 50), np.tile([0.12, -0.08], (13, 1))
+    system = kernels.StateSpace(np.full(grid, 500, np.float32), nu, 0.1, 500.0, 1200.0, 5000.0, periodic)
+    _, observed = oracles.simulate(system, 12, np.random.default_rng(0))
+
+    def wind(paths):
+        """By least squares, from how each frame differs from the last one, diffused."""
+        still, windy = (oracles.stencil_matrix(grid, 0.1, each, periodic) for each in ((0, 0), nu[0]))
+        frames = np.reshape(paths, (len(paths), 13, -1))[:, 1:]  # Y[0]'s large variance would rule
+        change, advection = frames[:, 1:] - frames[:, :-1] @ still.T, frames[:, :-1] @ (windy - still).T
+        return np.sum(change * advection) / np.sum(advection**2)
+
+    guess = np.zeros((13, *grid))
+    exact = [kernels.solve_field(serial_engine, observed, system, guess, seed=s) for s in range(60)]
+    ensemble = smoother_draws(serial_engine, observed, system, 60, members=100, lag=6, half_width=1.5)
+    assert wind(ensemble) == pytest.approx(wind(exact), rel=0.015)
 
 
 @edges

@@ -14,13 +14,14 @@ export Tapered, AsPrinted, smooth!
 export Spectra, FourierFilter, log_likelihood!, sample_spectra!
 export ConjugateGradients, solve_field!, precision_product!
 
-include("lanes.jl")
+include("parallel.jl")
 include("noise.jl")
 include("grid.jl")
+include("halo.jl")
 include("stencil.jl")
 include("propagate.jl")
-include("window.jl")
 include("taper.jl")
+include("weights.jl")
 include("tapered.jl")
 include("as_printed.jl")
 include("spectral.jl")

@@ -16,12 +16,12 @@ function smooth_kernel(trajectory, observed, initial_mean, nu, numbers...)
     model = Dynamics(nu, numbers[1:4]...)
     periodic, seed, members, lag, member = numbers[5:9]
     half_width = length(numbers) == 10 ? numbers[10] : nothing
-    smoother = reuse(:ensemble, (size(initial_mean), periodic, members, lag, half_width)) do
-        grid = Grid(size(initial_mean)...; periodic = periodic)
-        half_width === nothing && return AsPrinted(grid; members = members, lag = lag)
-        return Tapered(grid; members = members, lag = lag, half_width = half_width)
+    smoother = reuse(:ensemble, (size(observed), periodic, members, lag, half_width)) do
+        grid = Grid(size(initial_mean)...; periodic)
+        half_width === nothing && return AsPrinted(grid; members, lag)
+        return Tapered(grid, size(observed, 3); members, lag, half_width)
     end
-    return smooth!(trajectory, smoother, observed, initial_mean, model; member = member + 1, seed = seed)
+    return smooth!(trajectory, smoother, observed, initial_mean, model; member = member + 1, seed)
 end
 
 propagate_kernel(future, start, nu, beta, process_sd, periodic, seed) =

@@ -51,17 +51,3 @@ end
     cosine, sine = series_cos_sin(Float32(angular % Int32) * Float32(pi * 0.5^32))
     return radius * cosine, radius * sine
 end
-
-# A loop over one cell's members would end in a slow scalar remainder; over four cells' it does not.
-const CELLS_AT_ONCE = 4
-
-"Fill `noise[lane, cell, chunk, 1:2]` with the pairs of every member at `first_cell` and the cells after it."
-function draw_noise!(noise::Array{Float32,4}, seed::UInt64, time::Int, first_cell::Int)
-    count = length(noise) ÷ 2
-    @inbounds @simd ivdep for i in 1:count
-        index = (i - 1) % UInt32
-        member = (index >> 6) << 4 + index & 0x0f + 0x01
-        cell = first_cell % UInt32 + (index >> 4) & 0x03
-        noise[i], noise[count+i] = normal_pair(seed, time, member, cell)
-    end
-end

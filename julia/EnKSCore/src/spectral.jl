@@ -44,8 +44,8 @@ struct FourierFilter
 end
 
 function FourierFilter(modes::Int, steps::Int)
-    blocks = [first:min(first + MODES_AT_ONCE - 1, modes) for first in 1:MODES_AT_ONCE:modes]
-    parts = map(even_parts(length(blocks), cld(length(blocks), MOST_PARTS))) do share
+    blocks = blocks_of(1:modes, MODES_AT_ONCE)
+    parts = map(blocks_of(1:length(blocks), cld(length(blocks), MOST_PARTS))) do share
         FourierPart(blocks[share], zeros(MODES_AT_ONCE, 3, steps + 1), zeros(MODES_AT_ONCE, 3), zeros(3 + 2steps))
     end
     return FourierFilter(modes, steps, parts)

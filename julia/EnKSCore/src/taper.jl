@@ -1,17 +1,10 @@
-# Ensemble covariances between a cell and its neighbours, and products with them. These two
-# kernels are most of the smoother's time. Each works on several lags at once, so that a value
-# loaded from a neighbour is used several times.
+# Localisation: the ensemble's covariance P, kept only between nearby cells, as T ∘ P.
 
 # Lighter neighbours cost as much as the rest and change nothing measurable. The default taper keeps 13.
 const SMALLEST_WEIGHT = 0.02
 
-# Three lags by seven neighbours, or by seven SIMD values of members, fill 21 of 32 registers.
-const LAGS_AT_ONCE = 3
-const GROUP = 7
-
-# A group's covariances are stored as [8 neighbours, 4 lags]: two SIMD values.
-const LAG_STRIDE = 8
-const GROUP_STRIDE = 2LANES
+# The default taper's 12 neighbours are six opposite pairs, and so one pass over a field.
+const PAIRS_AT_ONCE = 6
 
 "Eq. 4.10 of Gaspari and Cohn (1999), at a distance given in half-widths."
 function gaspari_cohn(ratio::Float64)
@@ -20,113 +13,118 @@ function gaspari_cohn(ratio::Float64)
     return 0.0
 end
 
-"Each cell's neighbours, in groups, and their weights, already divided by members − 1."
+"""
+    Taper(grid, half_width)
+
+The neighbours of a cell that the taper keeps. A covariance is symmetric, so only the cell itself
+and one of each opposite pair are listed, and T ∘ P is a matrix of `[index in a Field, neighbour]`.
+"""
 struct Taper
-    groups::Int
-    neighbours::Array{Int32,3}  # [place in group, group, cell]
-    weights::Array{Float32,3}   # [place in group, lag, group]
+    halo::HaloGrid
+    offsets::Vector{NTuple{2,Int}}  # (east, north)
+    shifts::Vector{Int}             # the same, as distances in a Field
+    weights::Vector{Float32}
 end
 
-function Taper(grid::Grid, half_width::Float64, members::Int)
+function Taper(grid::Grid, half_width::Float64)
     half_width > 0 || throw(ArgumentError("half_width must be positive"))
-    weight(east, north) = gaspari_cohn(hypot(east, north) / half_width)
-    offsets = [
-        (east, north) for north in offsets_within(2half_width, grid.rows, grid.periodic) for
-        east in offsets_within(2half_width, grid.columns, grid.periodic) if
-        weight(east, north) >= SMALLEST_WEIGHT
-    ]
-    groups, absent = cld(length(offsets), GROUP), cell_count(grid) + 1
-    neighbours = fill(Int32(absent), GROUP, groups, cell_count(grid))
-    weights = zeros(Float32, LAG_STRIDE, GROUP_STRIDE ÷ LAG_STRIDE, groups)
-    for (index, (east, north)) in enumerate(offsets)
-        group, place = fldmod1(index, GROUP)
-        weights[place, :, group] .= weight(east, north) / (members - 1)
-        for row in 1:grid.rows, column in 1:grid.columns
-            grid.periodic || (1 <= column + east <= grid.columns && 1 <= row + north <= grid.rows) || continue
-            neighbours[place, group, cell_at(grid, column, row)] =
-                cell_at(grid, mod1(column + east, grid.columns), mod1(row + north, grid.rows))
+    weight(offset) = gaspari_cohn(hypot(offset...) / half_width)
+    sizes = (grid.columns, grid.rows)
+    # Round a periodic grid a cell counts once, by the shorter way, or half by each if they are equal.
+    farthest = grid.periodic ? sizes .÷ 2 : sizes .- 1
+    ways(offset) = grid.periodic ? 2^count(2 .* abs.(offset) .== sizes) : 1
+    east, north = floor.(Int, min.(2half_width, farthest))
+    offsets = [(x, y) for y in 0:north for x in -east:east if (y, x) >= (0, 0) && weight((x, y)) >= SMALLEST_WEIGHT]
+    weights = weight.(offsets) ./ ways.(offsets)
+    while length(offsets) == 1 || (length(offsets) - 1) % PAIRS_AT_ONCE != 0
+        push!(offsets, (0, 0))
+        push!(weights, 0)
+    end
+    halo = HaloGrid(grid, reduce((reach, offset) -> max.(reach, abs.(offset)), offsets; init = (1, 1)))
+    return Taper(halo, offsets, [x + y * halo.stride for (x, y) in offsets], weights)
+end
+
+blank_covariance(taper::Taper) = zeros(Float32, taper.halo.length, length(taper.offsets))
+
+function ensemble_mean!(block::UnitRange{Int}, mean::Field, ensemble::Vector{Field})
+    fill!(view(mean, block), 0)
+    share = 1.0f0 / length(ensemble)
+    for member in ensemble
+        @inbounds @simd ivdep for i in block
+            mean[i] = muladd(share, member[i], mean[i])
         end
     end
-    return Taper(groups, neighbours, weights)
 end
 
-function offsets_within(distance::Float64, count::Int, periodic::Bool)
-    reach = floor(Int, min(distance, count))
-    # Round a periodic grid, each cell counts once, by the shorter way.
-    back, on = periodic ? ((count - 1) ÷ 2, count ÷ 2) : (count - 1, count - 1)
-    return -min(reach, back):min(reach, on)
-end
+const MEMBERS_AT_ONCE = 4
 
-"""
-    covariances!(result, taper, window, cell, ensembles, offsets)
-
-Tapered covariances between the members that follow each of `offsets` in `ensembles` and the
-anomalies at the neighbours of `cell`, laid out like `taper.weights`.
-"""
-@generated function covariances!(result, taper, window, cell, ensembles, offsets::NTuple{L,Int}) where {L}
-    # Four rounds of `fold` turn sixteen SIMD values into one that holds their sixteen totals.
-    function folded(sums, bit = 1)
-        bit == LANES && return sums[1]
-        return folded([:(fold($a, $b, Val($bit))) for (a, b) in Iterators.partition(sums, 2)], 2bit)
-    end
-    name(lag, place) = lag <= L && place <= GROUP ? Symbol(:sum_, lag, :_, place) : :zero
-    stores = map(0:cld(L, 2)-1) do half
-        totals = folded([name(2half + lag, place) for lag in 1:2 for place in 1:LAG_STRIDE])
-        :(store!(result, at, $(half + 1), times($totals, load(taper.weights, at, 1))))
-    end
-    return quote
-        anomalies, zero = window.anomalies, splat(0.0f0)
-        @inbounds for group in 1:taper.groups
-            @nexprs $GROUP place -> (neighbour_place = cell_offset(window, taper.neighbours[place, group, cell]))
-            @nexprs $L lag -> @nexprs $GROUP place -> (sum_lag_place = zero)
-            for chunk in chunks(window)
-                @nexprs $L lag -> (state_lag = load(ensembles, offsets[lag], chunk))
-                @nexprs $GROUP place -> begin
-                    anomaly = load(anomalies, neighbour_place, chunk)
-                    @nexprs $L lag -> (sum_lag_place = times_plus(state_lag, anomaly, sum_lag_place))
-                end
+"The rows `block` of T ∘ P, before [`finish_covariance!`](@ref). All the halos must be filled."
+function tapered_covariance!(block::UnitRange{Int}, covariance, taper::Taper, ensemble::Vector{Field}, mean::Field)
+    fill!(view(covariance, block, :), 0)
+    @inbounds for first in 1:MEMBERS_AT_ONCE:length(ensemble)
+        # The mean has no anomaly, and so stands in for the members that a last group lacks.
+        @nexprs 4 m -> (member_m = get(ensemble, first + m - 1, mean))
+        for (k, shift) in enumerate(taper.shifts)
+            weight = taper.weights[k] / (length(ensemble) - 1)
+            @simd ivdep for i in block
+                here, there, total = mean[i], mean[i+shift], 0.0f0
+                @nexprs 4 m -> (total = muladd(member_m[i] - here, member_m[i+shift] - there, total))
+                covariance[i, k] = muladd(weight, total, covariance[i, k])
             end
-            at = (group - 1) * GROUP_STRIDE
-            $(stores...)
         end
-        return nothing
     end
 end
 
-"""
-    add_products!(ensembles, offsets, covariances, first, stride, taper, window, cell, weights, Val(width))
-
-To the members that follow each of `offsets`, add the sum over the neighbours of `cell` of
-covariance × `weights`. The covariances follow `first`, with `stride` values to a group;
-members are taken `width` SIMD values at a time.
-"""
-@generated function add_products!(
-    ensembles,
-    offsets::NTuple{L,Int},
-    covariances,
-    first,
-    stride,
-    taper,
-    window,
-    cell,
-    weights,
-    ::Val{W},
-) where {L,W}
-    return quote
-        @inbounds for pass in 0:(window.padded÷$(W * LANES)-1)
-            start = pass * $(W * LANES)
-            @nexprs $L lag -> @nexprs $W k -> (sum_lag_k = load(ensembles, offsets[lag] + start, k))
-            for group in 1:taper.groups, place in 1:GROUP
-                neighbour = cell_offset(window, taper.neighbours[place, group, cell]) + start
-                at = first + (group - 1) * stride + place - LAG_STRIDE
-                @nexprs $L lag -> (covariance_lag = splat(covariances[at+lag*LAG_STRIDE]))
-                @nexprs $W k -> begin
-                    weight = load(weights, neighbour, k)
-                    @nexprs $L lag -> (sum_lag_k = times_plus(covariance_lag, weight, sum_lag_k))
-                end
-            end
-            @nexprs $L lag -> @nexprs $W k -> store!(ensembles, offsets[lag] + start, k, sum_lag_k)
+"Fill the halo of T ∘ P, or with open edges cut every tie to it."
+function finish_covariance!(covariance::Matrix{Float32}, taper::Taper)
+    halo, grid = taper.halo, taper.halo.grid
+    for (k, (east, north)) in enumerate(taper.offsets)
+        if grid.periodic
+            fill_halo!(view(covariance, :, k), halo)
+            continue
         end
-        return nothing
+        for row in 1-north:grid.rows
+            tied = 1 <= row <= grid.rows - north ? (max(1, 1 - east):min(grid.columns, grid.columns - east)) : (1:0)
+            start = index_of(halo, 0, row)
+            fill!(view(covariance, start+1-halo.reach[1]:start+first(tied)-1, k), 0)
+            fill!(view(covariance, start+last(tied)+1:start+grid.columns+halo.reach[1], k), 0)
+        end
+    end
+end
+
+"Gershgorin's bound on the eigenvalues of T ∘ P, from its `row`-th row of cells."
+function largest_row_sum(row::Int, covariance::Matrix{Float32}, taper::Taper, sums::Field)
+    cells = index_of(taper.halo, 1, row):index_of(taper.halo, taper.halo.grid.columns, row)
+    @inbounds for i in cells
+        sums[i] = covariance[i, 1]
+    end
+    @inbounds for k in 2:length(taper.shifts)
+        shift = taper.shifts[k]
+        @simd ivdep for i in cells
+            sums[i] += abs(covariance[i, k]) + abs(covariance[i-shift, k])
+        end
+    end
+    return maximum(view(sums, cells))
+end
+
+"`target` = (T ∘ P) `source`. The halo of `source` must be filled, and that of `target` will be."
+function covariance_product!(target::Field, covariance::Matrix{Float32}, taper::Taper, source::Field)
+    add_pairs!(i -> @inbounds(covariance[i, 1] * source[i]), target, covariance, taper, source, 1)
+    for done in 1+PAIRS_AT_ONCE:PAIRS_AT_ONCE:length(taper.shifts)-1
+        add_pairs!(i -> @inbounds(target[i]), target, covariance, taper, source, done)
+    end
+    return fill_halo!(target, taper.halo)
+end
+
+"`target[i]` = `start(i)`, plus the terms of the six pairs of neighbours that follow the first `done`."
+@inline function add_pairs!(start::F, target, covariance, taper::Taper, source, done::Int) where {F}
+    @nexprs 6 k -> (shift_k = taper.shifts[done+k])
+    @inbounds @simd ivdep for i in taper.halo.span
+        ahead, behind = start(i), 0.0f0
+        @nexprs 6 k -> begin
+            ahead = muladd(covariance[i, done+k], source[i+shift_k], ahead)
+            behind = muladd(covariance[i-shift_k, done+k], source[i-shift_k], behind)
+        end
+        target[i] = ahead + behind
     end
 end

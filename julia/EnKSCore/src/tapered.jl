@@ -1,157 +1,170 @@
-# The default analysis step: covariances from the noiseless ensemble, tapered as in Katzfuss,
-# Stroud and Wikle (2020).
+# The fixed-lag ensemble Kalman smoother, localised as in Katzfuss, Stroud and Wikle (2020).
+#
+# A Gibbs step keeps one member's path. The whole ensemble is filtered, since it gives the covariances;
+# the updates of earlier frames, which feed nothing back, are made for that member alone.
 
-# Far below the sampling error of any ensemble that fits in memory.
-const SOLVER_TOLERANCE = 0.01
-const MOST_SOLVER_STEPS = 200
+const CELLS_AT_ONCE = 2048
 
 """
-    Tapered(grid; members = 100, lag = 6, half_width = 1.5)
+    Tapered(grid, steps; members = 100, lag = 6, half_width = 1.5)
 
-The tapered smoother, with all the memory that [`smooth!`](@ref) needs. `half_width` is that of
-the Gaspari–Cohn taper, in cells.
+The tapered smoother, with all the memory that [`smooth!`](@ref) needs for so many `steps`.
+`half_width` is that of the Gaspari–Cohn taper, in cells.
 """
-struct Tapered{Width} <: Smoother
-    window::Window
+struct Tapered
     taper::Taper
-    covariance::Array{Float32,3}          # T ∘ cov(X̃), as [place in group, group, cell]
-    iterates::NTuple{2,Matrix{Float32}}   # the solver's last two
-    row_sums::Vector{Float32}             # the largest of each tile
-    scratch::Vector{Vector{Float32}}      # one cell's covariances, for each tile
+    lag::Int
+    ensemble::Vector{Field}
+    mean::Field
+    observed::Field
+    covariances::Vector{Matrix{Float32}}  # T ∘ P of the ensemble that enters each step
+    bounds::Vector{Float64}               # on the eigenvalues of each
+    innovations::Vector{Field}            # of the chosen member, at each step
+    blocks::Vector{UnitRange{Int}}
+    scratch::Vector{Scratch}              # one for each task
 end
 
-function Tapered(grid::Grid; members::Int = 100, lag::Int = 6, half_width::Real = 1.5)
-    chunks = max(1, cld(members, LANES))
-    passes = cld(chunks, GROUP)
-    width = cld(chunks, passes)
-    window = Window(grid, members, passes * width * LANES, lag)
-    taper = Taper(grid, Float64(half_width), members)
-    return Tapered{width}(
-        window,
+function Tapered(grid::Grid, steps::Int; members::Int = 100, lag::Int = 6, half_width::Real = 1.5)
+    require_ensemble(members, lag)
+    taper = Taper(grid, Float64(half_width))
+    halo = taper.halo
+    return Tapered(
         taper,
-        zeros(Float32, GROUP, taper.groups, cell_count(grid)),
-        (zero(window.anomalies), zero(window.anomalies)),
-        zeros(Float32, length(grid.tiles)),
-        # The spare values keep two tiles' scratch off one cache line.
-        [zeros(Float32, length(taper.weights) + LANES) for _ in grid.tiles],
+        lag,
+        [blank_field(halo) for _ in 1:members],
+        blank_field(halo),
+        blank_field(halo),
+        [blank_covariance(taper) for _ in 1:steps],
+        zeros(steps),
+        [blank_field(halo) for _ in 1:steps],
+        blocks_of(halo.span, CELLS_AT_ONCE),
+        [Scratch(halo) for _ in 1:Threads.nthreads()],
     )
 end
 
-function analyse!(smoother::Tapered, observed, model::Dynamics, t::Int)
-    tiles = smoother.window.grid.tiles
-    in_parallel(forecast_covariance!, tiles, smoother, observed, t)
-    weights = solve!(smoother, observed, t, model.process_sd^2 + model.error_sd^2)
-    in_parallel(update!, tiles, smoother, weights, Float32(model.process_sd^2), t)
-end
-
-function forecast_covariance!(tile::Tile, smoother::Tapered, observed, t::Int)
-    window, taper, scratch = smoother.window, smoother.taper, smoother.scratch[tile.index]
-    largest = 0.0f0
-    @inbounds for row in tile.rows, column in tile.columns
-        cell = cell_at(window.grid, column, row)
-        covariances!(scratch, taper, window, cell, window.anomalies, (cell_offset(window, cell),))
-        row_sum = 0.0f0
-        for group in 1:taper.groups, place in 1:GROUP
-            entry = scratch[place+(group-1)*GROUP_STRIDE]
-            smoother.covariance[place, group, cell] = entry
-            row_sum += abs(entry)
-        end
-        if row_sum > largest && !isnan(observed[column, row, t])
-            largest = row_sum
-        end
-    end
-    smoother.row_sums[tile.index] = largest
+function require_ensemble(members::Int, lag::Int)
+    2 <= members <= MOST_COUNTED || throw(ArgumentError("members must be from 2 to $MOST_COUNTED"))
+    lag >= 0 || throw(ArgumentError("lag must not be negative"))
     return nothing
 end
 
-"Add (T ∘ cov(X̃)) `weights` at `cell` to the members that follow `offset`."
-@inline function add_covariance_product!(ensemble, offset, smoother::Tapered{W}, cell, weights) where {W}
-    taper, window = smoother.taper, smoother.window
-    first = (cell - 1) * GROUP * taper.groups
-    add_products!(ensemble, (offset,), smoother.covariance, first, GROUP, taper, window, cell, weights, Val(W))
+function require_path(trajectory, observed, initial_mean, model::Dynamics, grid::Grid, steps::Int)
+    require_size("observed", observed, grid.columns, grid.rows, steps)
+    require_size("trajectory", trajectory, grid.columns, grid.rows, steps + 1)
+    require_size("initial_mean", initial_mean, grid.columns, grid.rows)
+    require_steps(model, steps)
 end
 
 """
-Solve (T ∘ cov(X̃) + `noise_variance` I) w = innovation on the observed cells, for all members.
+    smooth!(trajectory, smoother, observed, initial_mean, model; member, seed)
 
-Chebyshev iteration needs no inner products, hence no sums across threads. The eigenvalues lie
-between the noise variance and Gershgorin's bound.
+Run the fixed-lag smoother over `observed[east, north, 1:T]`, NaN where missing, and write one
+member's path, from time 0 to T, into `trajectory`. `smoother` is a [`Tapered`](@ref) or an
+[`AsPrinted`](@ref), and can be used again.
 """
-function solve!(smoother::Tapered, observed, t::Int, noise_variance::Float64)
-    spread = Float64(maximum(smoother.row_sums)) / 2
-    centre = noise_variance + spread
-    radius = spread / centre
-    innovation = smoother.window.innovation
-    # The first two iterates, 0 and innovation / centre, are never stored: each is (array, factor).
-    previous, current = (innovation, 0.0), (innovation, 1 / centre)
-    error, momentum = radius, 2.0
-    for step in 1:MOST_SOLVER_STEPS
-        momentum = 1 / (1 - radius^2 * momentum / 4)
-        next = smoother.iterates[mod1(step, 2)]
-        rate = momentum / centre
-        factors = Float32.((rate, rate * spread * current[2], (1 - momentum) * previous[2], -rate * current[2]))
-        tiles = smoother.window.grid.tiles
-        in_parallel(solver_step!, tiles, smoother, next, current[1], previous[1], factors, observed, t)
-        previous, current = current, (next, 1.0)
-        error *= radius * momentum / 2
-        error > SOLVER_TOLERANCE || break
+function smooth!(
+    trajectory::Array{Float32,3},
+    smoother::Tapered,
+    observed::Array{Float32,3},
+    initial_mean::Matrix{Float32},
+    model::Dynamics;
+    member::Int,
+    seed::Integer,
+)
+    (; ensemble, scratch) = smoother
+    halo, steps, key = smoother.taper.halo, length(smoother.covariances), seed % UInt64
+    require_path(trajectory, observed, initial_mean, model, halo.grid, steps)
+    member in eachindex(ensemble) || throw(ArgumentError("there is no member $member"))
+
+    read_frame!(smoother.mean, halo, initial_mean, 1)
+    in_parallel(draw_initial!, eachindex(ensemble), smoother, model, key)
+    write_frame!(trajectory, 1, ensemble[member], halo)
+    for t in 1:steps
+        read_frame!(smoother.observed, halo, observed, t)
+        scanned = any(!isnan, view(observed, :, :, t))
+        estimate_covariance!(smoother, t)
+        share(eachindex(ensemble), length(scratch)) do task, each
+            filter_member!(each, scratch[task], smoother, model, t, scanned, key)
+            each == member && copyto!(smoother.innovations[t], scratch[task].innovation)
+        end
+        write_frame!(trajectory, t + 1, ensemble[member], halo)
     end
-    return current[1]
+    share(0:steps-1, length(scratch)) do task, time
+        smoother.lag > 0 && smooth_frame!(trajectory, time, scratch[task], smoother, model)
+    end
+    return trajectory
 end
 
-"`next` = `factors` ⋅ (innovation, `current`, `previous`, (T ∘ cov(X̃)) `current`), on the observed cells."
-function solver_step!(tile::Tile, smoother::Tapered, next, current, previous, factors, observed, t::Int)
-    window = smoother.window
-    innovation = window.innovation
-    scale = factors[4]
-    a, b, c = factors ./ scale
-    @inbounds for row in tile.rows, column in tile.columns
-        cell = cell_at(window.grid, column, row)
-        offset = cell_offset(window, cell)
-        if isnan(observed[column, row, t])
-            fill!(view(next, :, cell), 0)
-            continue
-        end
-        for chunk in chunks(window)
-            total = times_plus(b, load(current, offset, chunk), times(a, load(innovation, offset, chunk)))
-            store!(next, offset, chunk, times_plus(c, load(previous, offset, chunk), total))
-        end
-        add_covariance_product!(next, offset, smoother, cell, current)
-        for chunk in chunks(window)
-            store!(next, offset, chunk, times(scale, load(next, offset, chunk)))
-        end
+function draw_initial!(member::Int, smoother::Tapered, model::Dynamics, seed::UInt64)
+    state, mean, halo, sd = smoother.ensemble[member], smoother.mean, smoother.taper.halo, Float32(model.initial_sd)
+    cells = halo.cells
+    @inbounds @simd ivdep for i in halo.span
+        state[i] = muladd(sd, normal_pair(seed, 0, member, cells[i])[1], mean[i])
     end
+    fill_halo!(state, halo)
 end
 
-"X_t += (T ∘ cov(X̃) + σ_η² I) w, and X_l += (T ∘ cov(X_l, X̃)) w at each earlier time l in the window."
-function update!(tile::Tile, smoother::Tapered, weights, process_variance::Float32, t::Int)
-    window = smoother.window
-    frames, scratch, latest = window.frames, smoother.scratch[tile.index], frame_offset(window, t)
-    lags, frame = min(window.lag, t), length(window.anomalies)
-    earlier(at) = at >= frame ? at - frame : at - frame + length(frames)
-    @inbounds for row in tile.rows, column in tile.columns
-        cell = cell_at(window.grid, column, row)
-        offset = cell_offset(window, cell)
-        at = latest + offset
-        for chunk in chunks(window)
-            state = times_plus(process_variance, load(weights, offset, chunk), load(frames, at, chunk))
-            store!(frames, at, chunk, state)
-        end
-        add_covariance_product!(frames, at, smoother, cell, weights)
-        for _ in 1:lags÷LAGS_AT_ONCE
-            offsets = (earlier(at), earlier(earlier(at)), earlier(earlier(earlier(at))))
-            update_lags!(smoother, scratch, cell, offsets, weights)
-            at = offsets[end]
-        end
-        for _ in 1:lags%LAGS_AT_ONCE
-            at = earlier(at)
-            update_lags!(smoother, scratch, cell, (at,), weights)
-        end
-    end
+function estimate_covariance!(smoother::Tapered, t::Int)
+    (; taper, ensemble, mean, blocks) = smoother
+    covariance = smoother.covariances[t]
+    in_parallel(ensemble_mean!, blocks, mean, ensemble)
+    in_parallel(tapered_covariance!, blocks, covariance, taper, ensemble, fill_halo!(mean, taper.halo))
+    finish_covariance!(covariance, taper)
+    sums = first(smoother.scratch).spread
+    smoother.bounds[t] = maximum(row -> largest_row_sum(row, covariance, taper, sums), 1:taper.halo.grid.rows)
+    return nothing
 end
 
-@inline function update_lags!(smoother::Tapered{W}, scratch, cell, offsets, weights) where {W}
-    window, taper = smoother.window, smoother.taper
-    covariances!(scratch, taper, window, cell, window.frames, offsets)
-    add_products!(window.frames, offsets, scratch, 0, GROUP_STRIDE, taper, window, cell, weights, Val(W))
+function ForecastCovariance(smoother::Tapered, model::Dynamics, t::Int)
+    stencil, taper = Stencil(model, t), smoother.taper
+    largest = smoother.bounds[t] * squared_norm_bound(stencil, taper.halo.grid)
+    return ForecastCovariance(stencil, taper, smoother.covariances[t], largest, model.process_sd^2)
+end
+
+"Move one member to time `t`, and update it with its own perturbed copy of the scan."
+function filter_member!(member::Int, scratch::Scratch, smoother::Tapered, model::Dynamics, t, scanned, seed)
+    state, observed, halo = smoother.ensemble[member], smoother.observed, smoother.taper.halo
+    forecast, innovation, predicted = ForecastCovariance(smoother, model, t), scratch.innovation, scratch.adjoint
+    stencil, stride, cells = forecast.stencil, halo.stride, halo.cells
+    process_sd, error_sd = Float32(model.process_sd), Float32(model.error_sd)
+    @inbounds @simd ivdep for i in halo.span
+        process_noise, error_noise = normal_pair(seed, t, member, cells[i])
+        predicted[i] = muladd(process_sd, process_noise, apply(stencil, state, i, stride))
+        innovation[i] = observed[i] - muladd(error_sd, error_noise, predicted[i])
+    end
+    scanned || return fill_halo!(copyto!(state, predicted), halo)
+    weights, spread = solve_weights!(scratch, forecast, error_sd^2), scratch.spread
+    # The increment is F w. Where a cell was observed that is d − σ_ε² w, which saves a product.
+    @inbounds @simd ivdep for i in halo.span
+        in_hole, in_view = apply(stencil, spread, i, stride), muladd(-error_sd^2, weights[i], innovation[i])
+        state[i] = predicted[i] + ifelse(isnan(innovation[i]), in_hole, in_view)
+    end
+    return fill_halo!(state, halo)
+end
+
+"""
+Add to the chosen member's frame at `time` what the `lag` scans after it say.
+
+The covariance between that frame and a later one is T ∘ P carried on by each stencil and gain in
+between. The adjoint recursion of Bryson and Frazier applies it without forming it.
+"""
+function smooth_frame!(trajectory, time::Int, scratch::Scratch, smoother::Tapered, model::Dynamics)
+    (; adjoint, innovation) = scratch
+    halo, error_variance = smoother.taper.halo, Float32(model.error_sd)^2
+    fill!(adjoint, 0)
+    for t in min(time + smoother.lag, length(smoother.covariances)):-1:time+1
+        forecast, filtered = ForecastCovariance(smoother, model, t), smoother.innovations[t]
+        stencil, stride, process_variance = forecast.stencil, halo.stride, forecast.process_variance
+        spread = spread!(scratch, forecast, adjoint)
+        @inbounds @simd ivdep for i in halo.span
+            innovation[i] = filtered[i] - muladd(process_variance, adjoint[i], apply(stencil, spread, i, stride))
+        end
+        weights = solve_weights!(scratch, forecast, error_variance)
+        weights .+= adjoint
+        transposed!(adjoint, stencil, fill_halo!(weights, halo), halo)
+    end
+    increment = covariance_product!(scratch.spread, smoother.covariances[time+1], smoother.taper, adjoint)
+    increment .+= read_frame!(adjoint, halo, trajectory, time + 1)
+    write_frame!(trajectory, time + 1, increment, halo)
+    return nothing
 end

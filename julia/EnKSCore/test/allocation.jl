@@ -18,7 +18,7 @@ function kernel_allocations(columns, rows)
     sample(drawn, workspace) = sample_spectra!(drawn, workspace, spectra, model; seed = 1)
     forecast(future, start) = propagate!(future, start, zeros(2, 2, 2), zeros(2), ones(2); seed = 1)
     return [
-        allocated(smooth, Tapered(grid; members = 100, lag = 2)),
+        allocated(smooth, Tapered(grid, 4; members = 100, lag = 2)),
         allocated(solve, ConjugateGradients(grid, 4)),
         allocated(log_likelihood!, zeros(11), FourierFilter(cells, 4), spectra, model),
         allocated(sample, similar(spectra.values), FourierFilter(cells, 4)),
@@ -28,24 +28,23 @@ end
 
 @testset "allocation" begin
     @testset "it does not grow with the grid" begin
-        small, large = kernel_allocations(50, 20), kernel_allocations(100, 80)
+        small, large = kernel_allocations(60, 50), kernel_allocations(125, 80)
         # One byte for each further cell would be 7,000.
         @test all(large .<= small .+ 5000)
     end
 
-    @testset "the work on a tile, a frame or a block of modes allocates nothing" begin
+    @testset "the work on a member, a frame or a block of modes allocates nothing" begin
         observed, initial_mean, model = example(6, 5)
         grid, field, seed = Grid(6, 5; periodic = false), blank_path(observed), UInt64(1)
-        tile, tapered, printed = grid.tiles[1], Tapered(grid; lag = 4), AsPrinted(grid)
-        window, (next, current) = tapered.window, tapered.iterates
-        factors = (1.0f0, 1.0f0, 1.0f0, 1.0f0)
-        @test allocated(EnKSCore.draw_initial!, tile, window, initial_mean, model, seed) == 0
-        @test allocated(EnKSCore.forecast!, tile, window, observed, model, 3, seed, field, 1) == 0
-        @test allocated(EnKSCore.forecast_covariance!, tile, tapered, observed, 3) == 0
-        @test allocated(EnKSCore.solver_step!, tile, tapered, next, current, next, factors, observed, 3) == 0
-        @test allocated(EnKSCore.update!, tile, tapered, current, 1.0f0, 4) == 0
-        @test allocated(EnKSCore.ensemble_products!, tile, printed, observed, 3) == 0
-        @test allocated(EnKSCore.mix_members!, tile, printed.window, printed.mixing, 3) == 0
+        tapered, printed = Tapered(grid, 4), AsPrinted(grid)
+        (; taper, ensemble, blocks), scratch, covariance = tapered, tapered.scratch[1], tapered.covariances[1]
+        @test allocated(EnKSCore.draw_initial!, 1, tapered, model, seed) == 0
+        @test allocated(EnKSCore.tapered_covariance!, blocks[1], covariance, taper, ensemble, tapered.mean) == 0
+        @test allocated(EnKSCore.filter_member!, 1, scratch, tapered, model, 3, true, seed) == 0
+        @test allocated(EnKSCore.smooth_frame!, field, 0, scratch, tapered, model) == 0
+        @test allocated(EnKSCore.forecast_member!, 1, printed, observed, model, 3, seed) == 0
+        @test allocated(EnKSCore.ensemble_products!, printed.parts[1], printed.innovations) == 0
+        @test allocated(EnKSCore.mix_members!, printed.parts[1], printed.window[1], zeros(Float32, 100, 100)) == 0
 
         solver = ConjugateGradients(grid, 4)
         @test allocated(EnKSCore.weigh_innovations!, 3, solver, field, model) == 0

@@ -4,13 +4,13 @@
         smooth!(blank_path(data), smoother, data, initial_mean, model; member = member, seed = seed)
 
     @testset "with many members and no taper, it is the Kalman smoother, periodic = $periodic" for periodic in (true, false)
-        smoother = Tapered(Grid(3, 2; periodic = periodic); members = 440, lag = 4, half_width = 1000)
+        smoother = Tapered(Grid(3, 2; periodic), 4; members = 440, lag = 4, half_width = 1000)
         centre, covariance, _ = kalman_smoother(observed, initial_mean, model, periodic)
         @test worst_error(seed -> path(smoother, seed), 500, centre, covariance) < 5
     end
 
     @testset "with lag 0, it is the Kalman filter" begin
-        smoother = Tapered(Grid(3, 2); members = 440, lag = 0, half_width = 1000)
+        smoother = Tapered(Grid(3, 2), 4; members = 440, lag = 0, half_width = 1000)
         centre, covariance, _ = kalman_smoother(observed[:, :, 1:3], initial_mean, model, true)
         @test worst_error(seed -> path(smoother, seed)[:, :, 4], 500, centre[19:24], covariance[19:24, 19:24]) < 5
     end
@@ -30,9 +30,11 @@
         @test all(path(lagged, 1)[:, :, 2:end] .!= path(unlagged, 1)[:, :, 2:end])
     end
 
-    @testset "a used $kind gives the draws of a new one, even after overflowing" for kind in (Tapered, AsPrinted)
+    tapered(grid; options...) = Tapered(grid, 4; options...)
+
+    @testset "a used $kind gives the draws of a new one, even after overflowing" for kind in (tapered, AsPrinted)
         used = kind(Grid(3, 2); lag = 2)
-        kind === Tapered && @test !all(isfinite, path(used, 1; data = fill(3.0f38, 3, 2, 4)))
+        kind === tapered && @test !all(isfinite, path(used, 1; data = 3.0f38 .* Float32.(scattered(3, 2, 4))))
         @test path(used, 2; data = fill(100.0f0, 3, 2, 4)) != path(used, 3)
         @test path(used, 3) == path(kind(Grid(3, 2); lag = 2), 3)
     end
@@ -46,17 +48,17 @@
 
     @testset "bad arguments are refused" begin
         grid = Grid(3, 2)
-        for kind in (Tapered, AsPrinted)
+        for kind in (tapered, AsPrinted)
             @test_throws ArgumentError kind(grid; members = 1)
             @test_throws ArgumentError kind(grid; lag = -1)
         end
-        @test_throws ArgumentError Tapered(grid; half_width = 0)
-        smoother, options = Tapered(grid), (member = 1, seed = 0)
+        @test_throws ArgumentError tapered(grid; half_width = 0)
+        smoother, options = tapered(grid), (member = 1, seed = 0)
         @test_throws ArgumentError path(smoother, 0; member = 0)
         @test_throws ArgumentError path(smoother, 0; member = 101)
-        @test_throws ArgumentError path(smoother, 0; data = zeros(Float32, 3, 2, 0))
+        @test_throws ArgumentError path(Tapered(grid, 0), 0; data = zeros(Float32, 3, 2, 0))
         @test_throws DimensionMismatch path(smoother, 0; data = zeros(Float32, 2, 3, 4))
-        @test_throws DimensionMismatch path(smoother, 0; data = zeros(Float32, 3, 2, 5))  # ν is too short
+        @test_throws DimensionMismatch path(Tapered(grid, 5), 0; data = zeros(Float32, 3, 2, 5))  # ν is too short
         @test_throws DimensionMismatch smooth!(copy(observed), smoother, observed, initial_mean, model; options...)
         wrong_mean = zeros(Float32, 2, 3)
         @test_throws DimensionMismatch smooth!(blank_path(observed), smoother, observed, wrong_mean, model; options...)

@@ -13,12 +13,11 @@
         @test backward ≈ 1 .+ matrix' * source rtol = 1e-5
     end
 
-    @testset "tiles cover each cell of $columns × $rows once" for (columns, rows) in ((1, 1), (49, 17), (176, 124))
-        visits = zeros(Int, columns, rows)
-        for tile in Grid(columns, rows).tiles
-            visits[tile.columns, tile.rows] .+= 1
+    @testset "its squared norm is within its bound, periodic = $periodic" for periodic in (true, false)
+        for beta in (0.0, 0.05, 0.25, 0.4), nu in ((0.0, 0.0), (0.3, 0.0), (-0.2, 0.45))
+            bound = EnKSCore.squared_norm_bound(EnKSCore.Stencil(beta, nu...), Grid(8, 4; periodic))
+            @test opnorm(stencil_matrix(8, 4, beta, nu, periodic))^2 <= bound + 1e-6
         end
-        @test all(==(1), visits)
     end
 
     start, nu, beta = Float32.(100 .* scattered(3, 2, 2)), 0.2 .* scattered(2, 2, 2), [0.05, 0.2]

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import oracles
-from sinag import AdvectionDiffusion, ExactSmoother
+from sinag import AdvectionDiffusion, EnKS, ExactSmoother
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.gibbs import sweep
 from sinag.models.advection.problem import Problem
@@ -80,7 +80,8 @@ def test_simulation_based_calibration_gives_uniform_ranks(serial_engine, boundar
     assert min(p_values.values()) > 1e-3, p_values
 
 
-def test_the_chain_visits_both_modes_at_a_missing_scan_in_the_right_proportions(fit):
+@pytest.mark.parametrize("smoother", [ExactSmoother(), EnKS(400, taper=3)], ids=["exact", "enks"])
+def test_the_chain_visits_both_modes_at_a_missing_scan_in_the_right_proportions(fit, smoother):
     model = AdvectionDiffusion(
         100,
         1200,
@@ -109,7 +110,7 @@ def test_the_chain_visits_both_modes_at_a_missing_scan_in_the_right_proportions(
     assert 0.1 < abs(expected - 0.5) < 0.4, "the example must tell the right shares from even ones"
 
     posterior = fit(
-        oracles.labelled(observed), model=model, initial_mean=initial_mean, iterations=1300, burn_in=100
+        oracles.labelled(observed), smoother, model, initial_mean=initial_mean, iterations=1300, burn_in=100
     )
     east = posterior.draws["nu"].sel(component="east").to_numpy()[0]
     split = east[:, 1] - east[:, 2]

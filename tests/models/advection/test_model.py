@@ -30,6 +30,21 @@ def test_simulated_beta_and_nu_come_back_from_either_latitude_order(fit, smoothe
     np.testing.assert_allclose(means["nu"].sel(component=["east", "north"])[:-1], nu, atol=0.03)
 
 
+@pytest.mark.parametrize(("beta", "wind"), [(0.1, (0.12, -0.08)), (0.05, (-0.08, 0.08))])
+def test_the_enks_finds_the_steady_wind_that_the_exact_sampler_finds(fit, beta, wind):
+    initial_mean = np.full((40, 50), 500, np.float32)
+    truth = SimpleNamespace(nu=np.tile(wind, (16, 1)), beta=beta, process_variance=500)
+    system = oracles.system_of(initial_mean, truth, AdvectionDiffusion())
+    swr = oracles.labelled(oracles.simulate(system, 16, np.random.default_rng(1))[1])
+    enks, exact = (
+        fit(swr, smoother, initial_mean=initial_mean, iterations=200, burn_in=30)
+        .draws.isel(time=slice(-1))
+        .mean(("chain", "draw", "time"))
+        for smoother in (EnKS(), ExactSmoother())
+    )
+    xr.testing.assert_allclose(enks[["beta", "nu"]], exact[["beta", "nu"]], rtol=0.04)
+
+
 AWKWARD = {
     "constant": np.full((4, 3, 4), 400.0),
     "dark": np.zeros((4, 3, 4)),

@@ -42,12 +42,13 @@ def test_both_smoothers_match_the_reference_on_a_real_day(real_data, fit, day):
 
     exact = fit(swr, initial_mean=initial_mean, iterations=110, burn_in=10)
     mean = exact_mean(swr.to_numpy(), initial_mean.fillna(initial_mean.mean()).to_numpy(), exact.draws)
-    enks = fit(swr, EnKS(), initial_mean=initial_mean, iterations=32, burn_in=12)
+    enks = fit(swr, EnKS(), initial_mean=initial_mean, iterations=70, burn_in=10)
     assert float(exact.draws["beta"].mean()) == pytest.approx(beta, rel=0.02)
     np.testing.assert_allclose(exact.draws["nu"][:, :, :-1].mean(("chain", "draw", "time")), nu, atol=0.005)
     assert float(exact.field["sd"].mean()) == pytest.approx(sd, rel=0.02)
     assert rms_on_observed_frames(exact, mean) < 3  # the mean of 100 draws is itself out by 2
 
-    assert float(enks.draws["beta"].mean()) == pytest.approx(beta, rel=0.15)
-    assert float(enks.field["sd"].mean()) == pytest.approx(sd, rel=0.10)
-    assert rms_on_observed_frames(enks, mean) < 15
+    assert float(enks.draws["beta"].mean()) == pytest.approx(beta, rel=0.05)
+    np.testing.assert_allclose(enks.draws["nu"][:, :, :-1].mean(("chain", "draw", "time")), nu, atol=0.006)
+    assert float(enks.field["sd"].mean()) == pytest.approx(sd, rel=0.04)
+    assert rms_on_observed_frames(enks, mean) < 5.5  # the mean of 60 draws is itself out by 2.6

@@ -1,15 +1,55 @@
 """The fixed-lag ensemble Kalman smoother: tapered, and as printed by Lacubtan et al. (2025)."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from sinag.engine.twin.noise import normal_pair
-from sinag.engine.twin.stencil import advance
+from sinag.engine.twin.stencil import advance, advance_transposed, squared_norm_bound
 from sinag.engine.twin.taper import Taper
 
 _SOLVER_TOLERANCE = 0.01
 _MOST_SOLVER_STEPS = 200
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    """The forecast covariance F = M (T ∘ P) Mᵀ + σ_η² I. The taper comes before the stencil."""
+
+    taper: Taper
+    tapered: np.ndarray  # T ∘ P, as (offset, lat, lon)
+    beta: float
+    nu: np.ndarray
+    process_variance: float
+
+    def moved(self, field: np.ndarray) -> np.ndarray:
+        return advance(field, self.beta, self.nu, self.taper.periodic)
+
+    def moved_back(self, field: np.ndarray) -> np.ndarray:
+        return advance_transposed(field, self.beta, self.nu, self.taper.periodic)
+
+    def times(self, weights: np.ndarray) -> np.ndarray:
+        spread = self.taper.multiply(self.tapered, self.moved_back(weights))
+        return self.moved(spread) + self.process_variance * weights
+
+    def solve(self, innovation: np.ndarray, error_variance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Solve (F + σ_ε² I) w = d where d is not NaN, by Chebyshev iteration. Returns w, and F w."""
+        missing, target = np.isnan(innovation), np.nan_to_num(innovation)
+        gershgorin = float(np.abs(self.tapered).sum(axis=0).max())
+        half_range = gershgorin * squared_norm_bound(self.beta, self.nu, self.taper.periodic) / 2
+        centre = self.process_variance + error_variance + half_range
+        previous, current, radius = np.zeros_like(target), target / centre, half_range / centre
+        error, momentum = radius, 2.0
+        for _ in range(_MOST_SOLVER_STEPS):
+            momentum = 1 / (1 - radius**2 * momentum / 4)
+            product = self.times(current)
+            stepped = current + np.where(missing, 0, target - product - error_variance * current) / centre
+            previous, current = current, previous + momentum * (stepped - previous)
+            error *= radius * momentum / 2
+            if not error > _SOLVER_TOLERANCE:
+                break
+        # Where a cell was observed F w is d − σ_ε² w, which saves a product.
+        return current, np.where(missing, product, target - error_variance * current)
 
 
 def smooth(
@@ -30,21 +70,26 @@ def smooth(
 ) -> None:
     grid = initial_mean.shape
     taper = Taper.of(half_width, grid, periodic)
-    window = {0: initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]}
-    for t in _slide(window, trajectory, lag, member):
-        seen = np.isfinite(observed[t - 1])
+    ensemble = initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]
+    trajectory[0] = ensemble[member]
+    steps = []
+    for t, scan in enumerate(observed, 1):
+        forecast = _Forecast(taper, taper.covariance(ensemble), beta, nu[t - 1], process_sd**2)
         process_noise, error_noise = normal_pair(seed, t, members, grid)
-        moved = advance(window[t - 1], beta, nu[t - 1], periodic)
-        window[t] = moved + process_sd * process_noise
-        if not seen.any():
-            continue
-        innovation = np.where(seen, observed[t - 1] - window[t] - error_sd * error_noise, 0)
-        anomalies = moved - moved.mean(axis=0)
-        covariance = taper.covariance(moved, anomalies)
-        weights = _solve(taper, covariance, process_sd**2 + error_sd**2, innovation, seen)
-        window[t] += taper.multiply(covariance, weights) + process_sd**2 * weights
-        for earlier in range(max(0, t - lag), t):
-            window[earlier] += taper.multiply(taper.covariance(window[earlier], anomalies), weights)
+        ensemble = forecast.moved(ensemble) + process_sd * process_noise
+        innovations = scan - ensemble - error_sd * error_noise
+        ensemble += forecast.solve(innovations, error_sd**2)[1]
+        trajectory[t] = ensemble[member]
+        steps.append((forecast, innovations[member].copy()))
+
+    # Earlier frames feed nothing back, so only the chosen member's are updated: each by the `lag` scans
+    # after it, through the adjoint recursion of Bryson and Frazier.
+    for time, (first, _) in enumerate(steps):
+        adjoint = np.zeros(grid, np.float32)
+        for forecast, innovation in reversed(steps[time : time + lag]):
+            weights, _ = forecast.solve(innovation - forecast.times(adjoint), error_sd**2)
+            adjoint = forecast.moved_back(adjoint + weights)
+        trajectory[time] += taper.multiply(first.tapered, adjoint)
 
 
 def smooth_as_printed(
@@ -64,7 +109,7 @@ def smooth_as_printed(
 ) -> None:
     grid = initial_mean.shape
     window = {0: initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]}
-    for t in _slide(window, trajectory, lag, member):
+    for t in range(1, len(trajectory)):
         seen = np.isfinite(observed[t - 1])
         process_noise, error_noise = normal_pair(seed, t, members, grid)
         window[t] = advance(window[t - 1], beta, nu[t - 1], periodic) + process_sd * process_noise
@@ -75,42 +120,6 @@ def smooth_as_printed(
         mixing = np.linalg.solve(gram, anomalies @ (observed[t - 1, seen] - pseudo).T)
         for earlier in range(max(1, t - lag + 1), t + 1):
             window[earlier] += np.tensordot(mixing, window[earlier] - window[earlier].mean(axis=0), (0, 0))
-
-
-def _slide(window: dict[int, np.ndarray], trajectory: np.ndarray, lag: int, member: int) -> Iterator[int]:
-    """Yield t = 1 … T; after each, record the member's path and drop what no later step can change."""
-    for t in range(1, len(trajectory)):
-        yield t
         for time, ensemble in window.items():
             trajectory[time] = ensemble[member]
         window.pop(t - max(lag, 1), None)
-
-
-def _solve(
-    taper: Taper, covariance: np.ndarray, noise_variance: float, innovation: np.ndarray, seen: np.ndarray
-) -> np.ndarray:
-    """Solve (T ∘ cov + noise variance) w = d on the observed cells."""
-    largest_row_sum = float(np.abs(covariance).sum(axis=0)[seen].max())
-    return _chebyshev(
-        lambda weights: seen * (taper.multiply(covariance, weights) + noise_variance * weights),
-        innovation,
-        lowest=noise_variance,
-        highest=noise_variance + largest_row_sum,
-    )
-
-
-def _chebyshev(
-    multiply: Callable[[np.ndarray], np.ndarray], target: np.ndarray, lowest: float, highest: float
-) -> np.ndarray:
-    """Chebyshev iteration for a matrix with eigenvalues in [lowest, highest]."""
-    centre, radius = (highest + lowest) / 2, (highest - lowest) / (highest + lowest)
-    previous, current = np.zeros_like(target), target / centre
-    error, momentum = radius, 2.0
-    for _ in range(_MOST_SOLVER_STEPS):
-        momentum = 1 / (1 - radius**2 * momentum / 4)
-        stepped = current + (target - multiply(current)) / centre
-        previous, current = current, previous + momentum * (stepped - previous)
-        error *= radius * momentum / 2
-        if not error > _SOLVER_TOLERANCE:
-            break
-    return current

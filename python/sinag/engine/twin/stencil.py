@@ -20,13 +20,19 @@ def advance(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> n
 
 
 def advance_transposed(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> np.ndarray:
-    """Mᵀ applied to one frame: the wind reversed, except for what an open edge gives to itself."""
+    """Mᵀ: the wind reversed, except for what an open edge gives to itself."""
     result = advance(field, beta, -nu, periodic)
     if not periodic:
         for edge, sign in ((0, 2), (-1, -2)):
-            result[:, edge] += sign * nu[0] * field[:, edge]
-            result[edge] += sign * nu[1] * field[edge]
+            result[..., edge] += sign * nu[0] * field[..., edge]
+            result[..., edge, :] += sign * nu[1] * field[..., edge, :]
     return result
+
+
+def squared_norm_bound(beta: float, nu: np.ndarray, periodic: bool) -> float:
+    """Of M. Diffusion is symmetric and advection skew, and on a periodic grid they commute."""
+    diffusion, advection = max(1, abs(1 - 8 * beta)), 2 * float(np.abs(nu).sum())
+    return diffusion**2 + advection**2 if periodic else (diffusion + advection) ** 2
 
 
 def propagate(

@@ -37,24 +37,25 @@ class Taper:
         }
         return cls({at: weight for at, weight in weights.items() if weight >= _SMALLEST_WEIGHT}, periodic)
 
-    def covariance(self, ensemble: np.ndarray, anomalies: np.ndarray) -> np.ndarray:
-        """T ∘ cov, as (offset, lat, lon), between each cell of `ensemble` and its neighbours' anomalies."""
-        centred = (ensemble - ensemble.mean(axis=0)) / (len(ensemble) - 1)
-        return np.stack(
-            [weight * (centred * self._at(at, anomalies)).sum(axis=0) for at, weight in self.weights.items()]
-        )
+    def covariance(self, ensemble: np.ndarray) -> np.ndarray:
+        """T ∘ P, as (offset, lat, lon)."""
+        anomalies = ensemble - ensemble.mean(axis=0)
+        sums = [
+            weight * (anomalies * self._at(at, anomalies)).sum(axis=0) for at, weight in self.weights.items()
+        ]
+        return np.stack(sums) / (len(ensemble) - 1)
 
-    def multiply(self, covariance: np.ndarray, ensemble: np.ndarray) -> np.ndarray:
-        product = np.zeros_like(ensemble)
+    def multiply(self, covariance: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        product = np.zeros_like(fields)
         for at, entries in zip(self.weights, covariance, strict=True):
-            product += entries * self._at(at, ensemble)
+            product += entries * self._at(at, fields)
         return product
 
-    def _at(self, offset: tuple[int, int], ensemble: np.ndarray) -> np.ndarray:
+    def _at(self, offset: tuple[int, int], fields: np.ndarray) -> np.ndarray:
         """Each cell's neighbour at `offset`; zero beyond an open edge."""
-        shifted = np.roll(ensemble, (-offset[0], -offset[1]), axis=(1, 2))
+        shifted = np.roll(fields, (-offset[0], -offset[1]), axis=(-2, -1))
         if self.periodic:
             return shifted
-        _, rows, columns = ensemble.shape
+        rows, columns = fields.shape[-2:]
         row, column = np.arange(rows)[:, None] + offset[0], np.arange(columns) + offset[1]
         return shifted * ((row >= 0) & (row < rows) & (column >= 0) & (column < columns))

@@ -38,14 +38,19 @@ class EnKS(Smoother):
         if not isinstance(self.as_printed, bool):
             raise InputError(f"as_printed must be True or False, not {self.as_printed!r}.")
 
-    def _workspace_bytes(self, cells: int) -> float:
+    def _workspace_bytes(self, steps: int, cells: int) -> float:
+        if self.as_printed:
+            return 4 * cells * self.size * (min(self.lag, steps) + 3)
         neighbours = min(cells, math.pi * (2 * self.taper) ** 2)
-        return 4 * cells * ((self.size + 15) * (self.lag + 6) + 2 * neighbours)
+        return 4 * cells * (2 * self.size + steps * neighbours)
 
     def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves:
         problem = collapsed.problem
+        swapping = bool(peak.swaps) and problem.model.periodic and not self.as_printed
 
         def draw_field(state: State, _iteration: int, rng: Generator) -> State:
+            if swapping:
+                state = _swap_modes(state, collapsed, peak, rng)
             field = kernels.smooth(
                 collapsed.engine,
                 problem.observed,
@@ -59,3 +64,14 @@ class EnKS(Smoother):
             return replace(state, field=field)
 
         return Moves(draw_field, draw_advection)
+
+
+def _swap_modes(state: State, collapsed: Collapsed, peak: Peak, rng: Generator) -> State:
+    """Try the other mode of ν at a missing scan, which no conjugate update can reach.
+
+    The move integrates the field out, so it is valid only just before the field is drawn again.
+    """
+    collapsed.impute(state.field, rng)
+    position = collapsed.position(state)
+    height, _ = collapsed.log_density(position, state)
+    return collapsed.moved(state, peak.try_swaps(collapsed, state, position, height, rng))

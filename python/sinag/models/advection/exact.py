@@ -21,7 +21,6 @@ _SOLVE_EVERY = 8
 _QUARTER_TURN = math.pi / 2  # after which a Gaussian's trajectory has forgotten its start
 _MOST_LEAPS = 24
 _WANTED_ACCEPTANCE = 0.8
-_SWAPS_PER_ITERATION = 2
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class ExactSmoother(Smoother):
     integrated out. With open edges, and now and then with large holes, it perturbs and solves.
     """
 
-    def _workspace_bytes(self, cells: int) -> float:
+    def _workspace_bytes(self, steps: int, cells: int) -> float:
         return 0
 
     def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves:
@@ -55,13 +54,7 @@ class ExactSmoother(Smoother):
 def move_collapsed(state: State, collapsed: Collapsed, peak: Peak, rng: Generator, *, tuning: bool) -> State:
     """Hamiltonian Monte Carlo on the collapsed posterior, then tries at swapping round missing scans."""
     position, height, acceptance = _hamiltonian_move(state, collapsed, peak.spread, rng)
-    for index in rng.permutation(len(peak.swaps))[:_SWAPS_PER_ITERATION]:
-        swap = peak.swaps[index]
-        # The two directions undo each other and keep volume, so the proposal is symmetric.
-        proposal = swap.forward(position) if rng.random() < 0.5 else swap.backward(position)
-        proposed, _ = collapsed.log_density(proposal, state)
-        if proposed - height > -rng.exponential():
-            position, height = proposal, proposed
+    position = peak.try_swaps(collapsed, state, position, height, rng)
     if tuning:
         leapfrog = state.leapfrog * math.exp(0.1 * (acceptance - _WANTED_ACCEPTANCE))
         state = replace(state, leapfrog=min(leapfrog, _QUARTER_TURN / 2))

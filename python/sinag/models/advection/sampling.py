@@ -116,7 +116,7 @@ class Run:
 
 def _require_room(problem: Problem, smoother: Smoother, schedule: Schedule) -> None:
     steps, rows, columns = problem.observed.shape
-    needed = _WORKING_COPIES * problem.observed.nbytes + smoother._workspace_bytes(rows * columns)
+    needed = _WORKING_COPIES * problem.observed.nbytes + smoother._workspace_bytes(steps, rows * columns)
     require_memory(
         needed + Record.bytes_needed(problem.observed.shape, schedule),
         f"A fit of {steps} frames of {rows} × {columns} cells",

@@ -24,7 +24,7 @@ class Moves:
 
 class Smoother(ABC):
     @abstractmethod
-    def _workspace_bytes(self, cells: int) -> float:
+    def _workspace_bytes(self, steps: int, cells: int) -> float:
         """The memory that it needs beyond a few copies of the data."""
 
     @abstractmethod

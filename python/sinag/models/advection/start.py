@@ -1,6 +1,6 @@
 """A cheap estimate to start from: the peak of the posterior with the field integrated out.
 
-The search also finds what the exact sampler needs: the peak's shape, and its twin at each missing scan.
+The search also finds what the samplers need: the peak's shape, and its twin at each missing scan.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,7 @@ _SPLITS = 0.2 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 _DIFFERENCE = 1e-4
 _FLATTEST = 0.25  # curvature; that of the widest prior, on logit β
 _OVERDISPERSION = 2.0
+_SWAPS_PER_ITERATION = 2
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,19 @@ class Peak:
         """A start for one chain, wider than the posterior so that R-hat can tell if chains meet."""
         step = _OVERDISPERSION * self.spread @ rng.standard_normal(len(self.spread))
         return collapsed.moved(self.state, collapsed.position(self.state) + step)
+
+    def try_swaps(
+        self, collapsed: Collapsed, given: State, position: np.ndarray, height: float, rng: Generator
+    ) -> np.ndarray:
+        """Metropolis moves between the two modes at missing scans, from a position and its log density."""
+        for index in rng.permutation(len(self.swaps))[:_SWAPS_PER_ITERATION]:
+            swap = self.swaps[index]
+            # The two directions undo each other and keep volume, so the proposal is symmetric.
+            proposal = swap.forward(position) if rng.random() < 0.5 else swap.backward(position)
+            proposed, _ = collapsed.log_density(proposal, given)
+            if proposed - height > -rng.exponential():
+                position, height = proposal, proposed
+        return position
 
 
 def find_peak(collapsed: Collapsed, rng: Generator) -> Peak:
