@@ -110,8 +110,9 @@ def test_a_run_killed_at_ten_random_moments_ends_with_the_same_draws(fit, tmp_pa
 def test_ctrl_c_or_a_full_disk_leaves_a_whole_checkpoint(mishap, code, cause, fit, tmp_path, capsys):
     out, log = tmp_path / "out", tmp_path / "log"
     assert run_child(fit(out), log, mishap, count=4) == code
-    assert cause in log.read_text()
-    assert "with --resume" in log.read_text()
+    last_line = log.read_text().splitlines()[-1]
+    assert cause in last_line
+    assert "with --resume" in last_line
     assert sinag.load(out / "sinag-checkpoint" / "checkpoint.nc")["done"] == 2
 
     assert main(fit(out)) == 2

@@ -79,13 +79,17 @@ def run_command(command: Callable[[], int | None]) -> int:
         try:
             return command() or 0
         except InputError as error:
-            note(f"error: {error}")
+            note(_with_advice(f"error: {error}", error))
             return 2
         except EngineError as error:
-            note(f"error: {error}")
+            note(_with_advice(f"error: {error}", error))
             return 1
-        except KeyboardInterrupt:
-            note("Stopped.")
+        except KeyboardInterrupt as error:
+            note(_with_advice("Stopped.", error))
             return 130
         finally:
             sys.stdout.flush()
+
+
+def _with_advice(message: str, error: BaseException) -> str:
+    return " ".join([message, *getattr(error, "__notes__", [])])

@@ -145,7 +145,7 @@ def result_folder(
             yield folder
         except (KeyboardInterrupt, InputError, EngineError) as error:
             if resume is not None and (folder.has_checkpoint or isinstance(error, KeyboardInterrupt)):
-                note("To go on from the last checkpoint, run the same command with --resume.")
+                error.add_note("To go on from the last checkpoint, run the same command with --resume.")
             elif not folder.is_publishing:
                 folder.discard_work()
             raise
