@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from ptree_server import ACCOUNT, serve
 from sinag.engine import get_engine
-from sinag.engine.settings import ENGINE_NAMES
+from sinag.engine.settings import ENGINE_NAMES, forced_engine
 from sinag.errors import EngineError
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -34,10 +34,12 @@ def real_data():
 
 @pytest.fixture(scope="session", params=ENGINE_NAMES)
 def engine(request):
-    """Each engine in turn. One that cannot start is skipped, with the reason."""
+    """Each engine in turn. One that cannot start is skipped, with the reason, unless it is forced."""
     try:
         return get_engine(request.param)
     except EngineError as error:
+        if request.param == forced_engine():
+            raise
         pytest.skip(f"the {request.param} engine cannot start: {error}")
 
 

@@ -10,19 +10,24 @@ permissions:
 
 jobs:
   juliacall:
-    runs-on: ubuntu-latest
-    timeout-minutes: 45
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    env:
+      # With no fall-back, a juliacall that cannot start fails the run, and skips nothing.
+      SINAG_ENGINE: juliacall
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - uses: julia-actions/setup-julia@v2
-        with:
-          version: "1"
-      - name: Require juliacall to start, so that its tests cannot be skipped
+      - name: Require Chromium to start, so that the page's tests cannot be skipped
+        run: |
+          # Ubuntu 24.04 withholds the user namespaces that Chromium's sandbox needs.
+          sudo sysctl --write kernel.apparmor_restrict_unprivileged_userns=0
+          timeout 60 chromium --headless --disable-gpu --dump-dom 'data:text/html,<p>started' | grep started
+      - name: Have juliapkg choose and install Julia, as it does for a user
         run: |
           python -m venv .venv
           .venv/bin/pip install --editable .
-          SINAG_ENGINE=juliacall .venv/bin/sinag setup
+          .venv/bin/sinag setup
       - run: make test

@@ -76,7 +76,7 @@ def test_the_wheel_holds_every_julia_source_and_no_manifest(unpacked_wheel):
     assert not (bundled / "Manifest.toml").exists()
 
 
-def test_the_wheel_alone_fits_in_julia_and_forecasts(unpacked_wheel, julia_engine, tmp_path):
+def test_the_wheel_alone_fits_in_julia_and_forecasts(unpacked_wheel, julia_engine, julia_binary, tmp_path):
     synthetic_scene("2025-04-04T03:00", "2025-04-04T03:40", bbox=(125, 7, 125.3, 7.3)).to_netcdf(
         tmp_path / "in.nc"
     )
@@ -86,7 +86,14 @@ sys.path[:] = [{str(unpacked_wheel)!r}, *(path for path in sys.path if path != {
 from sinag.cli.main import main
 assert main(["fit", "in.nc", "--iterations=4", "--out=fit"]) == main(["nowcast", "in.nc", "--out=now"]) == 0
 """
-    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    environment = os.environ | {
+        "SINAG_ENGINE": julia_engine.name,
+        "SINAG_JULIA": str(julia_binary),
+        "SINAG_JULIA_SOURCE": "",
+        # Or juliapkg would point the project that the other tests are using at the wheel's sources.
+        "PYTHON_JULIAPKG_PROJECT": str(tmp_path / "project"),
+    }
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
     assert sinag.load(tmp_path / "fit" / "posterior.nc").draws.attrs["engine"] == julia_engine.name
     assert (tmp_path / "now" / "index.html").stat().st_size > 10_000
     assert (unpacked_wheel / "sinag" / "py.typed").exists()
