@@ -1,7 +1,8 @@
 # `make run` and `make test` need only Python 3.11 or later: they make .venv and get Julia.
 #
-#   make run ARGS="--full"           pass options to run/mindanao.py
-#   make test PYTHON=python3.12      choose the Python that .venv is made from
+#   make run ARGS="--full"             pass options to run/mindanao.py
+#   make test PYTHON=python3.12        choose the Python that .venv is made from
+#   SINAG_ENGINE=juliacall make test   fail, and not skip, if juliacall cannot start
 
 BIN := .venv/bin
 IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
