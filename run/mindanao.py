@@ -76,7 +76,8 @@ def experiment(day: ExperimentDay, plan: FitPlan, folder: ResultFolder, args: ar
         report(folder, *sections)
         return
     differences = compare_with_exact(posterior, exact)
-    outcome = verdict(differences, posterior, exact, full=args.full)
+    full_would_help = not (args.full or args.iterations or args.process_variance or args.learn_variances)
+    outcome = verdict(differences, posterior, exact, "--full" if full_would_help else "more --iterations")
     report(folder, *sections, difference_table(differences), outcome)
     warn_of_disagreement(differences, posterior)
 

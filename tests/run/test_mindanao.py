@@ -70,7 +70,8 @@ def test_a_short_enks_that_agrees_gets_one_calm_line_and_keeps_its_diagnostics(s
 
     assert "warning" not in printed.err
     assert (
-        "agrees with the exact sampler. Its chain is short, so its own intervals need --full." in printed.out
+        "agrees with the exact sampler. Its chain is short, so its own intervals need more --iterations."
+        in printed.out
     )
     assert [fit.settings["smoother"]["smoother"] for fit in (enks, exact)] == ["EnKS", "ExactSmoother"]
     for name, fit in (("EnKS", enks), ("exact", exact)):
@@ -80,6 +81,14 @@ def test_a_short_enks_that_agrees_gets_one_calm_line_and_keeps_its_diagnostics(s
             [row] = [line for line in printed.out.splitlines() if line.startswith(f"{parameter}, {name}")]
             ess, r_hat = summary.loc[parameter, ["ess", "r_hat"]]
             assert row.split()[-2:] == [f"{ess:.0f}", f"{r_hat:.2f}"]
+
+
+@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.parametrize(("flags", "advice"), [([], "--full"), (["--learn-variances"], "more --iterations")])
+def test_full_is_advised_only_where_it_is_allowed(flags, advice, script, monkeypatch, capsys):
+    monkeypatch.setattr(chain_length, "short_chain", lambda *_, **__: 8)
+    assert script("mindanao", *SMALL_ENKS, "--members=400", *flags) == 0
+    assert f"its own intervals need {advice}." in capsys.readouterr().out
 
 
 @pytest.mark.usefixtures("no_pixels")

@@ -56,15 +56,16 @@ def difference_table(differences: Mapping[str, Difference]) -> str:
     return format_table(table.rename_axis("EnKS against exact"), ["s"] * table.shape[1])
 
 
-def verdict(differences: Mapping[str, Difference], fit: Posterior, exact: Posterior, *, full: bool) -> str:
-    """One line: whether the two agree, and whose intervals can be trusted."""
+def verdict(
+    differences: Mapping[str, Difference], fit: Posterior, exact: Posterior, longer_chain: str
+) -> str:
+    """One line: whether the two agree, and whose intervals can be trusted. `longer_chain` is a flag."""
     if disputed := _disputed(differences):
         line = f"The EnKS disagrees with the exact sampler on {disputed}."
     else:
         line = "The EnKS agrees with the exact sampler."
         if why_too_short(fit.summary()):
-            longer = "more --iterations" if full else "--full"
-            line += f" Its chain is short, so its own intervals need {longer}."
+            line += f" Its chain is short, so its own intervals need {longer_chain}."
     if why_too_short(exact.summary()):
         line += " Some of the exact chain's intervals are rough: see its ESS and R-hat."
     return line
