@@ -14,10 +14,17 @@ function share(work::F, items::AbstractVector, tasks::Int) where {F}
         return nothing
     end
     next = Threads.Atomic{Int}(1)
-    Threads.@threads for task in 1:min(tasks, length(items))
+    function drain(task::Int)
         while (index = Threads.atomic_add!(next, 1)) <= length(items)
             work(task, items[index])
         end
+    end
+    # The caller works too. From Julia 1.12 it has a thread of its own, which would otherwise spin on a core.
+    @sync begin
+        for task in 2:min(tasks, length(items))
+            Threads.@spawn drain(task)
+        end
+        drain(1)
     end
     return nothing
 end
