@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sinag.data.synthetic import synthetic_scene
+from sinag.sky.synthetic import synthetic_scene
 
 REGION = (124.0, 6.0, 127.2, 9.2)
 

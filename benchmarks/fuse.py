@@ -18,10 +18,10 @@ import pandas as pd
 import xarray as xr
 
 import sinag
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.grid import irradiance_array
-from sinag.data.himawari import seen_times
-from sinag.data.synthetic import MINDANAO, synthetic_scene
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.grid import irradiance_array
+from sinag.sky.himawari import seen_times
+from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 SURFRAD = {"bon": (40.05192, -88.37309), "tbl": (40.12498, -105.2368)}
 OFFSET, GAIN, SATELLITE_NOISE, STATION_NOISE = 0.05, 0.75, 0.05, 0.02  # of the clear-sky index

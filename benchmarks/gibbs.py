@@ -17,9 +17,9 @@ import psutil
 from plain_enks import seconds_per_pass
 
 import sinag
-from sinag.data.synthetic import MINDANAO, synthetic_scene
+from sinag.base.threads import thread_count
 from sinag.engine import get_engine
-from sinag.threads import thread_count
+from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells
 SMOOTHERS = {"EnKS": sinag.EnKS(), "exact": sinag.ExactSmoother()}

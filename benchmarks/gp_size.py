@@ -17,8 +17,8 @@ from scipy import ndimage, signal
 from sklearn.decomposition import FactorAnalysis
 
 import sinag
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.grid import irradiance_array
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.grid import irradiance_array
 
 SIDE, FRAMES, FRAMES_A_DAY, PATTERNS = 400, 822, 16, 12
 

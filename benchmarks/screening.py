@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from fuse import SURFRAD, read_surfrad
 
-from sinag.data.grid import irradiance_array
-from sinag.data.matching import Frames, Log
-from sinag.data.screening import judge
-from sinag.data.stations import Station
+from sinag.readers.matching import Frames, Log
+from sinag.readers.screening import judge
+from sinag.readers.stations import Station
+from sinag.sky.grid import irradiance_array
 
 FEWEST_ROWS, FEWEST_READINGS_BY_DAY = 90, 20  # of a quarter of an hour each
 

@@ -10,8 +10,8 @@ import argparse
 import warnings
 
 import sinag
-from sinag.forecasting import resolve_model
 from sinag.models.archive import held_out, split_days
+from sinag.models.forecasting import resolve_model
 from sinag.verify.replay import skill_by_lead
 
 WEAK_PRIOR = (2, 500)

@@ -22,15 +22,15 @@ from sinag.cli.options.fit import add_ensemble_arguments
 from sinag.cli.options.runs import add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import result_folder
-from sinag.data.identity import fingerprint
 from sinag.models.advection.agreement import compare_with_exact
 from sinag.models.advection.model import AdvectionDiffusion
 from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import ShortChainWarning
-from sinag.outputs.figures.smoothers import smoother_figure
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.tables import format_table, write_csv
+from sinag.reports.figures.smoothers import smoother_figure
+from sinag.reports.figures.style import save_png
+from sinag.reports.tables import format_table, write_csv
+from sinag.sky.identity import fingerprint
 
 SMOOTHERS = {"exact": "exact", "tapered": "enks", "as printed": "as-printed"}
 

@@ -17,6 +17,7 @@ from datetime import tzinfo
 import pandas as pd
 import xarray as xr
 
+from sinag.base.errors import InputError
 from sinag.cli.console import note, run_command
 from sinag.cli.fitting.chain_length import short_chain
 from sinag.cli.fitting.exact_check import difference_table, fit_exactly, verdict, warn_of_disagreement
@@ -28,15 +29,14 @@ from sinag.cli.options.fit import add_fit_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import ResultFolder, result_folder
-from sinag.data.identity import fingerprint
-from sinag.errors import InputError
 from sinag.models.advection.agreement import compare_with_exact
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.posterior import Posterior
 from sinag.models.chains import ShortChainWarning
-from sinag.outputs.figures.forecast import forecast_figure, score_figure
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.tables import format_table, write_csv
+from sinag.reports.figures.forecast import forecast_figure, score_figure
+from sinag.reports.figures.style import save_png
+from sinag.reports.tables import format_table, write_csv
+from sinag.sky.identity import fingerprint
 from sinag.verify.baseline import plain_persistence
 from sinag.verify.scores import by_cell, by_lead, score
 

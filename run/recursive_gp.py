@@ -19,6 +19,7 @@ import pandas as pd
 import xarray as xr
 
 import sinag
+from sinag.base.errors import InputError
 from sinag.cli.console import note, progress_bar, run_command
 from sinag.cli.fitting.results import report
 from sinag.cli.options import values
@@ -34,17 +35,16 @@ from sinag.cli.options.gp import GP_SETTINGS, add_gp_arguments, gp_from_argument
 from sinag.cli.options.runs import add_out, add_overwrite, add_seed
 from sinag.cli.parsing import Parser
 from sinag.cli.result_folder import ResultFolder, result_folder
-from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over, sun_height_over
-from sinag.data.conventions import is_synthetic
-from sinag.data.grid import as_irradiance, time_step
-from sinag.data.identity import fingerprint
-from sinag.data.synthetic import synthetic_scene
-from sinag.errors import InputError
 from sinag.models.archive import hold_out
 from sinag.models.forecast import lead_minutes
-from sinag.outputs.figures import gp as gp_figures
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.tables import format_table, write_csv
+from sinag.reports.figures import gp as gp_figures
+from sinag.reports.figures.style import save_png
+from sinag.reports.tables import format_table, write_csv
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over, sun_height_over
+from sinag.sky.conventions import is_synthetic
+from sinag.sky.grid import as_irradiance, time_step
+from sinag.sky.identity import fingerprint
+from sinag.sky.synthetic import synthetic_scene
 from sinag.verify.replay import issue_frames
 from sinag.verify.scores import crps, rank_share
 

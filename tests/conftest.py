@@ -6,9 +6,9 @@ import pytest
 from hypothesis import settings
 
 from ptree_server import ACCOUNT, serve
+from sinag.base.errors import EngineError
 from sinag.engine import get_engine
 from sinag.engine.settings import ENGINE_NAMES, forced_engine
-from sinag.errors import EngineError
 
 ROOT = Path(__file__).resolve().parents[1]
 

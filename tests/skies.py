@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.grid import irradiance_array
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.grid import irradiance_array
 
 
 def sky(index, end="2026-04-08T04:00", minutes=10, cell=0.05, south=12.0, west=130.0):

@@ -3,20 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sinag.errors import EngineError, InputError, SinagWarning
-from sinag.version import __version__
+from sinag.base.errors import EngineError, InputError, SinagWarning
+from sinag.base.version import __version__
 
 if TYPE_CHECKING:
-    from sinag.data.images.reading import open_irradiance
-    from sinag.data.synthetic import synthetic_scene
-    from sinag.forecasting import nowcast
-    from sinag.loading import load
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
     from sinag.models.barcast.model import Barcast
     from sinag.models.flow.model import CloudFlow
+    from sinag.models.forecasting import nowcast
     from sinag.models.recursive_gp.model import RecursiveGP
+    from sinag.readers.images.reading import open_irradiance
+    from sinag.reports.loading import load
+    from sinag.sky.synthetic import synthetic_scene
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
@@ -26,10 +26,10 @@ _HOMES = {
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
     "RecursiveGP": "sinag.models.recursive_gp.model",
-    "load": "sinag.loading",
-    "nowcast": "sinag.forecasting",
-    "open_irradiance": "sinag.data.images.reading",
-    "synthetic_scene": "sinag.data.synthetic",
+    "load": "sinag.reports.loading",
+    "nowcast": "sinag.models.forecasting",
+    "open_irradiance": "sinag.readers.images.reading",
+    "synthetic_scene": "sinag.sky.synthetic",
 }
 
 __all__ = [

@@ -8,8 +8,8 @@ import sinag
 from ptree_files import ptree_name
 from ptree_server import ACCOUNT, HOST, PASSWORD, USER, make_certificate, serve
 from sinag.cli.main import main
-from sinag.data.ptree.account import Account
-from sinag.data.ptree.server import RefusedError, Server, ServerError
+from sinag.feeds.ptree.account import Account
+from sinag.feeds.ptree.server import RefusedError, Server, ServerError
 
 EXTENT, BOX = (124, 6, 126, 8), (124.5, 6.5, 125, 7)
 TIMES = np.datetime64("2026-04-08T02:50") + np.timedelta64(10, "m") * np.arange(3)
@@ -20,7 +20,7 @@ def pauses(tmp_path, monkeypatch):
     """The made-up account in place of the user's, and a list of the waits in place of waiting."""
     for name, value in {**ACCOUNT, "HOME": str(tmp_path)}.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr("sinag.data.ptree.download.sleep", (waits := []).append)
+    monkeypatch.setattr("sinag.feeds.ptree.download.sleep", (waits := []).append)
     return waits
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import sinag
 from sinag.cli.main import main
 from sinag.cli.result_folder import result_folder
-from sinag.data.synthetic import synthetic_scene
+from sinag.sky.synthetic import synthetic_scene
 
 RESULTS = {
     *("posterior.nc", "summary.csv", "results.txt", "run.json"),

@@ -4,9 +4,9 @@ import pytest
 
 import sinag
 from sinag.cli.main import main
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.grid import irradiance_array
-from sinag.data.himawari import seen_times
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.grid import irradiance_array
+from sinag.sky.himawari import seen_times
 from skies import drifting, sky
 
 pytestmark = pytest.mark.filterwarnings("always::sinag.SinagWarning")

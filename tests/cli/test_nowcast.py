@@ -4,9 +4,9 @@ import pytest
 import xarray as xr
 
 import sinag
-from sinag.cli.folder_lock import sole_use
+from sinag.base.folder_lock import sole_use
 from sinag.cli.main import main
-from sinag.data.synthetic import synthetic_scene
+from sinag.sky.synthetic import synthetic_scene
 
 PLANTS = "name,lat,lon,capacity_kw\n=1+1,-17,179.9,500\nEast,-16.9,-179.9,\n"
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from ptree_files import write_ptree
+from sinag.base.errors import InputError
 from sinag.cli.options import data as options
 from sinag.cli.options.runs import add_out, add_seed
 from sinag.cli.parsing import Parser
-from sinag.errors import InputError
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from sinag.base.errors import EngineError
 from sinag.cli.main import main
 from sinag.engine import installation, selection
-from sinag.errors import EngineError
 
 
 @pytest.fixture

@@ -16,10 +16,10 @@ import numpy as np
 import xarray as xr
 
 import sinag
+from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
-from sinag.data.box import Box
-from sinag.data.ptree.store import Store
-from sinag.storage import FORMAT_VERSION
+from sinag.feeds.ptree.store import Store
+from sinag.sky.box import Box
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 

@@ -12,9 +12,9 @@ import pytest
 
 import sinag
 from sinag.cli.main import COMMANDS, build_parser
-from sinag.forecasting import MODELS
 from sinag.models.advection.posterior import Posterior
 from sinag.models.barcast.posterior import BarcastPosterior
+from sinag.models.forecasting import MODELS
 
 ROOT = Path(__file__).resolve().parents[2]
 RECORD = Path(__file__).with_name("interface.txt")

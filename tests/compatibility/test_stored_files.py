@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 import sinag
 from ptree_files import pattern
+from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
 from sinag.engine import get_engine
-from sinag.loading import _BUILDERS
-from sinag.storage import FORMAT_VERSION
+from sinag.reports.loading import _BUILDERS
 from sinag.verify.backtest.summary import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import sinag
-from sinag.data.synthetic import synthetic_scene
+from sinag.sky.synthetic import synthetic_scene
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -6,8 +6,8 @@ import xarray as xr
 import sinag
 from sinag.cli.fitting import chain_length
 from sinag.cli.fitting.variance_choice import verdict
-from sinag.data.synthetic import synthetic_scene
 from sinag.models.chains import Schedule
+from sinag.sky.synthetic import synthetic_scene
 
 SMALL_ENKS = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00")
 SMALL = (*SMALL_ENKS, "--smoother", "exact")

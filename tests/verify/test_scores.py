@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sinag.data.grid import irradiance_array
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.forecast import as_forecast
+from sinag.sky.grid import irradiance_array
 from sinag.verify.baseline import plain_persistence
 from sinag.verify.scores import by_cell, by_lead, coverage, crps, score, squared_error
 

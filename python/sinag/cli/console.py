@@ -11,8 +11,8 @@ from datetime import timedelta
 from rich import progress as bars
 from rich.console import Console
 
-from sinag.errors import EngineError, InputError, SinagWarning
-from sinag.progress import Progress
+from sinag.base.errors import EngineError, InputError, SinagWarning
+from sinag.base.progress import Progress
 
 # File and site names are the user's text, never Rich's markup.
 _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from datetime import UTC
 from importlib import import_module
 
+from sinag.base.errors import InputError
+from sinag.base.version import __version__
 from sinag.cli.console import note, run_command
 from sinag.cli.parsing import Parser
-from sinag.data.times import messages_in
-from sinag.errors import InputError
-from sinag.version import __version__
+from sinag.sky.times import messages_in
 
 COMMANDS = {
     "nowcast": "forecast sunlight and PV power, as files and a page",

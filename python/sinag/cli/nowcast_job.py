@@ -9,10 +9,10 @@ from pathlib import Path
 import xarray as xr
 
 from sinag.cli.sites_file import SitesFile
-from sinag.data.sites import Site, locate
-from sinag.forecasting import forecast_at_any_hour, resolve_model
 from sinag.models.forecast import Forecaster
-from sinag.outputs.nowcast_folder import publish_nowcast, require_replaceable
+from sinag.models.forecasting import forecast_at_any_hour, resolve_model
+from sinag.readers.sites import Site, locate
+from sinag.reports.nowcast_folder import publish_nowcast, require_replaceable
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import argparse
 import re
 from typing import Any, NoReturn
 
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 
 
 class Parser(argparse.ArgumentParser):

@@ -18,10 +18,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from sinag.base.errors import EngineError, InputError
+from sinag.base.folder_lock import sole_use
+from sinag.base.storage import differences, make_folder, require_known_format, stamp, to_json, write_text
 from sinag.cli.console import note, say
-from sinag.cli.folder_lock import sole_use
-from sinag.errors import EngineError, InputError
-from sinag.storage import differences, make_folder, require_known_format, stamp, to_json, write_text
 
 POSTERIOR = "posterior.nc"
 

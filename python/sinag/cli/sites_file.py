@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from sinag.cli.console import note
-from sinag.data.sites import Site, describe_sites, locate, read_sites
+from sinag.readers.sites import Site, describe_sites, locate, read_sites
 
 _SECONDS_TO_SETTLE = 2
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from sinag.base.errors import EngineError, InputError
 from sinag.cli.console import note, say
 from sinag.cli.nowcast_job import NowcastJob
-from sinag.data.images.arrivals import Arrivals, Version, WrongSettingError
-from sinag.data.ptree.feed import Feed
-from sinag.data.ptree.server import RefusedError, ServerError
-from sinag.data.sites import locate
-from sinag.data.times import format_time
-from sinag.errors import EngineError, InputError
+from sinag.feeds.ptree.feed import Feed
+from sinag.feeds.ptree.server import RefusedError, ServerError
 from sinag.models.forecast import check_forecast_size
+from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
+from sinag.readers.sites import locate
+from sinag.sky.times import format_time
 
 
 class Watcher:

@@ -15,10 +15,10 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
+from sinag.base.errors import EngineError
 from sinag.engine.base import Arrays, Engine, Number, describe_julia, encode_request
 from sinag.engine.processes import describe_exit, tethered
 from sinag.engine.settings import ENKSCORE, cache_entry
-from sinag.errors import EngineError
 
 START_SECONDS = 600
 

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from sinag.base.errors import EngineError
 from sinag.engine import installation
 from sinag.engine.base import Arrays, Engine, Number, describe_julia, encode_request
-from sinag.errors import EngineError
 
 
 class EmbeddedEngine(Engine):

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from sinag.base.errors import EngineError, warn
 from sinag.engine.processes import run_to_end
 from sinag.engine.settings import BUNDLE, cache_entry, cache_folder, may_download, named_julia
-from sinag.errors import EngineError, warn
 
 INSTALL_SECONDS = 1800
 CHANNEL = "conda-forge"

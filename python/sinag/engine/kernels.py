@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sinag.base.errors import InputError
 from sinag.engine.base import Engine
-from sinag.errors import InputError
 
 
 @dataclass(frozen=True)

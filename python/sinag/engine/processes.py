@@ -10,7 +10,7 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen, TimeoutExpired
 from typing import IO, Any
 
-from sinag.errors import EngineError
+from sinag.base.errors import EngineError
 
 # Nothing is ever written to this shell. Its read returns when the system closes our end of the
 # pipe, which happens even if we are killed outright; it then kills its whole process group.

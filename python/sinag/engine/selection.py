@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from sinag.base.errors import EngineError, InputError, require_count, warn
+from sinag.base.threads import MOST_THREADS, thread_count
 from sinag.engine import settings
 from sinag.engine.base import Arrays, Engine, Number
 from sinag.engine.child import ChildEngine
 from sinag.engine.embedded import EmbeddedEngine, in_main_thread
 from sinag.engine.installation import find_julia
-from sinag.errors import EngineError, InputError, require_count, warn
-from sinag.threads import MOST_THREADS, thread_count
 
 _engines: dict[str | None, Engine] = {}
 _choosing = threading.RLock()

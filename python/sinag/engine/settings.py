@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from sinag.errors import EngineError, InputError
+from sinag.base.errors import EngineError, InputError
 
 ENGINE_NAMES = ("juliacall", "julia", "numpy")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.grid import cell_size_km, step_minutes
-from sinag.data.times import solar_dates
-from sinag.errors import InputError
+from sinag.base.errors import InputError
+from sinag.sky.grid import cell_size_km, step_minutes
+from sinag.sky.times import solar_dates
 
 _HELD_OUT_WEEK = 4  # every fourth
 _DAYLIGHT = 30.0  # W/m²

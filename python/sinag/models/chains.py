@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.errors import InputError, SinagWarning, require_count, warn
+from sinag.base.errors import InputError, SinagWarning, require_count, warn
+from sinag.base.storage import PathLike, write_netcdf
 from sinag.models.distributions import checked_seed
-from sinag.storage import PathLike, write_netcdf
 
 # Vehtari et al. (2021) ask for 1.01 and 400 before publication; beyond these, not even the means are safe.
 _WORST_R_HAT = 1.05

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sinag.errors import InputError
-from sinag.storage import PathLike, differences, read_netcdf, require_kind, to_json, write_netcdf
+from sinag.base.errors import InputError
+from sinag.base.storage import PathLike, differences, read_netcdf, require_kind, to_json, write_netcdf
 
 KIND = "checkpoint"
 SECONDS_BETWEEN_SAVES = 15.0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from sinag.errors import require_count
+from sinag.base.errors import require_count
 
 Generator = np.random.Generator
 

@@ -8,14 +8,14 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
-from sinag.data.conventions import IRRADIANCE, origin_of
-from sinag.data.grid import latest_scan
-from sinag.data.holes import latest_known
-from sinag.data.times import MINUTE, local_time
-from sinag.errors import require_count
-from sinag.limits import require_memory
+from sinag.base.errors import require_count
+from sinag.base.limits import require_memory
 from sinag.models.distributions import Generator
+from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
+from sinag.sky.conventions import IRRADIANCE, origin_of
+from sinag.sky.grid import latest_scan
+from sinag.sky.holes import latest_known
+from sinag.sky.times import MINUTE, local_time
 
 DEFAULT_STEPS, MOST_STEPS = 12, 10_000
 DEFAULT_MEMBERS, MOST_MEMBERS = 24, 10_000

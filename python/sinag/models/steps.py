@@ -8,12 +8,12 @@ import dask
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import clear_sky_over, to_index
-from sinag.data.grid import cell_size_km, step_minutes
-from sinag.data.holes import fill_from_nearest
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.distributions import Generator
 from sinag.models.forecast import Forecaster, persist
+from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.grid import cell_size_km, step_minutes
+from sinag.sky.holes import fill_from_nearest
 
 _FRAMES = 3  # for an autoregression of order two
 _FRAMES_SEARCHED = 8

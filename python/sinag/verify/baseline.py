@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from sinag.data.holes import latest_known
 from sinag.models.forecast import as_forecast
+from sinag.sky.holes import latest_known
 
 
 def plain_persistence(past: xr.DataArray, times: np.ndarray) -> xr.DataArray:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
-from sinag.data.grid import step_minutes, time_step
-from sinag.data.images.recent import HISTORY
-from sinag.data.times import EPOCH
-from sinag.forecasting import forecast_at_any_hour
+from sinag.base.progress import Progress
 from sinag.models.forecast import DEFAULT_MEMBERS, Forecaster
-from sinag.progress import Progress
+from sinag.models.forecasting import forecast_at_any_hour
+from sinag.readers.images.recent import HISTORY
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
+from sinag.sky.grid import step_minutes, time_step
+from sinag.sky.times import EPOCH
 from sinag.verify.sums import Sums
 
 _LEAST_SEEN = 0.5  # of a frame's cells, in daylight

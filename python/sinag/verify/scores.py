@@ -6,11 +6,11 @@ A place where the observation or any member is NaN has no score, and counts in n
 import numpy as np
 import xarray as xr
 
-from sinag.data.conventions import origin_of
-from sinag.data.grid import DIMS, as_irradiance
-from sinag.data.identity import describe_grid, same_cells
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.forecast import lead_minutes, member_quantiles
+from sinag.sky.conventions import origin_of
+from sinag.sky.grid import DIMS, as_irradiance
+from sinag.sky.identity import describe_grid, same_cells
 
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:

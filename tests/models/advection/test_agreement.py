@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from sinag import InputError
-from sinag.data.grid import DIMS
-from sinag.data.synthetic import synthetic_scene
 from sinag.models.advection.agreement import compare_with_exact
+from sinag.sky.grid import DIMS
+from sinag.sky.synthetic import synthetic_scene
 
 SCENE = synthetic_scene("2025-04-04T01:00", "2025-04-04T05:50", bbox=(125, 7, 125.5, 7.5))
 GAP = 10  # the frame of 02:40, which ν[10] leads to and ν[11] from

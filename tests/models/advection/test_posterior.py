@@ -7,9 +7,10 @@ from scipy import special, stats
 
 import oracles
 import sinag
-from sinag import AdvectionDiffusion, InputError, SinagWarning, sun
-from sinag.data.himawari import seen_times
+from sinag import AdvectionDiffusion, InputError, SinagWarning
 from sinag.engine.kernels import StateSpace
+from sinag.sky import sun
+from sinag.sky.himawari import seen_times
 
 # The priors leave ν[t] = 0.9ᵗ ν[0] and β = 0.1.
 PINNED = AdvectionDiffusion(

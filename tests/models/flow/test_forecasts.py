@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_limits
 
 import sinag
-from sinag import sun
-from sinag.data.himawari import seen_times
-from sinag.data.synthetic import synthetic_scene
+from sinag.sky import sun
+from sinag.sky.himawari import seen_times
+from sinag.sky.synthetic import synthetic_scene
 from sinag.verify.scores import coverage, crps
 from skies import drifting, index_of, sky
 
@@ -167,7 +167,7 @@ def test_mindanao_is_not_far_from_its_training():
 
 
 def test_a_huge_forecast_is_refused_before_it_is_made(monkeypatch):
-    monkeypatch.setattr("sinag.limits.available_memory", lambda: 10**9)
+    monkeypatch.setattr("sinag.base.limits.available_memory", lambda: 10**9)
     with pytest.raises(sinag.InputError, match=r"GB.*--bbox"):
         sinag.nowcast(sky(drifting(2)), steps=1000, members=1000)
 

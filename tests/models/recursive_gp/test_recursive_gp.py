@@ -7,13 +7,13 @@ from sklearn.decomposition import FactorAnalysis
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import sinag
-from sinag import sun
 from sinag.cli.main import main
 from sinag.models.recursive_gp.dynamics import Dynamics, runs_of_three
 from sinag.models.recursive_gp.factors import fit_factors
 from sinag.models.recursive_gp.process import Kernel, Process, log_likelihood, pair_gaps
 from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.training import _usable_frames
+from sinag.sky import sun
 from skies import index_of, sky
 
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 from distributed import Client, LocalCluster
 
-from sinag.errors import InputError, SinagWarning
+from sinag.base.errors import InputError, SinagWarning
 from sinag.verify.backtest.cluster import as_finished, existing_cluster
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from sinag import CloudFlow
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.himawari import seen_times
-from sinag.data.images.catalog import build_catalog
-from sinag.data.images.layout import plan_layout
-from sinag.data.stations import Station
-from sinag.errors import InputError, SinagWarning
-from sinag.forecasting import MODELS
+from sinag.base.errors import InputError, SinagWarning
+from sinag.models.forecasting import MODELS
 from sinag.models.persistence import Persistence
+from sinag.readers.images.catalog import build_catalog
+from sinag.readers.images.layout import plan_layout
+from sinag.readers.stations import Station
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.himawari import seen_times
 from sinag.verify.backtest.day import score_day
 from sinag.verify.backtest.plan import Settings, plan_backtest
 from sinag.verify.replay import issue_seed, skill_by_lead

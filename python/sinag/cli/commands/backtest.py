@@ -12,27 +12,27 @@ examples:
 import argparse
 from pathlib import Path
 
+from sinag.base.errors import InputError, warn
+from sinag.base.folder_lock import sole_use
+from sinag.base.threads import usable_cores
 from sinag.cli.console import note, progress_bar, say
-from sinag.cli.folder_lock import sole_use
 from sinag.cli.options import values
 from sinag.cli.options.data import add_data_arguments, window_from_arguments
 from sinag.cli.options.forecast import add_forecast_size
 from sinag.cli.options.runs import add_out, add_seed
 from sinag.cli.options.tables import add_station_arguments, log_format
-from sinag.data.images.catalog import build_catalog
-from sinag.data.images.layout import Layout, plan_layout
-from sinag.data.images.reading import provenance
-from sinag.data.stations import read_stations
-from sinag.data.times import MINUTE
-from sinag.errors import InputError, warn
-from sinag.forecasting import MODELS
 from sinag.models.forecast import check_forecast_size
-from sinag.outputs.tables import format_table
-from sinag.threads import usable_cores
+from sinag.models.forecasting import MODELS
+from sinag.readers.images.catalog import build_catalog
+from sinag.readers.images.layout import Layout, plan_layout
+from sinag.readers.images.reading import provenance
+from sinag.readers.stations import read_stations
+from sinag.reports.backtest import CSV_FILES, PAGE, TITLES, verdicts, write_report
+from sinag.reports.tables import format_table
+from sinag.sky.times import MINUTE
 from sinag.verify.backtest.cluster import existing_cluster, local_cluster
 from sinag.verify.backtest.journal import Journal
 from sinag.verify.backtest.plan import BASELINE, Plan, Settings, days_trained_on, label_models, plan_backtest
-from sinag.verify.backtest.report import CSV_FILES, PAGE, TITLES, verdicts, write_report
 from sinag.verify.backtest.running import score_days, summarise
 
 _DAYS = "days"

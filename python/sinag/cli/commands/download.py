@@ -16,22 +16,22 @@ from contextlib import closing
 
 import numpy as np
 
+from sinag.base.errors import InputError, warn
+from sinag.base.folder_lock import sole_use
 from sinag.cli.console import note, progress_bar, say
-from sinag.cli.folder_lock import sole_use
 from sinag.cli.options import values
 from sinag.cli.options.data import add_bbox, add_timezone, add_window, window_from_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.server import add_server_arguments, server_from_arguments
 from sinag.cli.options.tables import add_sites
-from sinag.data.box import Box
-from sinag.data.ptree.download import Outcome, download
-from sinag.data.ptree.mirror import Mirror
-from sinag.data.ptree.scans import cells_within, daylight_times
-from sinag.data.ptree.server import ServerError
-from sinag.data.ptree.store import Store
-from sinag.data.sites import box_around, read_sites
-from sinag.data.times import solar_dates, utc_now
-from sinag.errors import InputError, warn
+from sinag.feeds.ptree.download import Outcome, download
+from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.scans import cells_within, daylight_times
+from sinag.feeds.ptree.server import ServerError
+from sinag.feeds.ptree.store import Store
+from sinag.readers.sites import box_around, read_sites
+from sinag.sky.box import Box
+from sinag.sky.times import solar_dates, utc_now
 
 _FIRST_DAY = np.datetime64("2015-01-01", "ns")  # Himawari-8 went into service in that year
 

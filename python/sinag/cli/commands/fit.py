@@ -17,7 +17,7 @@ from sinag.cli.options.data import add_data_arguments, open_from_arguments
 from sinag.cli.options.fit import add_fit_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.result_folder import result_folder
-from sinag.data.identity import fingerprint
+from sinag.sky.identity import fingerprint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

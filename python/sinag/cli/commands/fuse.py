@@ -18,21 +18,21 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from sinag.base.errors import InputError, warn
 from sinag.cli.console import progress_bar, say
 from sinag.cli.options.data import add_data_arguments
 from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_station_arguments, log_format, open_images_or_log
 from sinag.cli.result_folder import POSTERIOR, result_folder
-from sinag.data.images.files import FUSED
-from sinag.data.matching import Frames, Labels, Log
-from sinag.data.screening import Network, screen
-from sinag.data.stations import Station, read_stations
-from sinag.errors import InputError, warn
 from sinag.models.barcast.fusion import default_iterations, fuse
-from sinag.outputs.figures.fusion import fusion_figure
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.fused_file import write_fused
-from sinag.outputs.tables import format_table, write_csv
+from sinag.readers.images.files import FUSED
+from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.screening import Network, screen
+from sinag.readers.stations import Station, read_stations
+from sinag.reports.figures.fusion import fusion_figure
+from sinag.reports.figures.style import save_png
+from sinag.reports.fused_file import write_fused
+from sinag.reports.tables import format_table, write_csv
 
 _FEWEST_FRAMES = 3
 _RECORDED = ("paths", "stations", "bbox", "start", "end", "timezone", "station_labels", "satellite_labels")

@@ -15,20 +15,20 @@ from datetime import tzinfo
 
 import numpy as np
 
+from sinag.base.limits import format_bytes
 from sinag.cli.console import progress_bar, say
 from sinag.cli.options.data import add_data_arguments, window_from_arguments
 from sinag.cli.options.runs import add_out
-from sinag.data.axes import spacing
-from sinag.data.box import Box
-from sinag.data.conventions import is_synthetic
-from sinag.data.images.catalog import Catalog, build_catalog
-from sinag.data.images.layout import plan_layout
-from sinag.data.images.survey import Survey, survey_archive
-from sinag.data.images.timeline import Slot, Timeline
-from sinag.data.times import MINUTE, format_period, format_time, local_time
-from sinag.limits import format_bytes
-from sinag.outputs.figures.quick_look import quick_look
-from sinag.outputs.figures.style import save_png
+from sinag.readers.images.catalog import Catalog, build_catalog
+from sinag.readers.images.layout import plan_layout
+from sinag.readers.images.survey import Survey, survey_archive
+from sinag.readers.images.timeline import Slot, Timeline
+from sinag.reports.figures.quick_look import quick_look
+from sinag.reports.figures.style import save_png
+from sinag.sky.axes import spacing
+from sinag.sky.box import Box
+from sinag.sky.conventions import is_synthetic
+from sinag.sky.times import MINUTE, format_period, format_time, local_time
 
 _MOST_LISTED = 5
 

@@ -16,27 +16,27 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sinag.base.errors import InputError, warn
+from sinag.base.folder_lock import require_unheld
+from sinag.base.storage import root_attributes
 from sinag.cli.console import note, say
-from sinag.cli.folder_lock import require_unheld
 from sinag.cli.nowcast_job import NowcastJob
 from sinag.cli.options import values
 from sinag.cli.options.data import add_data_arguments, window_from_arguments
 from sinag.cli.options.forecast import add_forecast_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.tables import add_date_order, open_images_or_log
-from sinag.data.box import as_box
-from sinag.data.clear_sky_index import sun_height_over
-from sinag.data.conventions import is_synthetic
-from sinag.data.grid import latest_scan, time_step
-from sinag.data.images.recent import read_recent, until
-from sinag.data.site_series import is_log
-from sinag.data.sites import synthetic_sites
-from sinag.data.synthetic import MINDANAO, synthetic_scene
-from sinag.data.times import format_time, to_utc
-from sinag.errors import InputError, warn
 from sinag.models.forecast import valid_times
-from sinag.outputs.nowcast_folder import FORECAST
-from sinag.storage import root_attributes
+from sinag.readers.images.recent import read_recent, until
+from sinag.readers.site_series import is_log
+from sinag.readers.sites import synthetic_sites
+from sinag.reports.nowcast_folder import FORECAST
+from sinag.sky.box import as_box
+from sinag.sky.clear_sky_index import sun_height_over
+from sinag.sky.conventions import is_synthetic
+from sinag.sky.grid import latest_scan, time_step
+from sinag.sky.synthetic import MINDANAO, synthetic_scene
+from sinag.sky.times import format_time, to_utc
 
 _DEMO_NOON_AT_GREENWICH = np.datetime64("2025-04-04T12:00", "ns")
 _DEMO_HISTORY = np.timedelta64(2, "h")

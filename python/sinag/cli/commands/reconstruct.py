@@ -10,17 +10,17 @@ examples:
 
 import argparse
 
+from sinag.base.errors import InputError
 from sinag.cli.console import progress_bar, say
 from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding
 from sinag.cli.result_folder import POSTERIOR, result_folder
-from sinag.data.series import read_places, read_series
-from sinag.errors import InputError
 from sinag.models.barcast.reconstruction import Records, reconstruct
-from sinag.outputs.figures.reconstruction import reconstruction_figure
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.reconstruction import reconstruction_table
-from sinag.outputs.tables import format_table, write_csv
+from sinag.readers.series import read_places, read_series
+from sinag.reports.figures.reconstruction import reconstruction_figure
+from sinag.reports.figures.style import save_png
+from sinag.reports.reconstruction import reconstruction_table
+from sinag.reports.tables import format_table, write_csv
 
 _ITERATIONS = 4000
 _RECORDED = ("table", "instrumental", "coordinates", "standardise", "chains", "seed")

@@ -17,20 +17,20 @@ from typing import Any
 
 import xarray as xr
 
+from sinag.base.errors import InputError, SinagWarning
+from sinag.base.storage import make_folder
 from sinag.cli.console import note, progress_bar, say
 from sinag.cli.options import values
 from sinag.cli.options.data import add_data_arguments
 from sinag.cli.options.gp import GP_SETTINGS, add_gp_arguments, gp_from_arguments
 from sinag.cli.options.runs import add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding, open_images_or_log
-from sinag.errors import InputError, SinagWarning
 from sinag.models.archive import hold_out, split_days
 from sinag.models.flow.model import CloudFlow
 from sinag.models.forecast import Forecaster
 from sinag.models.persistence import Persistence
 from sinag.models.recursive_gp.model import RecursiveGP
-from sinag.outputs.tables import format_table
-from sinag.storage import make_folder
+from sinag.reports.tables import format_table
 from sinag.verify.replay import skill_by_lead
 
 _LEADS = (10, 30, 60, 120)

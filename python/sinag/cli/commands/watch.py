@@ -14,8 +14,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
+from sinag.base.errors import InputError
+from sinag.base.folder_lock import sole_use
 from sinag.cli.console import note
-from sinag.cli.folder_lock import sole_use
 from sinag.cli.nowcast_job import NowcastJob
 from sinag.cli.options import values
 from sinag.cli.options.data import add_bbox, add_timezone, add_variable
@@ -23,15 +24,14 @@ from sinag.cli.options.forecast import add_forecast_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.server import add_server_arguments, server_from_arguments
 from sinag.cli.watcher import Watcher, require_fit
-from sinag.data.images.arrivals import Arrivals
-from sinag.data.ptree.feed import Clock, Feed
-from sinag.data.ptree.mirror import Mirror
-from sinag.data.ptree.scans import cells_within
-from sinag.data.ptree.store import Store
-from sinag.data.sites import box_around
-from sinag.data.times import utc_now
-from sinag.errors import InputError
-from sinag.outputs.nowcast_folder import PAGE
+from sinag.feeds.ptree.feed import Clock, Feed
+from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.scans import cells_within
+from sinag.feeds.ptree.store import Store
+from sinag.readers.images.arrivals import Arrivals
+from sinag.readers.sites import box_around
+from sinag.reports.nowcast_folder import PAGE
+from sinag.sky.times import utc_now
 
 CACHE = ".sinag-scans"
 

@@ -7,8 +7,8 @@ kernels get faster: a stopped run's checkpoint holds the one that an earlier rel
 
 import xarray as xr
 
+from sinag.base.errors import InputError
 from sinag.engine import get_engine
-from sinag.errors import InputError
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.smoother import Smoother

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from sinag.base.errors import SinagWarning, warn
 from sinag.cli.fitting.chain_length import exact_chain
 from sinag.cli.fitting.experiment_day import ExperimentDay
 from sinag.cli.fitting.plan import FitPlan
 from sinag.cli.result_folder import ResultFolder
-from sinag.errors import SinagWarning, warn
 from sinag.models.advection.agreement import Difference
 from sinag.models.advection.posterior import Posterior
 from sinag.models.chains import why_too_short
-from sinag.outputs.tables import format_table, write_csv
+from sinag.reports.tables import format_table, write_csv
 
 EXACT = "exact.nc"
 

@@ -8,16 +8,16 @@ from datetime import date, time, tzinfo
 import numpy as np
 import xarray as xr
 
+from sinag.base.errors import InputError
 from sinag.cli.console import note
 from sinag.cli.options.data import add_bbox, add_skip_bad, add_timezone, add_variable
-from sinag.data.grid import time_step
-from sinag.data.images.catalog import build_catalog
-from sinag.data.images.reading import read_catalog
-from sinag.data.sunlight_checks import DARK
-from sinag.data.synthetic import MINDANAO, synthetic_scene
-from sinag.data.times import format_period, messages_in, to_utc
-from sinag.errors import InputError
 from sinag.models.advection.problem import PRE_TRAINING_FRAMES
+from sinag.readers.images.catalog import build_catalog
+from sinag.readers.images.reading import read_catalog
+from sinag.sky.grid import time_step
+from sinag.sky.sunlight_checks import DARK
+from sinag.sky.synthetic import MINDANAO, synthetic_scene
+from sinag.sky.times import format_period, messages_in, to_utc
 
 _PAPERS_DAY = date(2025, 4, 4)
 _LONGEST_STEP = np.timedelta64(1, "h")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
+from sinag.base.errors import InputError, warn
 from sinag.cli.console import progress_bar
 from sinag.cli.result_folder import ResultFolder, Settings
-from sinag.errors import InputError, warn
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.model import AdvectionDiffusion

@@ -6,17 +6,17 @@ from datetime import tzinfo
 import pandas as pd
 import xarray as xr
 
+from sinag.base.storage import write_text
 from sinag.cli.console import say
 from sinag.cli.result_folder import POSTERIOR, ResultFolder
-from sinag.data.conventions import is_synthetic
-from sinag.data.times import format_period
 from sinag.engine import get_engine
 from sinag.models.advection.posterior import Posterior
 from sinag.models.chains import why_too_short
-from sinag.outputs.figures.posterior import advection_figure, field_figure, trace_figure
-from sinag.outputs.figures.style import save_png
-from sinag.outputs.tables import format_table, write_csv
-from sinag.storage import write_text
+from sinag.reports.figures.posterior import advection_figure, field_figure, trace_figure
+from sinag.reports.figures.style import save_png
+from sinag.reports.tables import format_table, write_csv
+from sinag.sky.conventions import is_synthetic
+from sinag.sky.times import format_period
 
 _HEADINGS = {"hdi_low": "95% HDI from", "hdi_high": "to", "ess": "ESS", "r_hat": "R-hat"}
 _FORMATS = (".4g", ".2g", ".4g", ".4g", ".0f", ".2f")

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sinag.base.errors import InputError, warn
 from sinag.cli.fitting.experiment_day import ExperimentDay
 from sinag.cli.fitting.plan import FitPlan
 from sinag.cli.result_folder import ResultFolder
-from sinag.errors import InputError, warn
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.posterior import Posterior
-from sinag.outputs.tables import format_table, write_csv
+from sinag.reports.tables import format_table, write_csv
 
 _HEADINGS = {
     "dic": "DIC",

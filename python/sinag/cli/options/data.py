@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from sinag.base.errors import InputError
 from sinag.cli.options import values
-from sinag.data.box import as_box
-from sinag.data.images.reading import open_irradiance
-from sinag.data.times import Window, to_utc_window
-from sinag.errors import InputError
+from sinag.readers.images.reading import open_irradiance
+from sinag.sky.box import as_box
+from sinag.sky.times import Window, to_utc_window
 
 
 def add_data_arguments(parser: argparse.ArgumentParser, *, paths_required: bool = True) -> None:

@@ -5,9 +5,9 @@ import argparse
 from sinag.cli.options import values
 from sinag.cli.options.runs import add_seed
 from sinag.cli.options.tables import add_sites
-from sinag.forecasting import MODELS
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, MOST_MEMBERS, MOST_STEPS
-from sinag.outputs.drops import DEFAULT_DROP
+from sinag.models.forecasting import MODELS
+from sinag.plants.drops import DEFAULT_DROP
 
 
 def add_forecast_arguments(parser: argparse.ArgumentParser) -> None:

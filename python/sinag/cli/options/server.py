@@ -3,10 +3,10 @@
 import argparse
 import re
 
+from sinag.base.errors import InputError
 from sinag.cli.options import values
-from sinag.data.ptree.account import find_account
-from sinag.data.ptree.server import PTREE_HOST, Server
-from sinag.errors import InputError
+from sinag.feeds.ptree.account import find_account
+from sinag.feeds.ptree.server import PTREE_HOST, Server
 
 _NAME = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", re.ASCII)
 _IPV6 = re.compile(r"[0-9a-f]*:[0-9a-f]*:[0-9a-f:.]*", re.IGNORECASE)

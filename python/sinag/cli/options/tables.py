@@ -5,11 +5,11 @@ from typing import Any, get_args
 
 import xarray as xr
 
+from sinag.base.errors import InputError
 from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
-from sinag.data.matching import Labels
-from sinag.data.site_series import is_log, read_site_series
-from sinag.errors import InputError
+from sinag.readers.matching import Labels
+from sinag.readers.site_series import is_log, read_site_series
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from datetime import tzinfo
 from pathlib import Path
 
-from sinag.data.times import parse_zone, to_utc
-from sinag.errors import InputError
+from sinag.base.errors import InputError
+from sinag.sky.times import parse_zone, to_utc
 
 
 def count(least: int = 1, most: int = 10**9) -> Callable[[str], int]:

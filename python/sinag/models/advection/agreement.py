@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinag.data.identity import fingerprint
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.advection.posterior import Posterior
+from sinag.sky.identity import fingerprint
 
 _PARAMETER_TOLERANCE = 0.10  # of the exact value
 _FIELD_MEAN_TOLERANCE = 10.0  # W/m²

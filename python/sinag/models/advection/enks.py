@@ -3,8 +3,8 @@
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
+from sinag.base.errors import InputError, require_count, require_positive
 from sinag.engine import kernels
-from sinag.errors import InputError, require_count, require_positive
 from sinag.models.advection.conditionals import draw_advection
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.problem import State

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import linalg, stats
 
+from sinag.base.errors import InputError
 from sinag.engine import Engine, kernels
-from sinag.errors import InputError
 from sinag.models.advection.conditionals import advection_log_prior, field_log_density, regression_sums
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.problem import Problem, State

@@ -7,11 +7,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sinag.data.conventions import IRRADIANCE
-from sinag.data.grid import DIMS
-from sinag.errors import InputError
+from sinag.base.errors import InputError
+from sinag.base.storage import PathLike, atomic_path, make_folder, netcdf_errors, require_kind, write_netcdf
 from sinag.models.chains import Schedule
-from sinag.storage import PathLike, atomic_path, make_folder, netcdf_errors, require_kind, write_netcdf
+from sinag.sky.conventions import IRRADIANCE
+from sinag.sky.grid import DIMS
 
 KIND = "set of field draws"
 

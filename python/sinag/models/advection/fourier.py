@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, special
 
+from sinag.base.threads import thread_count
 from sinag.engine import Engine, kernels
 from sinag.models.advection.conditionals import advection_log_prior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.spectra import mode_copies
-from sinag.threads import thread_count
 
 
 class Collapsed:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.advection.conditionals import (
     advection_log_prior,
     draw_advection_variance,

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from sinag.errors import InputError, Pair, require_pair, require_positive
+from sinag.base.errors import InputError, Pair, require_pair, require_positive
 
 
 @dataclass(frozen=True)

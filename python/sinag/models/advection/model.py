@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from sinag.data.grid import as_irradiance
-from sinag.data.sunlight_checks import DARK
-from sinag.errors import InputError, warn
+from sinag.base.errors import InputError, warn
+from sinag.base.progress import Progress, require_progress
+from sinag.base.storage import PathLike
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.hierarchy import Hierarchy
@@ -20,8 +20,8 @@ from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Schedule, warn_if_too_short
 from sinag.models.distributions import DEFAULT_SEED, Generator, draw_seed
 from sinag.models.forecast import Forecaster, persist
-from sinag.progress import Progress, require_progress
-from sinag.storage import PathLike
+from sinag.sky.grid import as_irradiance
+from sinag.sky.sunlight_checks import DARK
 
 MOST_FRAMES = 1000
 PAPERS_THRESHOLD = 400.0  # W/m²

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from sinag.data.grid import time_step
+from sinag.base.errors import InputError, warn
 from sinag.engine import get_engine, kernels
-from sinag.errors import InputError, warn
 from sinag.models.advection.evidence import log_evidence
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.hierarchy import Hierarchy
@@ -15,6 +14,7 @@ from sinag.models.advection.problem import Problem, sun_scale
 from sinag.models.chains import Samples
 from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed, draw_seed
 from sinag.models.forecast import as_forecast, check_forecast_size, valid_times
+from sinag.sky.grid import time_step
 
 KIND = "advection-diffusion posterior"
 

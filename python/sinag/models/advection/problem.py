@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
-from sinag.data.grid import as_irradiance
-from sinag.data.holes import fill_from_nearest
-from sinag.data.identity import same_cells
+from sinag.base.errors import InputError
 from sinag.engine.kernels import StateSpace
-from sinag.errors import InputError
 from sinag.models.advection.hierarchy import Hierarchy
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
+from sinag.sky.grid import as_irradiance
+from sinag.sky.holes import fill_from_nearest
+from sinag.sky.identity import same_cells
 
 PRE_TRAINING_FRAMES = 3
 

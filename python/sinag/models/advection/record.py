@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sinag.data.conventions import IRRADIANCE
-from sinag.data.grid import DIMS, time_step
 from sinag.models.advection.problem import Problem, State
 from sinag.models.advection.tally import Tally
 from sinag.models.chains import Schedule
+from sinag.sky.conventions import IRRADIANCE
+from sinag.sky.grid import DIMS, time_step
 
 _MOST_LAST_FRAMES = 200
 _TRACED_CELLS = 3

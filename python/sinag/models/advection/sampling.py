@@ -5,10 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from sinag.data.identity import checksum, fingerprint
+from sinag.base.errors import EngineError
+from sinag.base.limits import require_memory
+from sinag.base.progress import Progress
+from sinag.base.storage import PathLike, to_json
+from sinag.base.threads import one_blas_thread
 from sinag.engine import get_engine
-from sinag.errors import EngineError
-from sinag.limits import require_memory
 from sinag.models.advection.field_draws import FieldDraws
 from sinag.models.advection.fourier import Collapsed
 from sinag.models.advection.gibbs import sweep
@@ -19,9 +21,7 @@ from sinag.models.advection.start import find_peak
 from sinag.models.advection.tally import Tally
 from sinag.models.chains import Schedule
 from sinag.models.checkpoint import Checkpoint
-from sinag.progress import Progress
-from sinag.storage import PathLike, to_json
-from sinag.threads import one_blas_thread
+from sinag.sky.identity import checksum, fingerprint
 
 _WORKING_COPIES = 45  # of the data, in Python and Julia together
 

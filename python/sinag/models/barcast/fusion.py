@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.clear_sky_index import DIMMEST_CLEAR_SKY
-from sinag.data.matching import Frames
-from sinag.data.screening import Network
-from sinag.errors import warn
+from sinag.base.errors import warn
+from sinag.base.progress import Progress
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.chains import ShortChainWarning
-from sinag.progress import Progress
+from sinag.readers.matching import Frames
+from sinag.readers.screening import Network
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
 
 # A satellite product is meant to be unbiased, and is seldom out by more than a third.
 _MODEL = Barcast(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sinag.errors import InputError
+from sinag.base.errors import InputError
+from sinag.base.threads import thread_count
 from sinag.models.barcast.priors import FullPriors, Parameters
 from sinag.models.barcast.space import Space
 from sinag.models.distributions import Generator
 from sinag.models.spectra import mode_copies
-from sinag.threads import thread_count
 
 _WIDEST_MARGIN = 32  # cells
 _LEAST_POWER = 0.02  # of the plane's spectrum; the torus's can go negative when the range is very long

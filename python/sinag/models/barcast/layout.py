@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sinag.data.box import OFF_GRID, find_cells
-from sinag.data.grid import as_irradiance, cell_size_km
-from sinag.errors import InputError
+from sinag.base.errors import InputError
 from sinag.models.barcast.lattice import Lattice
 from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.sites import Sites, great_circle_km
 from sinag.models.barcast.space import Space
+from sinag.sky.box import OFF_GRID, find_cells
+from sinag.sky.grid import as_irradiance, cell_size_km
 
 MOST_SITES = 500
 

@@ -6,8 +6,11 @@ from dataclasses import asdict, astuple, dataclass, fields, replace
 import numpy as np
 import xarray as xr
 
-from sinag.errors import InputError
-from sinag.limits import require_memory
+from sinag.base.errors import InputError
+from sinag.base.limits import require_memory
+from sinag.base.progress import Progress, require_progress
+from sinag.base.storage import to_json
+from sinag.base.threads import one_blas_thread
 from sinag.models.barcast.gibbs import Problem, draw_field, sweep
 from sinag.models.barcast.lattice import Lattice
 from sinag.models.barcast.layout import Layout, lay_out
@@ -17,9 +20,6 @@ from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.start import spectral_start
 from sinag.models.chains import Schedule, warn_if_too_short, welford
 from sinag.models.distributions import DEFAULT_SEED
-from sinag.progress import Progress, require_progress
-from sinag.storage import to_json
-from sinag.threads import one_blas_thread
 
 _FEWEST_READINGS = 3
 _NAMES = [field.name for field in fields(Parameters)]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from sinag.errors import InputError, Pair, require_pair, require_positive
+from sinag.base.errors import InputError, Pair, require_pair, require_positive
 from sinag.models.barcast.readings import Readings
 
 _NORMAL = ("mu_prior", "beta0_prior", "beta1_prior", "initial_prior")

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.data.series import SeriesTable
-from sinag.errors import InputError, warn
+from sinag.base.errors import InputError, warn
+from sinag.base.progress import Progress
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.barcast.sites import great_circle_km
-from sinag.progress import Progress
+from sinag.readers.series import SeriesTable
 
 Places = Mapping[str, tuple[float, float]]
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from sinag.data.grid import KM_PER_DEGREE
 from sinag.models.barcast.priors import FullPriors, Parameters
 from sinag.models.barcast.space import Space
 from sinag.models.distributions import Generator
+from sinag.sky.grid import KM_PER_DEGREE
 
 _JITTER = 1e-9
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import clear_sky_over, sun_height_over, to_index
-from sinag.data.grid import step_minutes
-from sinag.data.land import is_land
 from sinag.models.distributions import Generator
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
+from sinag.sky.clear_sky_index import clear_sky_over, sun_height_over, to_index
+from sinag.sky.grid import step_minutes
+from sinag.sky.land import is_land
 
 POINTS_PER_CASE = 600
 _RAMP_WEIGHT = 0.3

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate, ndimage, sparse
 
-from sinag.data.grid import cell_size_km
+from sinag.sky.grid import cell_size_km
 
 _REFINEMENT = 3
 _USUAL_KM = 5.0  # for a lone cell, whose size is unknown

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinag.data.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX
-from sinag.data.times import MINUTE
 from sinag.models.flow.filters import Cells
+from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX
+from sinag.sky.times import MINUTE
 
 OLDEST_USEFUL_MINUTES = float(LONGEST_MEMORY / MINUTE)  # with no newer frame, the forecast is blind
 SPAN_MINUTES = 120

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.data.grid import as_irradiance, step_minutes
-from sinag.errors import warn
+from sinag.base.errors import warn
+from sinag.base.progress import Progress
+from sinag.base.storage import PathLike, write_netcdf
+from sinag.base.threads import one_blas_thread
 from sinag.models.archive import Experience
 from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
 from sinag.models.flow.filters import Cells
@@ -13,9 +14,8 @@ from sinag.models.flow.members import coherent_members
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
-from sinag.progress import Progress
-from sinag.storage import PathLike, write_netcdf
-from sinag.threads import one_blas_thread
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.grid import as_irradiance, step_minutes
 
 _FAR_DEGREES = 15
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import LARGEST_INDEX, clear_sky_over, sun_height_over, to_index
-from sinag.data.land import is_land
-from sinag.data.times import MINUTE
+from sinag.base.threads import in_order, thread_count
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, SPAN_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
 from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
-from sinag.threads import in_order, thread_count
+from sinag.sky.clear_sky_index import LARGEST_INDEX, clear_sky_over, sun_height_over, to_index
+from sinag.sky.land import is_land
+from sinag.sky.times import MINUTE
 
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
 _CELLS_AT_ONCE = 12_000  # fewer would cost more in calls than they save in the cache

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from sinag.data.clear_sky_index import clear_sky_over
-from sinag.errors import InputError
-from sinag.limits import require_memory
+from sinag.base.errors import InputError
+from sinag.base.limits import require_memory
+from sinag.base.progress import Meter, Progress
+from sinag.base.threads import one_blas_thread
 from sinag.models.archive import Experience, split_days
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.flow.coherence import EVALUATIONS, Trial, fit_coherence
@@ -16,8 +17,7 @@ from sinag.models.flow.learning import BATCH, descend
 from sinag.models.flow.network import Network
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import Weights
-from sinag.progress import Meter, Progress
-from sinag.threads import one_blas_thread
+from sinag.sky.clear_sky_index import clear_sky_over
 
 _HIDDEN = (160, 112, 80)
 _CASES_A_DAY = 120

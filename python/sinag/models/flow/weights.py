@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sinag.base.storage import read_netcdf, to_json
 from sinag.models.archive import Experience
 from sinag.models.flow.field import Coherence
 from sinag.models.flow.network import Network
-from sinag.storage import read_netcdf, to_json
 
 KIND = "flow model"
 BUILT_IN = Path(__file__).with_name("weights.nc")

@@ -8,18 +8,18 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate
 
-from sinag.data.clear_sky_index import LONGEST_MEMORY, clear_sky_over
-from sinag.data.grid import as_irradiance
-from sinag.data.identity import describe_grid, same_cells
-from sinag.errors import InputError
+from sinag.base.errors import InputError
+from sinag.base.progress import Progress
+from sinag.base.storage import PathLike, to_json, write_netcdf
+from sinag.base.threads import one_blas_thread
 from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
 from sinag.models.forecast import Forecaster
 from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import KIND, Trained
 from sinag.models.recursive_gp.training import LEAST_SEEN, index_of, train
-from sinag.progress import Progress
-from sinag.storage import PathLike, to_json, write_netcdf
-from sinag.threads import one_blas_thread
+from sinag.sky.clear_sky_index import LONGEST_MEMORY, clear_sky_over
+from sinag.sky.grid import as_irradiance
+from sinag.sky.identity import describe_grid, same_cells
 
 
 @dataclass(frozen=True)

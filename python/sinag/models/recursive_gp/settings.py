@@ -3,8 +3,8 @@
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
-from sinag.errors import InputError, require_count, require_positive
-from sinag.sun import Atmosphere
+from sinag.base.errors import InputError, require_count, require_positive
+from sinag.sky.sun import Atmosphere
 
 MOST_COMPONENTS = 32
 

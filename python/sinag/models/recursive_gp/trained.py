@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import xarray as xr
 
+from sinag.base.storage import to_json
 from sinag.models.archive import Experience
 from sinag.models.recursive_gp.dynamics import Dynamics
 from sinag.models.recursive_gp.factors import Factors
 from sinag.models.recursive_gp.process import Kernel
-from sinag.storage import to_json
 
 KIND = "recursive Gaussian process"
 

@@ -3,20 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from sinag import sun
-from sinag.data.clear_sky_index import clear_sky_over, to_index
-from sinag.data.grid import time_step
-from sinag.data.himawari import seen_times
-from sinag.data.times import MINUTE, solar_dates
-from sinag.errors import InputError
-from sinag.limits import require_memory
+from sinag.base.errors import InputError
+from sinag.base.limits import require_memory
+from sinag.base.progress import Meter, Progress
 from sinag.models.archive import Experience
 from sinag.models.distributions import draw_seed
 from sinag.models.recursive_gp.dynamics import Dynamics, runs_of_three
 from sinag.models.recursive_gp.factors import MOST_ITERATIONS, fit_factors
 from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import Trained
-from sinag.progress import Meter, Progress
+from sinag.sky import sun
+from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.grid import time_step
+from sinag.sky.himawari import seen_times
+from sinag.sky.times import MINUTE, solar_dates
 
 LEAST_SEEN = 0.25  # of the cells, for a frame to count
 

@@ -10,7 +10,7 @@ import dask
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.client import FutureCancelledError
 
-from sinag.errors import InputError, warn
+from sinag.base.errors import InputError, warn
 
 Result = TypeVar("Result")
 

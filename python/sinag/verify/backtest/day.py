@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from sinag.data.images.reading import open_irradiance
-from sinag.data.matching import Frames, Labels, Log
-from sinag.data.screening import judge
-from sinag.data.stations import Station
-from sinag.errors import InputError, SinagWarning
-from sinag.forecasting import resolve_model
-from sinag.threads import one_blas_thread
+from sinag.base.errors import InputError, SinagWarning
+from sinag.base.threads import one_blas_thread
+from sinag.base.version import __version__
+from sinag.models.forecasting import resolve_model
+from sinag.readers.images.reading import open_irradiance
+from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.screening import judge
+from sinag.readers.stations import Station
 from sinag.verify.backtest.plan import Day, Grid, Settings
 from sinag.verify.replay import Truth, replay
-from sinag.version import __version__
 
 SATELLITE, STATIONS = "satellite", "stations"
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
-from sinag.errors import InputError, warn
-from sinag.storage import differences, read_netcdf, to_json, write_netcdf
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import differences, read_netcdf, to_json, write_netcdf
 from sinag.verify.backtest.day import DayScores
 from sinag.verify.backtest.plan import Day, Plan, inputs_digest
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sinag import sun
-from sinag.data.box import OFF_GRID, Box
-from sinag.data.images.layout import Layout
-from sinag.data.matching import Labels
-from sinag.data.stations import LONGEST_MEAN, Station
-from sinag.data.times import MINUTE, solar_dates
-from sinag.errors import InputError, warn
-from sinag.forecasting import MODELS, resolve_model
+from sinag.base.errors import InputError, warn
+from sinag.base.version import __version__
 from sinag.models.flow.model import CloudFlow
 from sinag.models.flow.weights import BUILT_IN
+from sinag.models.forecasting import MODELS, resolve_model
+from sinag.readers.images.layout import Layout
+from sinag.readers.matching import Labels
+from sinag.readers.stations import LONGEST_MEAN, Station
+from sinag.sky import sun
+from sinag.sky.box import OFF_GRID, Box
+from sinag.sky.times import MINUTE, solar_dates
 from sinag.verify.replay import Issuing
-from sinag.version import __version__
 
 BASELINE = "persistence"
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from functools import partial
 
-from sinag.errors import InputError, warn
-from sinag.progress import Progress
+from sinag.base.errors import InputError, warn
+from sinag.base.progress import Progress
 from sinag.verify.backtest.cluster import Cluster, as_finished
 from sinag.verify.backtest.day import SATELLITE, STATIONS, score_day
 from sinag.verify.backtest.journal import Journal

@@ -1,0 +1,1 @@
+"""Servers in, files out."""

@@ -1,1 +1,0 @@
-"""What a user takes away: files, tables, figures and pages."""

@@ -1,0 +1,1 @@
+"""Irradiance in, power out."""

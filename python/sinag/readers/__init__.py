@@ -1,0 +1,1 @@
+"""Files in, arrays out: satellite images, tables, sites and stations."""

@@ -1,0 +1,96 @@
+"""Which scans exist, at which times and on which grids, learnt without reading any image."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sinag.base.errors import InputError, warn
+from sinag.base.progress import Progress
+from sinag.readers.images.cf import describe_cf
+from sinag.readers.images.files import GEOTIFF_SUFFIXES, Paths, find_files, without_way_out
+from sinag.readers.images.geotiff import describe_geotiff
+from sinag.readers.images.names import sole_scan_time
+from sinag.readers.images.source import MissingExtraError, OwnResultError, Source, blaming
+from sinag.sky.box import as_box
+from sinag.sky.times import TimeLike, Window, snap_times, to_utc_window
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    sources: tuple[Source, ...]
+    times: np.ndarray  # of every scan, ascending; those of files that were left unopened too
+    skipped: dict[Path, str]  # bad files, each with its fault
+
+    def overlaps(self, bbox: Iterable[float]) -> bool:
+        """Whether any file has a cell in (west, south, east, north)."""
+        box = as_box(bbox)
+        return any(source.overlaps(box) for source in self.sources)
+
+
+def build_catalog(
+    paths: Paths,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    *,
+    variable: str | None = None,
+    skip_bad: bool = False,
+    progress: Progress = lambda done, total: None,
+) -> Catalog:
+    """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
+    window = to_utc_window(start, end)
+    sources, unopened, results = [], [], []
+    skipped: dict[Path, str] = {}
+    files = find_files(paths)
+    for done, path in enumerate(files):
+        progress(done, len(files))
+        named = sole_scan_time(path)
+        if named is not None and not in_window(snapped := snap_times([named]), window).any():
+            unopened.append(snapped)
+            continue
+        try:
+            sources.append(describe(path, variable))
+        except OwnResultError as result:
+            results.append(result)
+        except InputError as error:
+            skip_or_raise(path, error, skipped, skip_bad)
+    sources = _with_snapped_times(sources)
+    times = unopened + [source.times for source in sources]
+    if not times:
+        raise nothing_readable(skipped) if skipped else results[0]
+    return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
+
+
+def describe(path: Path, variable: str | None = None) -> Source:
+    """The header of one file of any format."""
+    with blaming(path):
+        is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
+        return describe_geotiff(path, variable) if is_geotiff else describe_cf(path, variable)
+
+
+def _with_snapped_times(sources: list[Source]) -> list[Source]:
+    """All together, so that files agree on their marks; then each alone, in case a stray prevented that."""
+    if not sources:
+        return []
+    together = snap_times(np.concatenate([source.times for source in sources]))
+    parts = np.split(together, np.cumsum([source.times.size for source in sources])[:-1])
+    return [replace(source, times=snap_times(part)) for source, part in zip(sources, parts, strict=True)]
+
+
+def in_window(times: np.ndarray, window: Window) -> np.ndarray:
+    first, last = window
+    return (times >= (times if first is None else first)) & (times <= (times if last is None else last))
+
+
+def skip_or_raise(path: Path, error: InputError, skipped: dict[Path, str], skip_bad: bool) -> None:
+    if not skip_bad or isinstance(error, MissingExtraError):
+        raise error
+    skipped[path] = str(error)
+    warn(f"Skipped {without_way_out(error)}")
+
+
+def nothing_readable(skipped: dict[Path, str]) -> InputError:
+    return InputError(
+        f"No file is left after skipping bad ones. The first was {next(iter(skipped.values()))}"
+    )

@@ -1,0 +1,64 @@
+"""From paths, folders and patterns to a list of files."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from sinag.base.errors import InputError
+from sinag.base.storage import PathLike
+
+Paths = PathLike | Iterable[PathLike]
+
+FETCH_AGAIN = "Fetch it again, or leave it out with --skip-bad."  # the way out of any damaged file
+FUSED = "fused.nc"  # read only when named, or it would stand in for the images that it was made from
+GEOTIFF_SUFFIXES = (".tif", ".tiff")
+_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", *GEOTIFF_SUFFIXES)
+_ZARR_MARKERS = ("zarr.json", ".zgroup")
+
+
+def find_files(paths: Paths) -> list[Path]:
+    """Each file or Zarr store once, in the order given. Folders are searched to any depth."""
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if not given or not all(isinstance(path, str | os.PathLike) and os.fspath(path) for path in given):
+        raise InputError("Give the path of at least one file or folder, or a pattern such as 'data/*.nc'.")
+    found = {file.resolve(): file for path in given for file in _expand(Path(path).expanduser())}
+    return list(found.values())
+
+
+def without_way_out(error: InputError) -> str:
+    """The fault of a file that is being left out already."""
+    return str(error).removesuffix(FETCH_AGAIN).rstrip()
+
+
+def _expand(path: Path) -> list[Path]:
+    try:
+        if path.is_file():
+            return [path]
+        # Path.glob takes no absolute patterns.
+        matches = [path] if path.is_dir() else sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        visited: set[Path] = set()
+        files = [file for match in matches for file in _search(match, visited)]
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: {error.strerror}. Check the path.") from error
+    if not matches:
+        raise InputError(f"{path}: No such file or folder. Check the path.")
+    if not files:
+        raise InputError(
+            f"{path}: No NetCDF, GeoTIFF or Zarr files are there. Unpack any archives, "
+            "and name files with other endings one by one."
+        )
+    return files
+
+
+def _search(path: Path, visited: set[Path]) -> Iterator[Path]:
+    if not path.is_dir():
+        if path.suffix.lower() in _SUFFIXES:
+            yield path
+    elif path.suffix == ".zarr" or any((path / marker).exists() for marker in _ZARR_MARKERS):
+        yield path
+    elif path.resolve() not in visited:  # links can form a loop
+        visited.add(path.resolve())
+        for entry in sorted(path.iterdir()):
+            if not entry.name.startswith(".") and entry.name != FUSED:
+                yield from _search(entry, visited)

@@ -1,0 +1,160 @@
+"""Files in, one irradiance array out."""
+
+from collections.abc import Iterable, Iterator
+from math import prod
+
+import numpy as np
+import xarray as xr
+
+from sinag.base.errors import InputError, warn
+from sinag.base.limits import require_memory
+from sinag.readers.images.catalog import Catalog, build_catalog, nothing_readable, skip_or_raise
+from sinag.readers.images.files import Paths
+from sinag.readers.images.layout import Layout, Piece, plan_layout
+from sinag.readers.images.plausibility import Screen
+from sinag.readers.images.source import Source, blaming
+from sinag.sky.box import as_box
+from sinag.sky.conventions import is_synthetic
+from sinag.sky.grid import fill_frame, irradiance_array
+from sinag.sky.times import TimeLike, format_time, to_utc_window
+
+_VALUES_PER_BATCH = 4_000_000
+_WORKING_BYTES_PER_VALUE = 30  # of a batch, while it is unpacked and screened
+
+
+def open_irradiance(
+    paths: Paths,
+    bbox: Iterable[float] | None = None,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    *,
+    variable: str | None = None,
+    skip_bad: bool = False,
+) -> xr.DataArray:
+    """Read irradiance from P-Tree, CF NetCDF, Zarr, GeoTIFF or SARAH files.
+
+    Parameters
+    ----------
+    paths
+        A file, folder or glob pattern, or several.
+    bbox
+        (west, south, east, north) in degrees, edges included. It may cross 180°.
+    start, end
+        Both included, and UTC unless they state a zone. A bare date as `end` takes in that whole day.
+    variable
+        The variable or band to read, where the files leave that in doubt.
+    skip_bad
+        Leave out a file that cannot be read, with a warning, rather than raise InputError.
+
+    Returns
+    -------
+    Float32 W/m² on (time, lat, lon) from the window's first scan to its last, with time in UTC at a
+    regular step, both axes ascending, and NaN where missing. The attributes are `product`,
+    `masked_values` (how many were impossible) and `skipped_files` (one path a line).
+    """
+    box = None if bbox is None else as_box(bbox)
+    catalog = build_catalog(paths, start, end, variable=variable, skip_bad=skip_bad)
+    return read_catalog(catalog, box, start, end, skip_bad=skip_bad)
+
+
+def read_catalog(
+    catalog: Catalog,
+    bbox: Iterable[float] | None = None,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    *,
+    skip_bad: bool = False,
+) -> xr.DataArray:
+    """The second half of `open_irradiance`, for reading several boxes or windows from one catalog."""
+    layout = plan_layout(catalog, None if bbox is None else as_box(bbox), to_utc_window(start, end))
+    require_room(layout)
+    values = np.full(layout.shape, np.nan, np.float32)
+    skipped, used, masked = dict(catalog.skipped), [], 0
+    for piece in layout.pieces:
+        try:
+            block, impossible = _read_piece(piece, layout.step)
+        except InputError as error:
+            skip_or_raise(piece.source.path, error, skipped, skip_bad)
+            continue
+        _place(block, piece, layout, values)
+        used.append(piece.source)
+        masked += impossible
+    if not used:
+        raise nothing_readable(skipped)
+    if all(np.isnan(frame).all() for frame in values):
+        raise InputError(
+            f"Every value from {format_time(layout.first)} to {format_time(layout.last)} is missing or "
+            f"impossible, in {used[0].path} and any other files. Choose another box or period."
+        )
+    attrs = {**provenance(used), "masked_values": masked, "skipped_files": "\n".join(map(str, skipped))}
+    times = layout.first + layout.step * np.arange(len(values))
+    return irradiance_array(values, times, layout.lat, layout.lon, attrs)
+
+
+def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
+    """Refuse a layout that will not fit in memory: whole, or else one batch at a time."""
+    frames, rows, columns = layout.shape
+    largest_block = max(prod(piece.shape) for piece in layout.pieces)
+    batch = max(min(largest_block, _VALUES_PER_BATCH), *map(_stored_cells, layout.pieces))
+    kept = frames * rows * columns + 2 * largest_block if keep_frames else 0
+    require_memory(
+        4 * kept + _WORKING_BYTES_PER_VALUE * batch,
+        f"reading {frames:,} frames of {rows:,} × {columns:,} cells",
+        "Choose a smaller box with --bbox"
+        + ", or a shorter period with --start and --end" * keep_frames
+        + ".",
+    )
+
+
+def screened_batches(piece: Piece, screen: Screen) -> Iterator[tuple[slice, np.ndarray]]:
+    """A few of the piece's frames at a time, masked. The file may yet be refused after the last."""
+    lat, lon = piece.lat, piece.lon
+    with blaming(piece.source.path):
+        for batch in _batches(piece):
+            values = piece.source.read(piece.frames[batch], lat.span, lon.span)
+            values = values.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
+            screen.mask(values, piece.times[batch])
+            yield batch, values
+        screen.verdict(str(piece.source.path))
+
+
+def _read_piece(piece: Piece, step: np.timedelta64) -> tuple[np.ndarray, int]:
+    """The piece's values, and how many were masked. They are kept apart until the whole file has passed."""
+    block = np.empty(piece.shape, np.float32)
+    screen = Screen(piece.lat.centres, piece.lon.centres, step)
+    for batch, values in screened_batches(piece, screen):
+        block[batch] = values
+    return block, screen.masked
+
+
+def _batches(piece: Piece) -> Iterator[slice]:
+    size = max(1, _VALUES_PER_BATCH // _stored_cells(piece))
+    return (slice(first, first + size) for first in range(0, piece.frames.size, size))
+
+
+def _stored_cells(piece: Piece) -> int:
+    """The cells read for each frame, which are more than those kept where the box crosses a file's seam."""
+    return prod(axis.span.stop - axis.span.start for axis in (piece.lat, piece.lon))
+
+
+def _place(block: np.ndarray, piece: Piece, layout: Layout, values: np.ndarray) -> None:
+    _, rows, columns = piece.shape
+    region = values[:, piece.row : piece.row + rows, piece.column : piece.column + columns]
+    clashes = []
+    for frame, time in zip(block, piece.times, strict=True):
+        if fill_frame(region[(time - layout.first) // layout.step], frame):
+            clashes.append(time)
+    if clashes:
+        warn(
+            f"{piece.source.path} repeats {len(clashes)} scan(s) with different values, the first at "
+            f"{format_time(clashes[0])}. The values that were read first are kept."
+        )
+
+
+def provenance(sources: list[Source]) -> dict[str, str]:
+    attrs = {"product": "; ".join(dict.fromkeys(source.product for source in sources))}
+    if origins := [source.attrs["source"] for source in sources if "source" in source.attrs]:
+        attrs["source"] = "; ".join(dict.fromkeys(origins))
+    if any(is_synthetic(source.attrs) for source in sources):
+        attrs["synthetic"] = "true"
+    return attrs

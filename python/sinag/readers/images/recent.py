@@ -1,0 +1,76 @@
+"""The last few hours of an archive: all that a nowcast reads."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sinag.base.errors import InputError
+from sinag.readers.images.catalog import build_catalog, in_window
+from sinag.readers.images.files import Paths, find_files
+from sinag.readers.images.names import sole_scan_time
+from sinag.readers.images.reading import read_catalog
+from sinag.sky.clear_sky_index import LONGEST_MEMORY
+from sinag.sky.grid import latest_scan, time_step
+from sinag.sky.times import format_time, snap_times
+
+HISTORY = np.timedelta64(5, "h")
+
+
+def read_recent(
+    paths: Paths,
+    bbox: Iterable[float] | None = None,
+    start: np.datetime64 | None = None,
+    end: np.datetime64 | None = None,
+    *,
+    at: np.datetime64 | None = None,
+    variable: str | None = None,
+    skip_bad: bool = False,
+) -> xr.DataArray:
+    """The frames that lead up to an issue time: the last step not after `at`, or else the last scan.
+
+    Times are UTC. Nothing is read before `start`, or after `end` or `at`. Scans that are missing
+    just before `at` are frames of NaN.
+    """
+    last = min((time for time in (end, at) if time is not None), default=None)
+    newest = _newest_by_name(find_files(paths), last) if at is None else at
+    catalog = build_catalog(paths, _first(newest, start), last, variable=variable, skip_bad=skip_bad)
+    if at is None:
+        scans = (source.times[in_window(source.times, (start, last))] for source in catalog.sources)
+        newest = max((times.max() for times in scans if times.size), default=None)
+    past = read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad)
+    return past if at is None else _extended_to(past, at)
+
+
+def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
+    """As `read_recent`, for data that are already in memory."""
+    last = swr["time"].to_numpy()[-1] if at is None else at
+    past = swr.sel(time=slice(last - HISTORY, last))
+    if len(past) < 2:
+        raise InputError(
+            f"There are no data in the hours before {format_time(last)}. Check --at and --timezone."
+        )
+    return past if at is None else _extended_to(past, at)
+
+
+def _newest_by_name(files: Iterable[Path], last: np.datetime64 | None) -> np.datetime64 | None:
+    """Spares opening every file of an archive that has one for each scan."""
+    named = [snap_times([time])[0] for time in map(sole_scan_time, files) if time is not None]
+    return max((time for time in named if last is None or time <= last), default=None)
+
+
+def _first(newest: np.datetime64 | None, start: np.datetime64 | None) -> np.datetime64 | None:
+    if newest is None:
+        return start
+    return newest - HISTORY if start is None else max(start, newest - HISTORY)
+
+
+def _extended_to(past: xr.DataArray, at: np.datetime64) -> xr.DataArray:
+    if at - (scan := latest_scan(past)) > LONGEST_MEMORY:
+        raise InputError(
+            f"--at: the last scan before {format_time(at)} is at {format_time(scan)}, more than "
+            f"{LONGEST_MEMORY} earlier. Check the time and --timezone, or add newer files."
+        )
+    first, step = past["time"].to_numpy()[0], time_step(past)
+    return past.reindex(time=first + step * np.arange((at - first) // step + 1))

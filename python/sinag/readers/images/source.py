@@ -1,0 +1,161 @@
+"""What every file format is reduced to: which scans a file holds, on which grid, and how to read them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from sinag.base.errors import InputError
+from sinag.base.storage import MISENCODED_PATH
+from sinag.readers.images.files import FETCH_AGAIN
+from sinag.sky.axes import eastward, northward, spacing, tidy
+from sinag.sky.box import Box
+from sinag.sky.conventions import origin_of
+
+# Takes ascending frame numbers, rows and columns as stored; returns float32 W/m² (frame, row, column).
+Reader = Callable[[np.ndarray, slice, slice], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Ascending cell centres in degrees, and the index at which each is stored."""
+
+    centres: np.ndarray
+    stored: np.ndarray
+
+    @property
+    def span(self) -> slice:
+        return slice(int(self.stored.min()), int(self.stored.max()) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One file, known by its header alone."""
+
+    path: Path
+    product: str
+    times: np.ndarray  # UTC, in the order stored
+    lat: Axis
+    lon: Axis
+    attrs: Mapping[str, str]  # those worth passing on to the array
+    read: Reader
+
+    @classmethod
+    def from_stored(
+        cls,
+        path: Path,
+        product: str,
+        coordinates: tuple[np.ndarray, np.ndarray, np.ndarray],
+        attrs: Mapping[str, Any],
+        read: Reader,
+    ) -> "Source":
+        """From the file's own times, latitudes and longitudes, in any order and either convention."""
+        times, lat, lon = coordinates
+        if not (times.size and lat.size and lon.size):
+            raise InputError("It holds no scans, or no cells. Make it anew, or leave it out.")
+        return cls(path, product, times, *_shared_axes(_packed(lat), _packed(lon)), origin_of(attrs), read)
+
+    @property
+    def extent(self) -> Box:
+        return Box.of_centres(self.lat.centres, self.lon.centres)
+
+    def overlaps(self, box: Box | None) -> bool:
+        if box is None:
+            return True
+        return bool(box.holds_lat(self.lat.centres).any() and box.holds_lon(self.lon.centres).any())
+
+    def axes_within(self, box: Box | None) -> tuple[Axis, Axis]:
+        """The latitudes and longitudes inside a box that the file overlaps."""
+        if box is None:
+            return self.lat, self.lon
+        rows, columns = box.holds_lat(self.lat.centres), box.holds_lon(self.lon.centres)
+        try:
+            order, lon = eastward(self.lon.centres[columns])
+        except InputError:
+            raise InputError(
+                f"The box holds both ends of the grid ({self.extent}) and not its middle. Narrow --bbox."
+            ) from None
+        return (
+            Axis(self.lat.centres[rows], self.lat.stored[rows]),
+            Axis(_from_the_west(lon), self.lon.stored[columns][order]),
+        )
+
+
+def _packed(degrees: np.ndarray) -> bytes:
+    return degrees.astype(float).tobytes()
+
+
+@lru_cache(maxsize=32)
+def _shared_axes(lat: bytes, lon: bytes) -> tuple[Axis, Axis]:
+    """Files on one grid share its axes, which would take 4 GB for a year of full disks."""
+    rows, centres = northward(np.frombuffer(lat))
+    return Axis(tidy(centres), rows), _lon_axis(np.frombuffer(lon))
+
+
+def _lon_axis(stored: np.ndarray) -> Axis:
+    columns, lon = eastward(stored)
+    lon = tidy(lon)
+    cell = spacing(lon)
+    if lon[-1] - lon[0] > 360 - 1.5 * cell:
+        # The whole globe: drop a column that repeats the first, and start at -180.
+        once = lon < lon[0] + 360 - cell / 2
+        wrapped = (lon[once] + 180) % 360 - 180
+        order = np.argsort(wrapped)
+        columns, lon = columns[once][order], wrapped[order]
+    return Axis(_from_the_west(lon), columns)
+
+
+def _from_the_west(lon: np.ndarray) -> np.ndarray:
+    """The same meridians, with the first between -180 and 180."""
+    return (lon - 360 * np.floor((lon[0] + 180) / 360)).round(9) + 0.0
+
+
+def unpack(counts: np.ndarray, missing: np.ndarray, scale: float, offset: float) -> np.ndarray:
+    """Stored numbers as float32 values, NaN where `missing`."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = (counts * np.float64(scale) + offset).astype(np.float32)
+    values[missing] = np.nan
+    return values
+
+
+class MissingExtraError(InputError):
+    """A format's optional package is not installed. That is not a bad file, and is never skipped."""
+
+
+class OwnResultError(InputError):
+    """The file is a result that Sinag wrote, and may lie among the images without being one."""
+
+
+def import_extra(package: str, extra: str) -> ModuleType:
+    try:
+        return import_module(package)
+    except ImportError as error:
+        raise MissingExtraError(
+            f'This format needs the package {package}. Install it with: pip install "sinag[{extra}]"'
+        ) from error
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Report whatever goes wrong in the block as a fault of the file at `path`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from error
+    except PermissionError as error:
+        raise InputError(f"{path}: You may not read this file. Check its permissions.") from error
+    except UnicodeEncodeError as error:
+        raise InputError(f"{path}: {MISENCODED_PATH}") from error
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:  # On damaged bytes the libraries and their codecs raise nearly every type.
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise InputError(
+            f"{path}: The file is truncated, damaged or not NetCDF, Zarr or GeoTIFF ({cause}). {FETCH_AGAIN}"
+        ) from error

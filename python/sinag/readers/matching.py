@@ -1,0 +1,111 @@
+"""A station's readings, brought to the satellite's frames."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from sinag.readers.stations import Station
+from sinag.sky import sun
+from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.grid import time_step
+from sinag.sky.himawari import scan_delay
+
+Labels = Literal["instant", "start", "end"]  # a value is instantaneous, or a mean labelled by this end
+
+SECOND = np.timedelta64(1, "s")
+
+_TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
+_INSTANT = 1e-3  # seconds; a length lets instants share the arithmetic of means
+_SECONDS_BETWEEN_SUNS = 900
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    swr: xr.DataArray
+    labels: Labels
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.swr["time"].to_numpy()
+
+    @cached_property
+    def step(self) -> float:
+        """In seconds."""
+        return float(time_step(self.swr) / SECOND)
+
+    @cached_property
+    def clear_sky(self) -> np.ndarray:
+        if self.labels == "instant":
+            return clear_sky_over(self.swr)
+        return _mean_clear_sky(self.times, self.step, self.labels, self.swr["lat"], self.swr["lon"])
+
+    @cached_property
+    def index(self) -> xr.DataArray:
+        return self.swr.copy(data=to_index(self.swr.to_numpy(), self.clear_sky))
+
+    def edges(self, readings: Labels) -> np.ndarray:
+        """Between frames, in seconds from the first stamp. Instants go by the stamp, means by the scan."""
+        middle = _TO_MIDDLE[self.labels] * self.step
+        if self.labels == "instant" and readings != "instant":
+            middle = float(scan_delay(self.swr) / SECOND)
+        return middle + self.step * (np.arange(len(self.times) + 1) - 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A station's readings as intervals on the time axis of `frames`."""
+
+    station: Station
+    labels: Labels
+    frames: Frames
+
+    @cached_property
+    def step(self) -> float:
+        """The logging interval in seconds: the commonest gap, since outages only make longer ones."""
+        gaps, counts = np.unique(np.diff(self.station.times) / SECOND, return_counts=True)
+        return float(gaps[counts.argmax()]) if gaps.size else self.frames.step
+
+    @cached_property
+    def clear_sky(self) -> np.ndarray:
+        """At the station, over each reading's own instant or interval."""
+        station = self.station
+        return _mean_clear_sky(station.times, self.step, self.labels, station.lat, station.lon).ravel()
+
+    def index(self, trusted: np.ndarray) -> np.ndarray:
+        """The clear-sky index in each frame, from the `trusted` readings; NaN where there is none."""
+        ghi = np.where(trusted, self.station.ghi, np.nan)
+        return to_index(self.in_frames(ghi), self.in_frames(self.clear_sky + 0 * ghi))
+
+    def in_frames(self, values: np.ndarray, late_by: float = 0.0) -> np.ndarray:
+        """Each frame's mean of the readings' values, by overlap, had the labels been so many seconds late."""
+        edges, present = self.frames.edges(self.labels) + late_by, np.isfinite(values)
+        lengths = np.diff(self._bounds)[:, 0]
+
+        def within_frames(amounts: np.ndarray) -> np.ndarray:
+            running = np.repeat(np.append(0, np.cumsum(amounts * lengths)), 2)[1:-1]
+            return np.diff(np.interp(edges, self._bounds.ravel(), running))
+
+        covered, total = within_frames(present), within_frames(np.where(present, values, 0))
+        least = 0.5 * (_INSTANT if self.labels == "instant" else self.frames.step)
+        return np.divide(total, covered, out=np.full(total.shape, np.nan), where=covered >= least)
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        """(reading, start or end), in seconds from the first frame's stamp, and never overlapping."""
+        stamps = (self.station.times - self.frames.times[0]) / SECOND
+        length = _INSTANT if self.labels == "instant" else self.step
+        if self.labels == "end":
+            return np.column_stack([np.maximum(stamps - length, np.append(-np.inf, stamps[:-1])), stamps])
+        return np.column_stack([stamps, np.minimum(stamps + length, np.append(stamps[1:], np.inf))])
+
+
+def _mean_clear_sky(
+    times: np.ndarray, step: float, labels: Labels, lat: xr.DataArray | float, lon: xr.DataArray | float
+) -> np.ndarray:
+    parts = 1 if labels == "instant" else int(np.ceil(step / _SECONDS_BETWEEN_SUNS))
+    offsets = step * (_TO_MIDDLE[labels] - 0.5 + (np.arange(parts) + 0.5) / parts)
+    skies = (sun.clear_sky(times + round(offset) * SECOND, lat, lon) for offset in offsets)
+    return sum(skies, np.zeros(1, np.float32)) / parts

@@ -1,0 +1,211 @@
+"""The places that a forecast is for, and the cells in which they lie."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike
+from sinag.readers import places
+from sinag.readers.tables.column import Column
+from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
+from sinag.sky.land import is_land
+
+FLEET = "Fleet total"
+MOST_SITES = 10_000
+
+_KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+_POWER_UNITS = [f"{unit}{kind}" for unit in _KILOWATTS for kind in ("", "p", "dc")]
+_CAPACITY_WORDS = (
+    "capacity",
+    "dc capacity",
+    "installed capacity",
+    "rated power",
+    "peak power",
+    "power",
+    "size",
+)
+_SYNONYMS = {
+    "name": places.NAME_SYNONYMS,
+    **places.POSITION_SYNONYMS,
+    "capacity_kw": (
+        *(f"{word} {unit}" for word in _CAPACITY_WORDS for unit in ("", *_POWER_UNITS)),
+        *("kw", "kwp", "mw", "mwp"),
+    ),
+    "tilt": ("tilt deg", "tilt angle", "surface tilt", "slope", "inclination"),
+    "azimuth": ("azimuth deg", "azimuth angle", "surface azimuth", "orientation"),
+}
+
+_FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows must not shade each other
+_TROPIC = 23.5
+_MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
+_NAMED_IN_A_MESSAGE = 5
+_SYNTHETIC_KILOWATTS = (60_000, 42_000, 25_000, 18_000, 9_500, 4_000)
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str
+    lat: float
+    lon: float
+    capacity_kw: float | None = None  # DC, at standard test conditions
+    tilt: float | None = None  # degrees from level
+    azimuth: float | None = None  # degrees clockwise from north
+    origin: str = "sites"  # its file and row, for messages
+
+    @property
+    def orientation(self) -> tuple[float, float]:
+        """Tilt and azimuth. By default the panels face the equator, tilted by about the latitude."""
+        tilt = min(max(abs(self.lat), _FLATTEST), _STEEPEST) if self.tilt is None else self.tilt
+        return tilt, self.towards_equator if self.azimuth is None else self.azimuth
+
+    @property
+    def towards_equator(self) -> float:
+        return 180.0 if self.lat >= 0 else 0.0
+
+
+def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
+    """From a table with the columns name, lat and lon, and optionally capacity_kw, tilt and azimuth."""
+    table = read_table(path, _SYNONYMS | places.IDENTIFIERS, encoding=encoding)
+    if len(table.rows) > MOST_SITES:
+        raise InputError(
+            f"{table.place}: {len(table.rows):,} sites are more than {MOST_SITES:,}. Split them."
+        )
+    names = places.name_column(table, "name")
+    columns = zip(
+        _names(names),
+        *places.positions_in(table),
+        _capacities(table),
+        _angles(table, "tilt", 90, "0 is level and 90 is upright"),
+        _angles(table, "azimuth", 360, "0 is north, 90 east and 180 south"),
+        [f"{table.place}, row {number}" for number in names.rows],
+        strict=True,
+    )
+    sites = [Site(*values) for values in columns]
+    _warn_of_unread_columns(table, names)
+    _warn_of_poleward_panels(sites)
+    return sites
+
+
+def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of the cell that holds each site."""
+    lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
+    cells = find_cells([(site.lat, site.lon) for site in sites], lat, lon)
+    if lost := [site for site, cell in zip(sites, cells, strict=True) if cell == OFF_GRID]:
+        raise _outside(lost, Box.of_cells(lat, lon))
+    return np.divmod(cells, lon.size)
+
+
+def box_around(sites: Sequence[Site]) -> Box:
+    """The region from which clouds can reach the sites within a forecast."""
+    lat, lon = [site.lat for site in sites], [site.lon % 360 for site in sites]
+    west, east = max(min(lon) - _MARGIN_DEGREES, 0), min(max(lon) + _MARGIN_DEGREES, 360)
+    return as_box((west, max(min(lat) - _MARGIN_DEGREES, -90), east, min(max(lat) + _MARGIN_DEGREES, 90)))
+
+
+def describe_sites(sites: Sequence[Site]) -> str:
+    """What was understood of a table, so that a wrong unit or a lost capacity shows."""
+    capacities = [site.capacity_kw for site in sites if site.capacity_kw]
+    count = f"{len(sites):,} site{'s' * (len(sites) != 1)}"
+    if not capacities:
+        return f"{count}, with no capacity: irradiance only."
+    others = len(sites) - len(capacities)
+    rest = f" {others:,} without a capacity: irradiance only." if others else ""
+    return f"{count}, with {sum(capacities):,.10g} kW DC in all, on fixed mounts.{rest}"
+
+
+def synthetic_sites(swr: xr.DataArray) -> list[Site]:
+    """A few made-up plants, on land if there is any, and where the sky has lately been changing most."""
+    lat, lon = swr["lat"].to_numpy(), swr["lon"].to_numpy()
+    land = is_land(lat, lon)
+    allowed = land if land.any() else ~land
+    change = np.nansum(np.abs(np.diff(swr.to_numpy()[-4:], axis=0)), axis=0)
+    cells = np.argwhere(allowed & (change >= np.quantile(change[allowed], 0.85)))
+    chosen = cells[np.linspace(0, len(cells), len(_SYNTHETIC_KILOWATTS) + 2)[1:-1].astype(int)]
+    return [
+        Site(f"Synthetic {letter}", float(lat[row]), float(lon[column]), capacity)
+        for letter, (row, column), capacity in zip("ABCDEF", chosen, _SYNTHETIC_KILOWATTS, strict=True)
+    ]
+
+
+def _names(column: Column) -> list[str]:
+    names = places.distinct_names_in(column)
+    if FLEET in names:
+        raise column.fault(
+            names.index(FLEET), f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."
+        )
+    return names
+
+
+def _capacities(table: Table) -> list[float | None]:
+    if (column := table.find("capacity_kw")) is None:
+        return [None] * len(table.rows)
+    in_heading = re.search(r"([kmg]?w)(p|dc)?$", heading_key(column.heading))
+    in_unit = re.fullmatch(r"([kmg]?w)(p|dc)?", heading_key(column.unit))
+    units = {match[1] for match in (in_heading, in_unit) if match}
+    if len(units) != 1:
+        raise InputError(
+            f"{table.place}, column {column.heading!r}: its unit is not clear. "
+            "Call it capacity_kw or capacity_mw, and give the DC capacity in that unit."
+        )
+    values = column.numbers()
+    for index in np.flatnonzero(values < 0):
+        raise column.fault(index, f"{values[index]:g} is negative. Leave it empty if the site has no panels.")
+    return [value or None for value in _optional(values * _KILOWATTS[units.pop()])]
+
+
+def _angles(table: Table, name: str, most: float, convention: str) -> list[float | None]:
+    if (column := table.find(name)) is None:
+        return [None] * len(table.rows)
+    values = column.degrees()
+    for index in np.flatnonzero((values < 0) | (values > most)):
+        raise column.fault(index, f"{values[index]:g} is not from 0 to {most}. Give degrees: {convention}.")
+    return _optional(values)
+
+
+def _optional(values: np.ndarray) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.tolist()]
+
+
+def _warn_of_unread_columns(table: Table, names: Column) -> None:
+    """A misspelt heading would otherwise pass for an optional column that was left out."""
+    found = {name: table.find(name) for name in _SYNONYMS} | {"name": names}
+    read = {column.heading for column in found.values() if column}
+    absent = [name for name, column in found.items() if column is None]
+    if absent and (
+        unread := [repr(heading) for heading in table.headings if heading and heading not in read]
+    ):
+        warn(
+            f"{table.place}: not used: {', '.join(unread)}. If one holds {' or '.join(absent)}, call it that."
+        )
+
+
+def _warn_of_poleward_panels(sites: list[Site]) -> None:
+    """Some PV tools count azimuth from the south."""
+    for site in sites:
+        tilt, azimuth = site.orientation
+        northerly = min(azimuth, 360 - azimuth) < 45 if site.lat > _TROPIC else azimuth == 0 and site.lat > 0
+        if tilt and northerly:
+            warn(f"{site.origin}: {site.name!r} faces north, away from the equator. South is azimuth 180.")
+            return
+
+
+def _outside(sites: list[Site], edges: Box) -> InputError:
+    first, others = sites[0], [repr(site.name) for site in sites[1:_NAMED_IN_A_MESSAGE]]
+    if len(sites) > _NAMED_IN_A_MESSAGE:
+        others.append(f"and {len(sites) - _NAMED_IN_A_MESSAGE} more")
+    swapped = edges.holds_lat(np.array(first.lon)) and edges.holds_lon(np.array(first.lat))
+    return InputError(
+        f"{first.origin}: {first.name!r}, at latitude {first.lat:g} and longitude {first.lon:g}, is outside "
+        f"the grid ({edges}). "
+        + (f"Also outside: {', '.join(others)}. " if others else "")
+        + (
+            "Are lat and lon swapped?"
+            if swapped
+            else "Correct or delete the row, or use images and a --bbox that cover it."
+        )
+    )

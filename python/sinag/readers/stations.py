@@ -1,0 +1,181 @@
+"""Pyranometer logs: a row for each station and time."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike
+from sinag.readers import places
+from sinag.readers.tables.column import Column
+from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.sky import sun
+from sinag.sky.axes import SAME_PLACE_DEGREES
+from sinag.sky.box import find_cells
+from sinag.sky.conventions import watts_per_unit
+from sinag.sky.sunlight_checks import DARK, HIGH_SUN, sun_leeway, too_many
+from sinag.sky.times import format_time, parse_zone
+
+_GHI_WORDS = (
+    *("ghi", "irradiance", "global irradiance", "global horizontal irradiance", "global radiation"),
+    *("solar irradiance", "solar radiation", "radiation", "swr", "swd", "sw in", "slr", "总辐射"),
+)
+_GHI_ENDINGS = [f"{unit} {mean}" for unit in ("", "w", "kw", "w m2", "kw m2") for mean in ("", "avg", "mean")]
+_TIME_WORDS = ("time", "timestamp", "date time", "time of day", "clock", "hour", "时间")
+_SYNONYMS = {
+    "station": places.NAME_SYNONYMS,
+    "time": [
+        spelling
+        for word in _TIME_WORDS
+        for spelling in (word, f"{word} utc", f"{word} local", f"local {word}")
+    ],
+    "ghi": [f"{word} {ending}" for word in _GHI_WORDS for ending in _GHI_ENDINGS],
+    "date": ("day", "date utc", "local date", "日期"),
+    **places.POSITION_SYNONYMS,
+    **places.IDENTIFIERS,
+}
+_CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
+
+_LOWEST, _HIGHEST = -50.0, 2200.0  # W/m²: a thermopile cooling at night, and the brightest cloud edge
+_LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
+_SAME_READING = 0.05  # W/m²
+
+TWILIGHT = 50.0  # W/m² that no night gives
+LONGEST_MEAN = np.timedelta64(3, "h")  # of a logger
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    name: str
+    lat: float
+    lon: float
+    times: np.ndarray  # UTC, ascending
+    ghi: np.ndarray  # W/m², NaN where missing
+
+    def cell(self, lat: np.ndarray, lon: np.ndarray) -> int:
+        """Its place in a flattened frame on these axes, or OFF_GRID."""
+        return int(find_cells((self.lat, self.lon), lat, lon)[0])
+
+
+def read_stations(
+    path: PathLike,
+    *,
+    zone: tzinfo,
+    date_order: DateOrder | None = None,
+    encoding: str | None = None,
+    check_clock: bool = True,
+) -> list[Station]:
+    """From a table with the columns station, lat, lon, time and ghi, in the order of first appearance.
+
+    Times are on the clocks of `zone`, unless they or their heading state another. Daylight at night is
+    refused, unless the caller judges each station's clock itself and turns `check_clock` off.
+    """
+    table = read_table(path, _SYNONYMS, encoding=encoding)
+    names, readings = places.name_column(table, "station"), table.column("ghi")
+    positions = np.transpose(places.positions_in(table))
+    times, ghi = _times(table, zone, date_order), _irradiance(readings)
+    members = defaultdict(list)
+    for index, name in enumerate(places.names_in(names)):
+        members[name].append(index)
+
+    stations = []
+    for name, indices in members.items():
+        rows = np.array(indices)
+        lat, lon = _fixed_position(names, rows, positions)
+        stations.append(Station(name, lat, lon, *_merge_repeats(readings, rows, times, ghi)))
+        _require_sunlight(stations[-1], table.place, zone, check_clock)
+    return stations
+
+
+def _times(table: Table, zone: tzinfo, order: DateOrder | None) -> np.ndarray:
+    days = table.find("date")
+    stamps = table.find("time") or days or table.column("time")
+    zone = _stated_zone(stamps) or zone
+    if days and days.heading != stamps.heading and _CLOCK.match(stamps.text()[0]):
+        stamps = days.with_clock(stamps)
+    return stamps.times(zone, order)
+
+
+def _stated_zone(column: Column) -> tzinfo | None:
+    stated = re.search(
+        r"(?:utc|gmt)(?: ?[+-]\d[\d:]*)?|[+-]\d\d:\d\d", f"{column.heading} {column.unit}", re.IGNORECASE
+    )
+    try:
+        return parse_zone(stated[0]) if stated else None
+    except InputError as error:
+        raise InputError(f"{column.place}, column {column.heading!r}: {error}") from error
+
+
+def _irradiance(column: Column) -> np.ndarray:
+    values = column.numbers(_LOGGER_CODES) * _watts_per_unit(column)
+    impossible = np.flatnonzero((values < _LOWEST) | (values > _HIGHEST))
+    if impossible.size:
+        count, first = impossible.size, impossible[0]
+        fault = f"{values[first]:g} W/m² cannot be sunlight ({count:,} such in all)."
+        if too_many(count, np.isfinite(values).sum()):
+            raise column.fault(first, f"{fault} Check the unit, and leave missing readings empty.")
+        warn(str(column.fault(first, f"{fault} Such readings are left out.")))
+        values[impossible] = np.nan
+    return np.maximum(values, 0) + 0.0
+
+
+def _watts_per_unit(column: Column) -> float:
+    unit = re.sub(r"(?i)\b(avg|mean|smp)\b|,", "", column.unit).strip(" -")
+    in_heading = re.search(r"(k?w)(m2)?(avg|mean)?$", heading_key(column.heading))
+    try:
+        return watts_per_unit({"units": unit or (f"{in_heading[1]}/m2" if in_heading else "")})
+    except InputError as error:
+        raise InputError(f"{column.place}, column {column.heading!r}: {error}") from error
+
+
+def _fixed_position(names: Column, rows: np.ndarray, positions: np.ndarray) -> list[float]:
+    first = positions[rows[0]]
+    shifts = np.abs((positions[rows] - first + 180) % 360 - 180).max(axis=1)
+    for index in rows[shifts > SAME_PLACE_DEGREES]:
+        lat, lon = positions[index]
+        raise names.fault(
+            index,
+            f"{names.text()[index]!r} has moved to {lat:g}, {lon:g} from {first[0]:g}, {first[1]:g} in row "
+            f"{names.rows[rows[0]]}. Correct the position, or give each position its own name.",
+        )
+    return first.tolist()
+
+
+def _merge_repeats(
+    readings: Column, rows: np.ndarray, times: np.ndarray, ghi: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    rows = rows[np.lexsort((ghi[rows], times[rows]))]  # NaN sorts last, so a reading beats its absence
+    distinct, firsts, owners = np.unique(times[rows], return_index=True, return_inverse=True)
+    kept = rows[firsts]
+    for position in np.flatnonzero(ghi[rows] - ghi[kept][owners] > _SAME_READING):
+        earlier, later = sorted((rows[position], kept[owners[position]]))
+        raise readings.fault(
+            later,
+            f"row {readings.rows[earlier]} has another reading for this station at "
+            f"{format_time(times[later])}. Delete one of them, or correct its time.",
+        )
+    return distinct, ghi[kept]
+
+
+def _require_sunlight(station: Station, place: str, zone: tzinfo, check_clock: bool) -> None:
+    """The sun gives away a wrong time zone, and kilowatts that are not stated."""
+    leeway = sun_leeway(np.append(np.diff(station.times), LONGEST_MEAN).min())
+    height = sun.sin_elevation(station.times, station.lat, station.lon).ravel()
+    lit = station.ghi > TWILIGHT
+    at_night = np.flatnonzero(lit & (height < -leeway))
+    if check_clock and too_many(at_night.size, lit.sum()):
+        raise InputError(
+            f"{place}: {station.name!r} shows daylight where the sun is down, first at "
+            f"{format_time(station.times[at_night[0]], zone)}. Give the log's time zone with --timezone, "
+            "or in its heading as in 'time (UTC)', and check the station's longitude."
+        )
+    by_day = station.ghi[(height > HIGH_SUN + leeway) & np.isfinite(station.ghi)]
+    if too_many(by_day.size) and 0 < np.nanmax(station.ghi) < DARK:
+        raise InputError(
+            f"{place}: {station.name!r} never reads above {np.nanmax(station.ghi):.2g} W/m² although the sun "
+            "is high. If the unit is kW/m², call the column 'ghi (kW/m2)'."
+        )

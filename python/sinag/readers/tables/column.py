@@ -1,0 +1,104 @@
+"""One column of a table, read as text, numbers, angles or times."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
+from typing import SupportsIndex, TypeVar
+
+import numpy as np
+
+from sinag.base.errors import InputError
+from sinag.readers.tables import dates, numbers
+from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.sheets import Cell, as_text
+from sinag.sky.times import to_utc
+
+Given = TypeVar("Given")
+Parsed = TypeVar("Parsed")
+
+
+@dataclass(frozen=True)
+class Column:
+    place: str
+    heading: str
+    unit: str  # from brackets in the heading or from a row of units; empty if neither states one
+    rows: Sequence[int]
+    cells: Sequence[Cell]
+    table_mark: Callable[[], str | None]  # the decimal mark that the rest of the table shows
+
+    def fault(self, index: SupportsIndex, cause: str) -> InputError:
+        return InputError(f"{self.place}, row {self.rows[int(index)]}, column {self.heading!r}: {cause}")
+
+    def text(self) -> list[str]:
+        """As written, even NA, which may be a name."""
+        return [as_text(cell) for cell in self.cells]
+
+    def numbers(self, missing: Sequence[float] = (), *, usual_codes: bool = True) -> np.ndarray:
+        """NaN for an empty cell, a usual missing-value code, or one of `missing`."""
+        options = [numbers.readings(cell) for cell in self.cells]
+        mark = numbers.evident_mark(options)
+        values = np.full(len(options), np.nan)
+        for index, (cell, readings) in enumerate(zip(self.cells, options, strict=True)):
+            if numbers.is_missing(cell):
+                continue
+            distinct = set(readings.values())
+            if not distinct or not np.isfinite(max(distinct, key=abs)):
+                raise self.fault(index, f"{cell!r} is not a number. Correct it, or leave the cell empty.")
+            if len(distinct) == 1:
+                values[index] = distinct.pop()
+            elif mark := mark or self.table_mark():
+                values[index] = readings[mark]
+            else:
+                small, large = sorted(distinct, key=abs)
+                raise self.fault(
+                    index, f"{cell!r} could be {small:g} or {large:g}. Write it as {small:.4f} or {large:g}."
+                )
+        values[np.isin(values, [*(numbers.MISSING_CODES if usual_codes else ()), *missing])] = np.nan
+        return values
+
+    def degrees(self, sides: str = "") -> np.ndarray:
+        """Angles, NaN where missing. `sides` is "NS" for a latitude and "EW" for a longitude."""
+        return np.array(self.each(lambda cell: numbers.parse_degrees(cell, sides), self.cells))
+
+    def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
+        """In UTC. A time that states no offset is on the clocks of `zone`."""
+        return np.array(self.each(lambda moment: to_utc(moment, zone), self.moments(order)), "datetime64[ns]")
+
+    def moments(self, order: DateOrder | None = None) -> list[datetime]:
+        """As written. Without `order`, the dates must leave no doubt as to which part is the day."""
+        texts = self.text()
+        options = self.each(dates.readings, texts)
+        orders = {order} if order else set().union(*options)
+        for index, readings in enumerate(options):
+            # A date that starts with its year in full is plain among any others.
+            if set(readings) != {"ymd"} and not (orders := orders & set(readings)):
+                source = "--date-order" if order else "the rows above"
+                raise self.fault(
+                    index, f"{texts[index]!r} has its day and month in another order than {source}. Use one."
+                )
+        moments = []
+        for index, readings in enumerate(options):
+            first, *others = sorted({readings[key] for key in orders & set(readings) or {"ymd"}})
+            if others:
+                raise self.fault(
+                    index,
+                    f"{texts[index]!r} is ambiguous: {first:%d %B %Y} or {others[0]:%d %B %Y}. "
+                    "Give --date-order, or write dates as 2026-04-08.",
+                )
+            moments.append(first)
+        return moments
+
+    def with_clock(self, clock: "Column") -> "Column":
+        """This column of dates joined to one of times of day."""
+        days = (text.removesuffix("T00:00:00") for text in self.text())  # a workbook's dates are midnights
+        return replace(self, cells=[f"{day} {time}" for day, time in zip(days, clock.text(), strict=True)])
+
+    def each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
+        """Parse a value for each row, and name the cell of any that raises ValueError."""
+        parsed = []
+        for index, value in enumerate(values):
+            try:
+                parsed.append(parse(value))
+            except ValueError as error:
+                raise self.fault(index, str(error)) from None
+        return parsed

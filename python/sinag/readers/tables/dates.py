@@ -1,0 +1,87 @@
+"""Dates and times as people write them. Faults are ValueErrors, to which the column adds the place."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from typing import Literal
+
+from sinag.sky.times import parse_zone
+
+DateOrder = Literal["ymd", "dmy", "mdy"]
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {
+    name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)
+}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?)?(?![\d.])")
+_STAMP = re.compile(
+    r"(\d{1,4}|[a-z]+)(?:st|nd|rd|th)?[-/. 年]+(\d{1,2}|[a-z]+)(?:st|nd|rd|th)?[-/., 月]+(\d{1,4})日?"
+    r"(?:[t, _]+(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?= ?[ap]))"
+    r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|(?:utc|gmt)? ?[+-][\d:]+)?)?"
+)
+_MONTH_SPELLINGS = (
+    re.compile(r"(?P<year>\d{4})(?:[-/ m年]|-m)(?P<month>\d\d?|[a-z]+)月?"),
+    re.compile(r"(?P<year>[12]\d{3})[.,]?(?P<month>\d\d)"),
+    re.compile(r"(?P<month>\d\d?|[a-z]+)(?:[-/ ]|, |\. )(?P<year>\d{4})"),
+    re.compile(r"(?P<month>\d\d)\.(?P<year>[12]\d{3})"),
+)
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1927 to 2119
+_SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
+_LAST_SHORT_YEAR = 2068  # as in POSIX
+
+
+def readings(text: str) -> dict[DateOrder, datetime]:
+    """The moment under each order of year, month and day that gives a real date."""
+    if _SERIAL.fullmatch(text):
+        return {"ymd": _SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
+    spelled = _WEEKDAY.sub("", " ".join(text.casefold().split()))
+    spelled = _COMPACT.sub(_spell_out, spelled)
+    found: dict[DateOrder, datetime] = {}
+    if stamp := _STAMP.fullmatch(spelled):
+        *day, hour, minute, second, half, zone = stamp.groups("")
+        midnight = time(tzinfo=parse_zone(zone) if zone else None)
+        for order in ("ymd", "dmy", "mdy"):
+            with suppress(ValueError, KeyError, OverflowError):
+                start = datetime.combine(_date(*(day[order.index(part)] for part in "ymd")), midnight)
+                found[order] = start + _clock(hour, minute, second, half)
+    if not found:
+        raise ValueError(f"{text!r} is not a date and time. Write it as 2026-04-08 09:00.")
+    return found
+
+
+def is_serial(text: str) -> bool:
+    return bool(_SERIAL.fullmatch(text))
+
+
+def month_number(text: str) -> int:
+    """Months since the year 0, for a month written as 1900-01, 190001, 01/1900 or Jan 1900."""
+    for spelling in _MONTH_SPELLINGS:
+        if parts := spelling.fullmatch(text.casefold()):
+            month = int(parts["month"]) if parts["month"].isdecimal() else _MONTHS.get(parts["month"], 0)
+            if 1 <= month <= 12:
+                return 12 * int(parts["year"]) + month - 1
+    raise ValueError(f"{text!r} is not a month. Write it as 1900-01.")
+
+
+def _spell_out(compact: re.Match[str]) -> str:
+    year, month, day, hour, minute, second = compact.groups()
+    return f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}" if hour else "")
+
+
+def _date(year: str, month: str, day: str) -> date:
+    if len(year) not in (2, 4) or len(day) > 2 or (month.isdecimal() and len(month) > 2):
+        raise ValueError
+    full_year = int(year) if len(year) == 4 else _LAST_SHORT_YEAR - (_LAST_SHORT_YEAR - int(year)) % 100
+    return date(full_year, int(month) if month.isdecimal() else _MONTHS[month], int(day))
+
+
+def _clock(hour: str, minute: str, second: str, half: str) -> timedelta:
+    hours, minutes, seconds = (float(part.replace(",", ".") or 0) for part in (hour, minute, second))
+    if half and hours <= 12:
+        hours = hours % 12 + 12 * (half == "p")
+    since_midnight = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    # Loggers end the day at 24:00.
+    if max(minutes, seconds) >= 60 or since_midnight > timedelta(days=1):
+        raise ValueError
+    return since_midnight

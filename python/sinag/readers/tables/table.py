@@ -1,0 +1,147 @@
+"""Finding the header among titles and units, and each column by any of its names."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike
+from sinag.readers.tables import numbers
+from sinag.readers.tables.column import Column
+from sinag.readers.tables.sheets import Cell, Row, Sheet, as_text, read_sheets
+
+Synonyms = Mapping[str, Sequence[str]]
+
+_ROWS_SEARCHED = 100
+_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(decimal )?(°|deg(rees?)?)[ _]?(\w|north|east)?|[kmg]?w(p|dc|ac|h)?|[kmc]?m|kg"
+    r"|k?w ?/? ?m.{0,4}|%"
+    r"|utc|yyyy.*|units?|ts|avg|smp",  # the last three head the rows under a Campbell logger's header
+    re.IGNORECASE,
+)
+
+
+def heading_key(heading: str) -> str:
+    """What is left without case, accents, punctuation and anything in brackets."""
+    letters = unicodedata.normalize("NFKD", _BRACKETS.sub("", heading)).casefold()
+    return "".join(filter(str.isalnum, letters))
+
+
+@dataclass(frozen=True)
+class Table:
+    place: str
+    headings: list[str]
+    units: list[str]
+    rows: list[Row]
+    synonyms: Synonyms
+    separator: str | None
+
+    def find(self, name: str) -> Column | None:
+        """The column called `name`, or else one of its synonyms."""
+        for names in ([name], self.synonyms.get(name, ())):
+            keys = set(map(heading_key, names))
+            found = [index for index, heading in enumerate(self.headings) if heading_key(heading) in keys]
+            if len(found) > 1:
+                rivals = " and ".join(repr(self.headings[index]) for index in found)
+                raise InputError(f"{self.place}: columns {rivals} could each be {name}. Rename all but one.")
+            if found:
+                return self._column(found[0])
+        return None
+
+    def column(self, name: str) -> Column:
+        if column := self.find(name):
+            return column
+        raise InputError(
+            f"{self.place}: there is no column {name!r} among {', '.join(map(repr, self.headings))}. "
+            "Add it, or rename the one that holds it."
+        )
+
+    def columns(self, *, unnamed: bool = False) -> list[Column]:
+        """Every column that has a heading, and with `unnamed` those too that only have values."""
+        columns = map(self._column, range(len(self.headings)))
+        return [column for column in columns if column.heading or (unnamed and any(column.text()))]
+
+    def _column(self, index: int) -> Column:
+        heading, row_numbers = self.headings[index], [row.number for row in self.rows]
+        cells = [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
+        return Column(self.place, heading, self.units[index], row_numbers, cells, lambda: self._decimal_mark)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        usual = "." if self.separator == "," else None
+        cells = (cell for row in self.rows for cell in row.cells)
+        return numbers.evident_mark(map(numbers.readings, cells)) or usual
+
+
+def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = None) -> Table:
+    """Read CSV, TSV or xlsx. `expected` maps the names of columns that it may have to their synonyms.
+
+    The header is the row that has most of them, which also settles the separator or the sheet.
+    """
+    file = Path(path).expanduser()
+    keys = {heading_key(synonym): name for name, others in expected.items() for synonym in (name, *others)}
+    sheet, header, body = _find_header(read_sheets(file, encoding), keys, file)
+    headings = [as_text(cell) for cell in header.cells]
+    rows = [row for row in (*body, *sheet.rows) if row.cells != header.cells and not _is_comment(row)]
+
+    units = [match[1].strip() if (match := _BRACKETS.search(heading)) else "" for heading in headings]
+    while rows and _holds_units(rows[0]):
+        for index, cell in enumerate(rows.pop(0).cells[: len(units)]):
+            units[index] = units[index] or as_text(cell).strip("()[]")
+    if not rows:
+        raise InputError(
+            f"{sheet.place}: there is nothing below the header in row {header.number}. Add rows."
+        )
+    for row in rows:
+        if sheet.separator and len(row.cells) > len(headings):
+            raise InputError(
+                f"{sheet.place}, row {row.number}: it has {len(row.cells)} cells and the header has "
+                f"{len(headings)}. Put quotes round any cell that holds {sheet.separator!r}."
+            )
+    return Table(sheet.place, headings, units, rows, expected, sheet.separator)
+
+
+def _find_header(sheets: list[Sheet], keys: dict[str, str], file: Path) -> tuple[Sheet, Row, list[Row]]:
+    """The sheet, its header, and the rows after that which the search has already taken from it."""
+    candidates = []
+    for sheet in sheets:
+        top: list[Row] = []
+        try:
+            top.extend(islice(sheet.rows, _ROWS_SEARCHED))
+        except InputError as error:  # which counts only if this turns out to be the right separator
+            sheet = replace(sheet, rows=_failing(error))
+        counts = [len({keys.get(heading_key(as_text(cell))) for cell in row.cells} - {None}) for row in top]
+        if any(counts):
+            candidates.append((max(counts), sheet, top[counts.index(max(counts)) :]))
+    if not candidates:
+        names = ", ".join(list(dict.fromkeys(keys.values()))[:3])
+        raise InputError(f"{file}: no row names the columns. Add a header, with names such as {names}.")
+    most, sheet, (header, *body) = max(candidates, key=lambda candidate: candidate[0])
+    if sheet.separator is None and sum(count == most for count, *_ in candidates) > 1:
+        warn(f"{sheet.place} is used, though other sheets have such columns. To use another, move it first.")
+    return sheet, header, body
+
+
+def _failing(error: InputError) -> Iterator[Row]:
+    yield from ()
+    raise error
+
+
+def _is_comment(row: Row) -> bool:
+    # "#1" and "# 2" may begin the names of sites, but then numbers follow.
+    return as_text(row.cells[0]).startswith("#") and not any(map(_has_figures, row.cells[1:]))
+
+
+def _holds_units(row: Row) -> bool:
+    texts = [as_text(cell) for cell in row.cells]
+    states_units = any(map(_UNIT.fullmatch, texts)) or set(texts) <= {"", "-"}
+    return states_units and not any(map(_has_figures, texts))
+
+
+def _has_figures(cell: Cell) -> bool:
+    return bool(re.match(r"[-+−.,NSEW ]*\d", as_text(cell)))

@@ -1,0 +1,1 @@
+"""Arrays in, files out: NetCDF, tables, figures and pages."""

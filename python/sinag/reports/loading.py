@@ -1,0 +1,40 @@
+"""Opening anything that Sinag saved."""
+
+from typing import Any
+
+import xarray as xr
+
+from sinag.base.storage import Builder, PathLike, build_stored
+from sinag.feeds.ptree import store
+from sinag.models import checkpoint
+from sinag.models.advection import field_draws, posterior
+from sinag.models.barcast import posterior as barcast
+from sinag.models.flow import model as flow
+from sinag.models.recursive_gp import model as gp
+from sinag.reports import forecast_file, fused_file
+
+
+def _root(groups: dict[str, xr.Dataset]) -> xr.Dataset:
+    return groups["/"]
+
+
+_BUILDERS: dict[str, Builder] = {
+    forecast_file.KIND: forecast_file.load_forecast,
+    fused_file.KIND: _root,
+    posterior.KIND: posterior.Posterior,
+    field_draws.KIND: _root,
+    barcast.KIND: barcast.BarcastPosterior,
+    gp.KIND: gp.load_gp,
+    flow.KIND: flow.load_flow,
+    checkpoint.KIND: _root,
+    store.KIND: _root,
+    "backtest day": xr.DataTree.from_dict,  # by name, so that loading does not wait for Dask
+}
+
+
+def load(path: PathLike) -> Any:
+    """Open a posterior, a trained model, a forecast or any other NetCDF file that Sinag saved.
+
+    No code in a file is ever run. A file in a newer format than this version's is refused.
+    """
+    return build_stored(path, _BUILDERS, "its kind, {kind!r}, is unknown to this version. Upgrade Sinag.")

@@ -1,0 +1,32 @@
+"""Irradiance as a share of the clear sky's, and back: what every forecaster but the paper's works on."""
+
+import numpy as np
+import xarray as xr
+
+from sinag.sky import sun
+from sinag.sky.himawari import seen_times
+
+DIMMEST_CLEAR_SKY = 30.0  # W/m²; in less light the index is the retrieval's error, and counts as unknown
+LARGEST_INDEX = 1.5
+TYPICAL_INDEX = 0.7
+
+LONGEST_MEMORY = np.timedelta64(3, "h")  # an older index says nothing of the sky now
+
+
+def clear_sky_over(
+    swr: xr.DataArray, times: np.ndarray | None = None, atmosphere: sun.Atmosphere = sun.DEFAULT_ATMOSPHERE
+) -> np.ndarray:
+    """The clear sky on the grid of `swr`, when frames labelled `times` (by default its own) are seen."""
+    return sun.clear_sky(seen_times(swr, times), swr["lat"], swr["lon"], atmosphere)
+
+
+def to_index(irradiance: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
+    """NaN where the irradiance is missing or the sun too low."""
+    index = np.full(irradiance.shape, np.nan, np.float32)
+    np.divide(irradiance, clear_sky, out=index, where=clear_sky >= DIMMEST_CLEAR_SKY)
+    return np.clip(index, 0, LARGEST_INDEX, out=index)
+
+
+def sun_height_over(swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
+    """As `clear_sky_over`, but the cosine of the sun's zenith angle; exactly 0 at night."""
+    return sun.cos_zenith(seen_times(swr, times), swr["lat"], swr["lon"])

@@ -1,0 +1,188 @@
+"""The one array in which everything meets: irradiance on (time, lat, lon)."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sinag.base.errors import InputError
+from sinag.base.limits import require_memory
+from sinag.sky.axes import eastward, northward, spacing
+from sinag.sky.conventions import IRRADIANCE, UNITS, choose_variable, find_axis, watts_per_unit
+from sinag.sky.times import MINUTE, common_step, format_time, snap_times
+
+DIMS = ("time", "lat", "lon")
+KM_PER_DEGREE = 111.195  # on a sphere of the Earth's mean radius
+
+
+def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.DataArray:
+    """`array` as float32 W/m² on (time, lat, lon): UTC at a regular step, both axes ascending.
+
+    An absent scan becomes a frame of NaN, and so does an infinite value; finite values are not
+    judged. The result keeps the attributes and leaves `array` as it is. Without `copy`, the two
+    share their values if those are in form already, which matters for an archive.
+    """
+    array = _single_variable(array)
+    if "scale_factor" in array.attrs or "add_offset" in array.attrs:
+        raise InputError("The array holds packed counts. Decode it first, with xarray.decode_cf.")
+    factor = watts_per_unit(array.attrs)
+    field, (time, lat, lon) = _on_named_axes(array)
+    rows, lat_axis = northward(lat.to_numpy())
+    columns, lon_axis = eastward(lon.to_numpy())
+    times = snap_times(_utc_times(time))
+
+    if (
+        copy
+        or field.dtype != np.float32
+        or factor != 1
+        or any(np.isinf(frame).any() for frame in field.to_numpy())
+    ):
+        require_memory(
+            8 * field.size, "a working copy of the array", "Select a smaller box or a shorter period."
+        )
+        with np.errstate(over="ignore"):
+            values = np.array(field.to_numpy(), np.float32, order="C")
+        np.copyto(values, np.nan, where=np.isinf(values))
+    else:
+        values = np.ascontiguousarray(field.to_numpy())
+    for axis, order in ((1, rows), (2, columns)):
+        if (np.diff(order) != 1).any():
+            values = values.take(order, axis)
+    attrs = dict(array.attrs)
+    if factor != 1:
+        values *= factor
+        attrs["units"] = UNITS
+    values, times = _on_regular_times(values, times)
+    return irradiance_array(values, times, lat_axis, lon_axis, attrs, name=array.name or "swr")
+
+
+def irradiance_array(
+    values: np.ndarray,
+    times: np.ndarray,
+    lat: np.ndarray,
+    lon: np.ndarray,
+    attrs: Mapping[Any, Any],
+    name: Hashable = "swr",
+) -> xr.DataArray:
+    """Label values that are already in the one form."""
+    coords = {
+        "time": ("time", times.astype("datetime64[ns]"), {"standard_name": "time"}),
+        "lat": ("lat", lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", lon, {"standard_name": "longitude", "units": "degrees_east"}),
+    }
+    described = {**IRRADIANCE, **attrs}
+    return xr.DataArray(values, coords, DIMS, name, described)
+
+
+def time_step(swr: xr.DataArray) -> np.timedelta64:
+    """The time from one frame to the next. A single frame has none, and is refused."""
+    times = swr["time"].to_numpy()
+    if times.size < 2:
+        raise InputError("A single scan has no time step. Give at least two scans.")
+    return common_step(times)
+
+
+def step_minutes(swr: xr.DataArray) -> float:
+    return float(time_step(swr) / MINUTE)
+
+
+def latest_scan(past: xr.DataArray) -> np.datetime64:
+    """The time of the last frame that holds any value; of the first frame, if none does."""
+    values = past.to_numpy()
+    frame = next((frame for frame in range(len(past))[::-1] if not np.isnan(values[frame]).all()), 0)
+    return past["time"].to_numpy()[frame]
+
+
+def cell_size_km(swr: xr.DataArray) -> tuple[float, float]:
+    """A cell's size (north, east) at the middle latitude.
+
+    A single row or column is taken to have cells that are square in degrees. A single cell's size
+    is unknown: NaN.
+    """
+    lat, lon = swr["lat"].to_numpy(), swr["lon"].to_numpy()
+    north, east = abs(spacing(lat)), abs(spacing(lon))
+    shrinkage = float(np.cos(np.radians(lat.mean())))
+    return KM_PER_DEGREE * (north or east or np.nan), KM_PER_DEGREE * (east or north or np.nan) * shrinkage
+
+
+def _single_variable(array: object) -> xr.DataArray:
+    if isinstance(array, xr.Dataset):
+        names = list(array.data_vars)
+        array = array[names[0] if len(names) == 1 else choose_variable(array.variables)]
+    if not isinstance(array, xr.DataArray):
+        raise InputError(
+            f"Irradiance must be an xarray.DataArray on time, lat and lon, not {type(array).__name__}. "
+            "To read files, use sinag.open_irradiance."
+        )
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"Irradiance must be numbers in W/m², not {array.dtype}.")
+    if array.size == 0:
+        raise InputError(
+            f"The array is empty: its sizes are {dict(array.sizes)}. Check the selection; "
+            "a slice of descending latitude must run from north to south."
+        )
+    return array
+
+
+def _on_named_axes(array: xr.DataArray) -> tuple[xr.Variable, list[xr.Variable]]:
+    """The values with exactly three dimensions, and their time, latitude and longitude."""
+    field, coords = array.variable, array.coords.variables
+    axes = []
+    for axis in DIMS:
+        name = find_axis(axis, field, coords)
+        if name is None:
+            raise InputError(
+                f"The array has no {axis} coordinate; its dimensions are {array.dims}. "
+                "Give it coordinates called time, lat and lon."
+            )
+        axes.append(coords[name] if coords[name].ndim else coords[name].set_dims([name]))
+    sizes = {axis.dims[0]: axis.size for axis in axes}
+    if len(sizes) < len(DIMS):
+        raise InputError("The array is a list of points, not a grid. Give it dimensions time, lat and lon.")
+    for dim in set(field.dims) - set(sizes):
+        if field.sizes[dim] > 1:
+            raise InputError(f"The array has a further dimension, {dim}. Select one {dim} first.")
+        field = field.isel({dim: 0})
+    return field.set_dims(sizes), axes
+
+
+def _utc_times(time: xr.Variable) -> np.ndarray:
+    if isinstance(time.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(time.data).tz_convert(None).to_numpy()
+    stamps = time.values
+    if stamps.dtype.kind == "M":
+        return stamps
+    try:
+        if stamps.dtype.kind in "OU":
+            return pd.to_datetime(stamps.astype(str), utc=True, format="ISO8601").tz_localize(None).to_numpy()
+    except ValueError:
+        pass
+    raise InputError(f"The times must be dates, not values such as {stamps[0]}. Give them as datetime64.")
+
+
+def _on_regular_times(values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    gaps = np.diff(times)
+    if gaps.size == 0 or (gaps[0] > np.timedelta64(0) and (gaps == gaps[0]).all()):
+        return values, times
+    first, last = times.min(), times.max()
+    step = common_step(times) if last > first else np.timedelta64(1, "s")
+    count = int((last - first) // step) + 1
+    require_memory(
+        count * values[0].nbytes,
+        f"every frame from {format_time(first)} to {format_time(last)}",
+        "Select a shorter period, or check the times.",
+    )
+    regular = np.full((count, *values.shape[1:]), np.nan, np.float32)
+    for frame, time in zip(values, times, strict=True):
+        if fill_frame(regular[(time - first) // step], frame):
+            raise InputError(f"The array has two different frames for {format_time(time)}. Keep one of them.")
+    return regular, first + step * np.arange(count)
+
+
+def fill_frame(frame: np.ndarray, values: np.ndarray) -> bool:
+    """Fill the missing cells of `frame` from `values`. True if they disagree by more than packing does."""
+    disagree = bool((np.abs(frame - values) > 1).any())
+    np.copyto(frame, values, where=np.isnan(frame))
+    return disagree
