@@ -21,7 +21,6 @@ import xarray as xr
 import sinag
 from sinag.base.errors import InputError
 from sinag.cli.console import note, progress_bar, run_command
-from sinag.cli.fitting.results import report
 from sinag.cli.options import values
 from sinag.cli.options.data import (
     add_bbox,
@@ -102,7 +101,7 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
     heading = (
         f"CRPS in W/m² at {len(sites)} sites, from {len(cases)} forecasts on {len(days)} held-out {kind}days:"
     )
-    report(folder, heading, format_table(shown, [".1f"] * len(shown.columns)), verdict(by_lead))
+    folder.report(heading, format_table(shown, [".1f"] * len(shown.columns)), verdict(by_lead))
 
 
 def interest(day: xr.DataArray, issue: int, site: Site) -> float:

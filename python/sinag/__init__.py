@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
+    from sinag.models.advection.posterior import Posterior
     from sinag.models.barcast.model import Barcast
     from sinag.models.flow.model import CloudFlow
     from sinag.models.forecasting import nowcast
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sinag.readers.images.reading import open_irradiance
     from sinag.reports.loading import load
     from sinag.sky.synthetic import synthetic_scene
+    from sinag.verify.scores import score
 
 # Imported on first use, so that `import sinag` does not wait for xarray, SciPy and pvlib.
 _HOMES = {
@@ -25,10 +27,12 @@ _HOMES = {
     "CloudFlow": "sinag.models.flow.model",
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
+    "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
     "open_irradiance": "sinag.readers.images.reading",
+    "score": "sinag.verify.scores",
     "synthetic_scene": "sinag.sky.synthetic",
 }
 
@@ -40,12 +44,14 @@ __all__ = [
     "EngineError",
     "ExactSmoother",
     "InputError",
+    "Posterior",
     "RecursiveGP",
     "SinagWarning",
     "__version__",
     "load",
     "nowcast",
     "open_irradiance",
+    "score",
     "synthetic_scene",
 ]
 

@@ -46,7 +46,7 @@ def make_fits(folder, scratch):
     def progress_bar(label):
         yield stop_at_six
 
-    with mock.patch("sinag.cli.fitting.plan.progress_bar", progress_bar):
+    with mock.patch("sinag.cli.console.progress_bar", progress_bar):
         run(fit, folder / "stopped_fit", exit_code=130)
     (folder / "stopped_fit" / ".sinag.lock").unlink(missing_ok=True)
 

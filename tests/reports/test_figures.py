@@ -19,7 +19,7 @@ from sinag.reports.figures.style import MISSING_COLOUR, new_figure, save_png
 from sinag.sky.grid import irradiance_array
 from sinag.sky.synthetic import synthetic_scene
 from sinag.sky.times import format_period
-from sinag.verify.scores import by_cell, by_lead, score
+from sinag.verify.scores import score
 
 MANILA = ZoneInfo("Asia/Manila")
 
@@ -42,7 +42,6 @@ def figures():
         forecast = posterior.forecast(steps=2, members=4)
     doubled = copy(posterior)
     doubled.draws = 2 * posterior.draws
-    scores = score(forecast, scene)
     return {
         "advection": advection_figure(posterior, MANILA),
         "advection of two": advection_figure(posterior, MANILA, doubled),
@@ -50,7 +49,7 @@ def figures():
         "field": field_figure(posterior, MANILA),
         "trace": trace_figure(posterior, MANILA),
         "forecast": forecast_figure(forecast, scene, MANILA),
-        "score": score_figure(by_cell(scores), {"model": by_lead(scores)}, MANILA),
+        "score": score_figure(score(forecast, scene, by="place"), {"model": score(forecast, scene)}, MANILA),
         "smoother": smoother_figure({"exact": posterior}, MANILA),
     }
 

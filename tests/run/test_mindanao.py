@@ -1,12 +1,15 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import sinag
-from sinag.cli.fitting import chain_length
-from sinag.cli.fitting.variance_choice import verdict
+from sinag.models.advection import chain_length
 from sinag.models.chains import Schedule
+from sinag.reports.experiment import describe_choice
 from sinag.sky.synthetic import synthetic_scene
 
 SMALL_ENKS = ("--bbox", "125,7,125.4,7.3", "--train", "10:10", "11:00")
@@ -153,12 +156,24 @@ def test_ctrl_c_in_either_fit_resumes_to_the_same_draws(checkpoint, script, tmp_
     xr.testing.assert_identical(sinag.load(out / "fields.nc"), sinag.load(whole / "fields.nc"))
 
 
+@pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
+def test_the_experiment_can_be_pasted_into_a_notebook():
+    source = (Path(__file__).parents[2] / "run" / "mindanao.py").read_text(encoding="utf-8")
+    notebook = {}
+    exec(re.sub(r"from sinag\..*", "", source).partition("def build_parser")[0], notebook)
+    swr = synthetic_scene("2025-04-04T00:00", "2025-04-04T08:00", bbox=(125, 7, 125.2, 7.2))
+    results = notebook["experiment"](swr, smoother=sinag.EnKS(8, 1), chain=lambda _: {"iterations": 4})
+    assert list(results["fits"]) == [500, 800, 1200]
+    assert results["posterior"].observed.sizes["time"] == 30
+    assert list(results["scores"]["lead"]) == [10, 20, 30, 40, 50, 60]
+
+
 def test_criteria_that_disagree_are_reported():
     criteria = pd.DataFrame(
         {"dic": [1, 2, 3], "waic": [2, 1, 3], "log_evidence": [1, 2, 3]}, [500, 800, 1200]
     )
-    chosen, reason = verdict(criteria)
-    assert chosen == 800
+    reason = describe_choice(criteria)
+    assert "WAIC chooses σ_η² = 800" in reason
     assert "DIC prefers 500" in reason
     assert "highest at 1200" in reason
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sinag.base.errors import InputError
 from sinag.models.forecast import as_forecast
 from sinag.sky.grid import irradiance_array
-from sinag.verify.baseline import plain_persistence
-from sinag.verify.scores import by_cell, by_lead, coverage, crps, score, squared_error
+from sinag.verify.plain_persistence import plain_persistence
+from sinag.verify.scores import by_cell, by_lead, coverage, crps, pointwise_scores, score, squared_error
 
 TIMES = np.datetime64("2026-04-08T05:00", "ns") + np.timedelta64(10, "m") * np.arange(5)
 FEW_VALUES = st.integers(0, 5).map(float)  # so that ties are common
@@ -68,7 +68,7 @@ def test_a_missing_observation_or_member_has_no_score(rule):
 def test_averages_leave_out_holes_and_missing_scans():
     observed = scene([np.zeros((2, 2)), [[1, 2], [3, np.nan]], [[5, 6], [7, 8]]])
     forecast = as_forecast(np.zeros((4, 3, 2, 2)), observed[:1], TIMES[1:4])
-    scores = score(forecast, observed.isel(lat=slice(None, None, -1)))
+    scores = pointwise_scores(forecast, observed.isel(lat=slice(None, None, -1)))
 
     leads = by_lead(scores)
     assert leads["lead"].values.tolist() == [10, 20, 30]

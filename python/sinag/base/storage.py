@@ -147,7 +147,7 @@ def read_netcdf(path: PathLike) -> tuple[str, dict[str, xr.Dataset]]:
 
 
 def build_stored(path: PathLike, builders: Mapping[str, Builder], otherwise: str) -> Any:
-    """What the builder for a file's kind makes of its groups. `otherwise` refuses a `{kind}` that has none."""
+    """What the builder for a file's kind makes of it. `otherwise` refuses a `{kind}` that has none."""
     kind, groups = read_netcdf(path)
     if kind not in builders:
         raise InputError(f"{path}: {otherwise.format(kind=kind)}")

@@ -5,8 +5,9 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from typing import Any
 
 from rich import progress as bars
 from rich.console import Console
@@ -43,6 +44,33 @@ def progress_bar(label: str) -> Iterator[Progress]:
     with bars.Progress(*columns, bars.TimeRemainingColumn(), bars.TextColumn("left"), console=_err) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str], Progress]]:
+    """Yield a function from a label to a new bar, which ends the one before it."""
+    with ExitStack() as current:
+
+        def next_bar(label: str) -> Progress:
+            current.close()
+            return current.enter_context(progress_bar(label))
+
+        yield next_bar
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For several fits of the same data, each of which would warn of them again."""
+    show, shown = warnings.showwarning, set()
+
+    def show_if_new(message: Warning | str, *more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            show(message, *more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_if_new  # type: ignore[assignment]
+        yield
 
 
 def _log_lines(label: str) -> Progress:

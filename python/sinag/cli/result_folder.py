@@ -38,20 +38,26 @@ class ResultFolder:
         self.path, self.finished = path, False
         self._settings = json.loads(to_json(settings))
         self._work = path / "sinag-checkpoint"
-        self._drafts, self._ready = self._work / "drafts", self._work / "ready"
+        self.drafts, self._ready = self._work / "drafts", self._work / "ready"
         self._rubbish = path / ".sinag-discarded"
 
     def checkpoint(self, name: str) -> Path:
         return self._work / f"{name}.nc"
 
     def draft(self, name: str) -> Path:
-        return self._drafts / name
+        return self.drafts / name
+
+    def report(self, *sections: str) -> None:
+        """Show the sections, and keep them in results.txt."""
+        text = "\n\n".join(section for section in sections if section)
+        write_text(self.draft("results.txt"), f"{text}\n")
+        say(f"\n{text}\n")
 
     def publish(self) -> None:
         # Hidden files are the scraps of writes that a kill cut short.
-        files = sorted({file.name for file in self._drafts.glob("[!.]*")} - {_RECORD})
-        self._write_record(self._drafts, files)
-        self._drafts.rename(self._ready)
+        files = sorted({file.name for file in self.drafts.glob("[!.]*")} - {_RECORD})
+        self._write_record(self.drafts, files)
+        self.drafts.rename(self._ready)
         self._move_into_place()
         say(f"Wrote {', '.join(files)} in {self.path}")
 
@@ -70,7 +76,7 @@ class ResultFolder:
             self._move_into_place()
         if resume and not self._differences(self._work):
             note("Resuming from the checkpoint." if self.has_checkpoint else self._afresh)
-            make_folder(self._drafts)
+            make_folder(self.drafts)
             return
         if resume and not self._differences(self.path) and not self.has_checkpoint:
             say(f"The run in {self.path} is already finished, with these data and settings.")
@@ -81,7 +87,7 @@ class ResultFolder:
         if resume:
             note(self._afresh)
         self.discard_work()
-        make_folder(self._drafts)
+        make_folder(self.drafts)
         self._write_record(self._work, [])
 
     def discard_work(self) -> None:

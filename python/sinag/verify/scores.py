@@ -3,6 +3,8 @@
 A place where the observation or any member is NaN has no score, and counts in no average.
 """
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 
@@ -49,7 +51,16 @@ _SCORES = {
 }
 
 
-def score(forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
+def score(
+    forecast: xr.DataArray, observed: xr.DataArray, *, by: Literal["lead", "place"] = "lead"
+) -> xr.Dataset:
+    """The mean `squared_error`, `crps` and `coverage` of a forecast, at each lead or at each place."""
+    if by not in ("lead", "place"):
+        raise InputError(f'by must be "lead" or "place", not {by!r}.')
+    return (by_lead if by == "lead" else by_cell)(pointwise_scores(forecast, observed))
+
+
+def pointwise_scores(forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
     """`squared_error`, `crps` and `coverage` on (time, lat, lon), with each time's `lead` in minutes.
 
     `observed` may hold other times too, and may lack some of the forecast's.

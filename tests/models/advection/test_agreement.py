@@ -31,7 +31,7 @@ def posterior(seed, count=60, *, nu=STEADY, nu_sd=0.003, beta=0.04, shift=0.0, s
 
 
 def disputed(fit, exact):
-    return {name for name, difference in compare_with_exact(fit, exact).items() if not difference.agrees}
+    return set(compare_with_exact(fit, exact).query("not agrees").index)
 
 
 @pytest.mark.parametrize(
@@ -85,14 +85,14 @@ def test_two_right_draws_agree_although_their_mean_is_rough(seed):
 def test_a_wandering_chain_does_not_widen_its_own_limit():
     exact = posterior(2, 400)
     calm, wild = (compare_with_exact(posterior(1, nu_sd=sd, sd=1e4 * sd), exact) for sd in (0.002, 0.2))
-    assert [found.limit for found in calm.values()] == [found.limit for found in wild.values()]
+    assert calm["limit"].equals(wild["limit"])
 
 
 def test_without_two_scans_in_a_row_the_wind_is_not_judged():
     sparse = SCENE.copy()
     sparse[::2] = np.nan
     differences = compare_with_exact(posterior(1, scene=sparse), posterior(2, scene=sparse))
-    assert set(differences) == {"beta", "field mean", "field sd"}
+    assert set(differences.index) == {"beta", "field mean", "field sd"}
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,13 @@ example:
 
 import argparse
 
-from sinag.cli.fitting.plan import PAPERS_ITERATIONS, FitPlan
-from sinag.cli.fitting.results import describe_fit, parameter_table, report, save_fit
+from sinag.cli.console import progress_bars
+from sinag.cli.fit_plan import PAPERS_ITERATIONS, FitPlan
 from sinag.cli.options.data import add_data_arguments, open_from_arguments
 from sinag.cli.options.fit import add_fit_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.result_folder import result_folder
+from sinag.reports.fit import describe_fit, parameter_table, save_fit
 from sinag.sky.identity import fingerprint
 
 
@@ -33,7 +34,8 @@ def run(args: argparse.Namespace) -> None:
     with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
         if folder.finished:
             return
-        posterior = plan.fit(swr, folder)
-        save_fit(posterior, folder, args.timezone)
-        report(folder, describe_fit(posterior, args.timezone), parameter_table(posterior))
+        with progress_bars() as next_bar:
+            posterior = plan.model.fit(swr, plan.smoother, **plan.options(folder, next_bar))
+        save_fit(posterior, folder.drafts, args.timezone)
+        folder.report(describe_fit(posterior, args.timezone), parameter_table(posterior))
         folder.publish()

@@ -8,14 +8,20 @@ The frame of a missing scan and the steps to and from it are left out. The poste
 there, so two chains can differ although both are right.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sinag.base.errors import InputError
-from sinag.models.advection.posterior import Posterior
 from sinag.sky.identity import fingerprint
+
+if TYPE_CHECKING:
+    from sinag.models.advection.posterior import Posterior
 
 _PARAMETER_TOLERANCE = 0.10  # of the exact value
 _FIELD_MEAN_TOLERANCE = 10.0  # W/m²
@@ -33,16 +39,9 @@ class Difference:
     limit: float
     exact_size: float  # the root mean square of the exact sampler's value
 
-    @property
-    def agrees(self) -> bool:
-        return self.distance <= self.limit
 
-
-def compare_with_exact(fit: Posterior, exact: Posterior) -> dict[str, Difference]:
-    """The difference in each scalar of `draws`, "nu strength", "nu by step", "field mean" and "field sd".
-
-    Those of ν are absent if no step lies between two scans.
-    """
+def compare_with_exact(fit: Posterior, exact: Posterior) -> pd.DataFrame:
+    """As `Posterior.compare` describes."""
     if fingerprint(fit.observed) != fingerprint(exact.observed):
         raise InputError("The two fits are of different data, so they cannot be compared.")
     if fit.settings["model"] != exact.settings["model"]:
@@ -52,7 +51,9 @@ def compare_with_exact(fit: Posterior, exact: Posterior) -> dict[str, Difference
         for name in exact.draws
         if name != "nu"
     }
-    return differences | _advection_differences(fit, exact) | _field_differences(fit, exact)
+    differences |= _advection_differences(fit, exact) | _field_differences(fit, exact)
+    table = pd.DataFrame(differences.values(), list(differences))
+    return table.assign(agrees=table["distance"] <= table["limit"])
 
 
 def _parameter_difference(draws: np.ndarray, exact_draws: np.ndarray) -> Difference:

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.engine import get_engine, kernels
+from sinag.models.advection.agreement import compare_with_exact
 from sinag.models.advection.evidence import log_evidence
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.hierarchy import Hierarchy
@@ -37,9 +39,9 @@ class Posterior(Samples):
 
     _kind = KIND
 
-    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
-        super().__init__(groups)
-        self.trace, self.observed = groups["trace"], groups["observed_data"]["swr"]
+    def __init__(self, _groups: dict[str, xr.Dataset]) -> None:
+        super().__init__(_groups)
+        self.trace, self.observed = _groups["trace"], _groups["observed_data"]["swr"]
         self._model = Hierarchy(**self.settings["model"])
 
     @property
@@ -68,6 +70,21 @@ class Posterior(Samples):
         problem = replace(problem, initial_mean=self._groups["observed_data"]["initial_mean"].to_numpy())
         estimate = log_evidence(problem, self.draws, get_engine(), np.random.default_rng(checked_seed(seed)))
         return estimate.value, estimate.error
+
+    def compare(self, exact: "Posterior") -> pd.DataFrame:
+        """How far this fit lies from the exact sampler's fit of the same model to the same data.
+
+        Returns:
+            A row for each scalar parameter, for "nu strength" and "nu by step" (if any step lies between
+            two scans), and for "field mean" and "field sd". The columns are the RMS `distance`, the
+            `limit` that approximation and chance can account for, the `exact_size` to set both
+            against, and whether the fit `agrees`.
+        """
+        if not isinstance(exact, Posterior):
+            raise InputError(
+                f"exact must be the result of AdvectionDiffusion.fit, not {type(exact).__name__}."
+            )
+        return compare_with_exact(self, exact)
 
     def forecast(self, steps: int = 6, members: int = 100, seed: int | None = DEFAULT_SEED) -> xr.DataArray:
         """Simulate the observations to come, as (member, time, lat, lon) in W/m².

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from datetime import tzinfo
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from sinag.base.storage import write_text
-from sinag.cli.console import say
-from sinag.cli.result_folder import POSTERIOR, ResultFolder
 from sinag.engine import get_engine
 from sinag.models.advection.posterior import Posterior
 from sinag.models.chains import why_too_short
@@ -23,22 +21,13 @@ _FORMATS = (".4g", ".2g", ".4g", ".4g", ".0f", ".2f")
 _WORST_NU = "Of ν[step, component], only those with the lowest effective sample size (ESS) and highest R-hat."
 
 
-def save_fit(
-    posterior: Posterior, folder: ResultFolder, zone: tzinfo, exact: Posterior | None = None
-) -> None:
+def save_fit(posterior: Posterior, folder: Path, zone: tzinfo, exact: Posterior | None = None) -> None:
     """`exact`, here and below, is the exact sampler's fit of the same data, to show beside an EnKS's."""
-    posterior.save(folder.draft(POSTERIOR))
-    write_csv(posterior.summary().reset_index(names="parameter"), folder.draft("summary.csv"))
-    save_png(advection_figure(posterior, zone, exact), folder.draft("figure1_advection.png"))
-    save_png(field_figure(posterior, zone), folder.draft("figure2_field.png"))
-    save_png(trace_figure(posterior, zone, exact), folder.draft("traces.png"))
-
-
-def report(folder: ResultFolder, *sections: str) -> None:
-    """Show the sections, and keep them in results.txt."""
-    text = "\n\n".join(section for section in sections if section)
-    write_text(folder.draft("results.txt"), f"{text}\n")
-    say(f"\n{text}\n")
+    posterior.save(folder / "posterior.nc")
+    write_csv(posterior.summary().reset_index(names="parameter"), folder / "summary.csv")
+    save_png(advection_figure(posterior, zone, exact), folder / "figure1_advection.png")
+    save_png(field_figure(posterior, zone), folder / "figure2_field.png")
+    save_png(trace_figure(posterior, zone, exact), folder / "traces.png")
 
 
 def describe_data(swr: xr.DataArray, zone: tzinfo) -> str:

@@ -1,17 +1,16 @@
 """A fit as the command line asks for it: checked at once, and run later with checkpoints and progress."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-
-import xarray as xr
+from typing import Any
 
 from sinag.base.errors import InputError, warn
-from sinag.cli.console import progress_bar
+from sinag.base.progress import Progress
 from sinag.cli.result_folder import ResultFolder, Settings
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
 from sinag.models.advection.model import AdvectionDiffusion
-from sinag.models.advection.posterior import Posterior
 from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Schedule
 
@@ -39,9 +38,6 @@ class FitPlan:
             _model(args), smoother_named(args.smoother, args), schedule, args.threshold, args.keep_fields
         )
 
-    def with_process_variance(self, variance: float) -> "FitPlan":
-        return replace(self, model=replace(self.model, process_variance=variance))
-
     def with_exact_smoother(self, schedule: Schedule) -> "FitPlan":
         return replace(self, smoother=ExactSmoother(), schedule=schedule, keep_fields=False)
 
@@ -60,22 +56,17 @@ class FitPlan:
         named = smoother | vars(self.schedule) | model | others
         return {f"--{name.replace('_', '-')}": value for name, value in named.items()}
 
-    def fit(
-        self, swr: xr.DataArray, folder: ResultFolder, initial_mean: xr.DataArray | None = None, tag: str = ""
-    ) -> Posterior:
-        """`tag` tells apart the files of several fits in one folder."""
+    def options(
+        self, folder: ResultFolder, next_bar: Callable[[str], Progress], tag: str = ""
+    ) -> dict[str, Any]:
+        """The keywords of `fit`. `tag` tells apart the files of several fits in one folder."""
         suffix = f"-{tag}" if tag else ""
-        with progress_bar(f"Sampling {tag}".strip()) as progress:
-            return self.model.fit(
-                swr,
-                self.smoother,
-                **vars(self.schedule),
-                initial_mean=initial_mean,
-                threshold=self.threshold,
-                checkpoint=folder.checkpoint(f"checkpoint{suffix}"),
-                field_draws=folder.draft(f"fields{suffix}.nc") if self.keep_fields else None,
-                progress=progress,
-            )
+        return vars(self.schedule) | {
+            "threshold": self.threshold,
+            "checkpoint": folder.checkpoint(f"checkpoint{suffix}"),
+            "field_draws": folder.draft(f"fields{suffix}.nc") if self.keep_fields else None,
+            "progress": next_bar(f"Sampling {tag}".strip()),
+        }
 
 
 def smoother_named(name: str, args: argparse.Namespace) -> Smoother:

@@ -1,16 +1,10 @@
-"""The exact sampler, run beside an EnKS on the same data, and the words for what it finds."""
+"""The words for what the exact sampler finds, when it is run beside an EnKS on the same data."""
 
-import warnings
-from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 
-from sinag.base.errors import SinagWarning, warn
-from sinag.cli.fitting.chain_length import exact_chain
-from sinag.cli.fitting.experiment_day import ExperimentDay
-from sinag.cli.fitting.plan import FitPlan
-from sinag.cli.result_folder import ResultFolder
-from sinag.models.advection.agreement import Difference
+from sinag.base.errors import warn
 from sinag.models.advection.posterior import Posterior
 from sinag.models.chains import why_too_short
 from sinag.reports.tables import format_table, write_csv
@@ -29,36 +23,27 @@ _WORDS = {
 }
 
 
-def fit_exactly(plan: FitPlan, day: ExperimentDay, folder: ResultFolder) -> Posterior:
-    """Fit the plan's model with the exact sampler, and save the posterior and its summary."""
-    schedule = exact_chain(day.train, plan.schedule, periodic=plan.model.periodic)
-    with warnings.catch_warnings():
-        # The first fit has warned of the data already, and the verdict speaks of the chain's length.
-        warnings.simplefilter("ignore", SinagWarning)
-        exact = plan.with_exact_smoother(schedule).fit(day.train, folder, day.initial_mean, tag="exact")
-    exact.save(folder.draft(EXACT))
-    write_csv(exact.summary().reset_index(names="parameter"), folder.draft("exact_summary.csv"))
-    return exact
+def save_exact(exact: Posterior, folder: Path) -> None:
+    exact.save(folder / EXACT)
+    write_csv(exact.summary().reset_index(names="parameter"), folder / "exact_summary.csv")
 
 
-def difference_table(differences: Mapping[str, Difference]) -> str:
+def difference_table(differences: pd.DataFrame) -> str:
     def show(name: str, amount: float) -> str:
         """In percent of the exact value, but for the field's mean, whose tolerance is absolute."""
         if name == "field mean":
             return f"{amount:.1f} W/m²"
-        return f"{amount / differences[name].exact_size:.1%}"
+        return f"{amount / differences.loc[name, 'exact_size']:.1%}"
 
     rows = {
         _WORDS[name]: (show(name, found.distance), show(name, found.limit), "yes" if found.agrees else "NO")
-        for name, found in differences.items()
+        for name, found in differences.iterrows()
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["difference", "limit", "agrees"])
     return format_table(table.rename_axis("EnKS against exact"), ["s"] * table.shape[1])
 
 
-def verdict(
-    differences: Mapping[str, Difference], fit: Posterior, exact: Posterior, longer_chain: str
-) -> str:
+def verdict(differences: pd.DataFrame, fit: Posterior, exact: Posterior, longer_chain: str) -> str:
     """One line: whether the two agree, and whose intervals can be trusted. `longer_chain` is a flag."""
     if disputed := _disputed(differences):
         line = f"The EnKS disagrees with the exact sampler on {disputed}."
@@ -71,7 +56,7 @@ def verdict(
     return line
 
 
-def warn_of_disagreement(differences: Mapping[str, Difference], fit: Posterior) -> None:
+def warn_of_disagreement(differences: pd.DataFrame, fit: Posterior) -> None:
     if disputed := _disputed(differences):
         as_printed = fit.settings["smoother"]["as_printed"]
         remedy = "--smoother enks" if as_printed else "more --members or a longer --lag"
@@ -81,6 +66,6 @@ def warn_of_disagreement(differences: Mapping[str, Difference], fit: Posterior) 
         )
 
 
-def _disputed(differences: Mapping[str, Difference]) -> str:
-    words = [_WORDS[name] for name, difference in differences.items() if not difference.agrees]
+def _disputed(differences: pd.DataFrame) -> str:
+    words = [_WORDS[name] for name in differences.index[~differences["agrees"]]]
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

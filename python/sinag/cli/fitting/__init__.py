@@ -1,1 +1,0 @@
-"""What `sinag fit` and the paper's experiments in run/ share."""
