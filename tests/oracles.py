@@ -52,8 +52,8 @@ def kalman_smoother(observed, system):
     for t, frame in enumerate(observed.reshape(len(observed), -1), 1):
         seen = np.flatnonzero(np.isfinite(frame))
         at = t * frame.size + seen
-        spread = covariance[np.ix_(at, at)] + system.error_variance * np.eye(seen.size)
-        gain = np.linalg.solve(spread, covariance[at]).T
+        innovation_covariance = covariance[np.ix_(at, at)] + system.error_variance * np.eye(seen.size)
+        gain = np.linalg.solve(innovation_covariance, covariance[at]).T
         mean, covariance = mean + gain @ (frame[seen] - mean[at]), covariance - gain @ covariance[at]
     return mean.reshape(-1, *observed.shape[1:]), covariance
 
@@ -91,9 +91,20 @@ def _fourier_filter(observed, system):
         mean = multiplier * means[-1]
         variance = abs(multiplier) ** 2 * variances[-1] + system.process_variance
         if not np.isnan(frame).all():
-            surprise, spread = np.fft.fft2(frame, norm="ortho") - mean, variance + system.error_variance
-            log_likelihood -= np.sum(np.log(2 * np.pi * spread) + abs(surprise) ** 2 / spread) / 2
-            mean, variance = mean + variance / spread * surprise, variance - variance**2 / spread
+            innovation, innovation_covariance = (
+                np.fft.fft2(frame, norm="ortho") - mean,
+                variance + system.error_variance,
+            )
+            log_likelihood -= (
+                np.sum(
+                    np.log(2 * np.pi * innovation_covariance) + abs(innovation) ** 2 / innovation_covariance
+                )
+                / 2
+            )
+            mean, variance = (
+                mean + variance / innovation_covariance * innovation,
+                variance - variance**2 / innovation_covariance,
+            )
         multipliers.append(multiplier)
         means.append(mean)
         variances.append(variance)
@@ -130,8 +141,8 @@ def algorithm_1(observed, system, lag, noise):
         seen, members = np.isfinite(frame), process_noise.shape[1]
         ensembles.append(matrix @ ensembles[-1] + system.process_variance**0.5 * process_noise)
         pseudo = (ensembles[t] + system.error_variance**0.5 * error_noise)[seen]
-        spread = _anomalies(pseudo) @ _anomalies(pseudo).T / (members - 1)
-        inverse = np.linalg.inv(spread + system.error_variance * np.eye(len(pseudo)))
+        innovation_covariance = _anomalies(pseudo) @ _anomalies(pseudo).T / (members - 1)
+        inverse = np.linalg.inv(innovation_covariance + system.error_variance * np.eye(len(pseudo)))
         for time in range(max(1, t - lag + 1), t + 1):
             gain = _anomalies(ensembles[time]) @ _anomalies(pseudo).T / (members - 1) @ inverse
             ensembles[time] = ensembles[time] + gain @ (frame[seen, None] - pseudo)
@@ -272,17 +283,17 @@ def log_integral(log_density, start, scale, rng, count=1500):
     `scale` is the rough width of the peak along each axis.
     """
 
-    def depth(step):
+    def negative_log_density(step):
         return -log_density(start + scale * step)
 
     def slope(step):
-        return optimize.approx_fprime(step, depth, 1e-3)
+        return optimize.approx_fprime(step, negative_log_density, 1e-3)
 
-    peak = optimize.minimize(depth, np.zeros(len(start)), options={"gtol": 0.01}).x
+    peak = optimize.minimize(negative_log_density, np.zeros(len(start)), options={"gtol": 0.01}).x
     curvature = optimize.approx_fprime(peak, slope, 0.05)
     proposal = stats.multivariate_t(peak, np.linalg.inv((curvature + curvature.T) / 2), df=10, seed=rng)
     steps = proposal.rvs(count)
-    log_weights = -np.array([depth(step) for step in steps]) - proposal.logpdf(steps)
+    log_weights = -np.array([negative_log_density(step) for step in steps]) - proposal.logpdf(steps)
     weights = special.softmax(log_weights)
     assert 1 / (weights @ weights) > count / 4, "the peak is too far from Gaussian to integrate this way"
     return special.logsumexp(log_weights) - np.log(count) + np.log(scale).sum()
@@ -315,7 +326,7 @@ def assert_gaussian(draws, mean, covariance):
 
 def assert_follows(draws, log_density, grid):
     """Independent draws of one number follow a density that is negligible outside `grid`."""
-    heights = special.softmax([log_density(value) for value in grid])
-    shares = np.concatenate([[0], np.cumsum((heights[1:] + heights[:-1]) * np.diff(grid))])
+    densities = special.softmax([log_density(value) for value in grid])
+    shares = np.concatenate([[0], np.cumsum((densities[1:] + densities[:-1]) * np.diff(grid))])
     p_value = stats.kstest(draws, lambda value: np.interp(value, grid, shares / shares[-1])).pvalue
     assert p_value > 1e-3, f"the draws do not follow the density (p = {p_value:.1e})"

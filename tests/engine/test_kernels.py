@@ -11,7 +11,7 @@ from sinag.engine import get_engine, kernels
 from sinag.engine.selection import start_child
 from sinag.engine.twin.noise import normal_pair, threefry
 from sinag.engine.twin.taper import _SMALLEST_WEIGHT
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.problem import Problem
 
 SEED = 2**62 + 2**31 + 12345  # both words of the key matter
@@ -52,7 +52,7 @@ def example(grid, periodic=True, steps=4, holes=True, missing=(1,)):
 
 def spectra_of(observed, system, engine):
     problem = Problem.of(AdvectionDiffusion(), oracles.labelled(observed), system.initial_mean)
-    return Collapsed(problem, engine).spectra
+    return CollapsedPosterior(problem, engine).spectra
 
 
 def ensemble(engine, observed, system, members, **settings):

@@ -25,22 +25,22 @@ function smooth_kernel(trajectory, observed, initial_mean, nu, numbers...)
 end
 
 propagate_kernel(future, start, nu, beta, process_sd, periodic, seed) =
-    propagate!(future, start, nu, beta, process_sd; periodic = periodic, seed = seed)
+    propagate!(future, start, nu, beta, process_sd; periodic, seed)
 
 fourier_filter(values) = reuse(() -> FourierFilter(size(values, 2), size(values, 3) - 1), :fourier, size(values))
 
-likelihood_kernel(result, values, modes, seen, nu, numbers...) =
-    log_likelihood!(result, fourier_filter(values), Spectra(values, modes, seen), Dynamics(nu, numbers...))
+likelihood_kernel(result, values, modes, scanned, nu, numbers...) =
+    log_likelihood!(result, fourier_filter(values), Spectra(values, modes, scanned), Dynamics(nu, numbers...))
 
-function sample_kernel(drawn, values, modes, seen, nu, numbers...)
+function sample_kernel(drawn, values, modes, scanned, nu, numbers...)
     model, seed = Dynamics(nu, numbers[1:4]...), numbers[5]
-    return sample_spectra!(drawn, fourier_filter(values), Spectra(values, modes, seen), model; seed = seed)
+    return sample_spectra!(drawn, fourier_filter(values), Spectra(values, modes, scanned), model; seed)
 end
 
 function conjugate_gradients(observed, periodic)
     columns, rows, steps = size(observed)
     return reuse(:solver, (size(observed), periodic)) do
-        ConjugateGradients(Grid(columns, rows; periodic = periodic), steps)
+        ConjugateGradients(Grid(columns, rows; periodic), steps)
     end
 end
 
@@ -49,7 +49,7 @@ function solve_kernel(field, iterations, guess, observed, initial_mean, nu, numb
     periodic, seed, perturbed = numbers[5:7]
     solver = conjugate_gradients(observed, periodic)
     copyto!(field, guess)
-    iterations[1] = solve_field!(field, solver, observed, initial_mean, model; seed = seed, perturbed = perturbed)
+    iterations[1] = solve_field!(field, solver, observed, initial_mean, model; seed, perturbed)
 end
 
 function product_kernel(product, path, observed, nu, numbers...)

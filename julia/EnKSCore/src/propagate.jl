@@ -19,7 +19,7 @@ function propagate!(
     require_size("beta", beta, members)
     require_size("process_sd", process_sd, members)
     max(steps, members) <= MOST_COUNTED || throw(ArgumentError("at most $MOST_COUNTED steps and members"))
-    grid = Grid(columns, rows; periodic = periodic)
+    grid = Grid(columns, rows; periodic)
     in_parallel(propagate_member!, 1:members, future, start, nu, beta, process_sd, grid, seed % UInt64)
     return future
 end

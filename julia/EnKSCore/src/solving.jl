@@ -119,9 +119,9 @@ function solve_field!(
         squares <= enough && return iteration
         isfinite(squares) || break
         precision_product!(solver.product, solver, solver.direction, observed, model)
-        each_frame(descend!, solver, field, solver, Float32(squares / sum(solver.sums)))
+        each_frame(take_step!, solver, field, solver, Float32(squares / sum(solver.sums)))
         squares, previous = sum(solver.sums), squares
-        each_frame(turn!, solver, solver, Float32(squares / previous))
+        each_frame(update_direction!, solver, solver, Float32(squares / previous))
     end
     return -1
 end
@@ -152,7 +152,7 @@ function first_residual!(t::Int, solver::ConjugateGradients, model::Dynamics)
     return nothing
 end
 
-function descend!(t::Int, field, solver::ConjugateGradients, step::Float32)
+function take_step!(t::Int, field, solver::ConjugateGradients, step::Float32)
     residual, direction, product = solver.residual, solver.direction, solver.product
     @inbounds @simd ivdep for i in frame_cells(solver.grid, t)
         field[i] += step * direction[i]
@@ -162,7 +162,7 @@ function descend!(t::Int, field, solver::ConjugateGradients, step::Float32)
     return nothing
 end
 
-function turn!(t::Int, solver::ConjugateGradients, ratio::Float32)
+function update_direction!(t::Int, solver::ConjugateGradients, ratio::Float32)
     residual, direction = solver.residual, solver.direction
     @inbounds @simd ivdep for i in frame_cells(solver.grid, t)
         direction[i] = residual[i] + ratio * direction[i]

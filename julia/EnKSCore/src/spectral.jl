@@ -2,21 +2,21 @@
 # scalar recursion per wavenumber. The caller does the transforms, which must be orthonormal.
 
 """
-    Spectra(values, modes, seen)
+    Spectra(values, modes, scanned)
 
 Transformed frames `values[real or imaginary, mode, 0:T]`, the first being the initial mean.
 `modes[mode, :]` holds 4 − 2cos kx − 2cos ky, 2sin kx, 2sin ky and a weight: 1 for a mode that
-also stands for its conjugate, else ½. `seen[t]` is 1 for an observed frame and 0 for a missing one.
+also stands for its conjugate, else ½. `scanned[t]` is 1 for an observed frame and 0 for a missing one.
 """
 struct Spectra
     values::Array{Float32,3}
     modes::Matrix{Float64}
-    seen::Vector{Float64}
+    scanned::Vector{Float64}
 
-    function Spectra(values, modes, seen)
-        require_size("values", values, 2, size(modes, 1), length(seen) + 1)
+    function Spectra(values, modes, scanned)
+        require_size("values", values, 2, size(modes, 1), length(scanned) + 1)
         require_size("modes", modes, size(values, 2), 4)
-        return new(values, modes, seen)
+        return new(values, modes, scanned)
     end
 end
 
@@ -69,23 +69,23 @@ end
 function filter_forward!(part::FourierPart, block, spectra::Spectra, model::Dynamics)
     filtered, carried, values, modes = part.filtered, part.carried, spectra.values, spectra.modes
     beta, q, r, before = model.beta, model.process_sd^2, model.error_sd^2, first(block) - 1
-    constant = sum(spectra.seen) * log(2pi * r)
+    constant = sum(spectra.scanned) * log(2pi * r)
     @inbounds for i in 1:length(block)
         filtered[i, 1, 1], filtered[i, 2, 1] = reim(spectrum_at(values, before + i, 1))
         filtered[i, 3, 1] = model.initial_sd^2
         carried[i, 1], carried[i, 2] = 1, constant
     end
-    steps = length(spectra.seen)
+    steps = length(spectra.scanned)
     @inbounds for t in 1:steps
-        east, north, seen = model.nu[1, t], model.nu[2, t], spectra.seen[t]
+        east, north, scanned = model.nu[1, t], model.nu[2, t], spectra.scanned[t]
         @simd ivdep for i in 1:length(block)
             m = multiplier(modes, before + i, beta, east, north)
             mean, variance = m * complex_at(filtered, i, t), abs2(m) * filtered[i, 3, t] + q
-            surprise, precision = spectrum_at(values, before + i, t + 1) - mean, seen / (variance + r)
-            filtered[i, 1, t+1], filtered[i, 2, t+1] = reim(mean + variance * precision * surprise)
-            filtered[i, 3, t+1] = variance * (1 - seen + r * precision)
-            carried[i, 1] *= 1 + variance * (seen / r)
-            carried[i, 2] += abs2(surprise) * precision
+            innovation, precision = spectrum_at(values, before + i, t + 1) - mean, scanned / (variance + r)
+            filtered[i, 1, t+1], filtered[i, 2, t+1] = reim(mean + variance * precision * innovation)
+            filtered[i, 3, t+1] = variance * (1 - scanned + r * precision)
+            carried[i, 1] *= 1 + variance * (scanned / r)
+            carried[i, 2] += abs2(innovation) * precision
         end
         # One logarithm of a product costs far less than one for each factor.
         if t % STEPS_PER_LOG == 0 || t == steps
@@ -119,17 +119,17 @@ function differentiate!(part::FourierPart, spectra::Spectra, model::Dynamics)
         totals[1] += filter_forward!(part, block, spectra, model)
         before = first(block) - 1
         fill!(carried, 0)
-        for t in length(spectra.seen):-1:1
-            east, north, seen = model.nu[1, t], model.nu[2, t], spectra.seen[t]
+        for t in length(spectra.scanned):-1:1
+            east, north, scanned = model.nu[1, t], model.nu[2, t], spectra.scanned[t]
             by_beta = by_q = by_east = by_north = 0.0
             @simd ivdep for i in 1:length(block)
                 mode = before + i
                 m = multiplier(modes, mode, beta, east, north)
                 mean, variance = complex_at(filtered, i, t), filtered[i, 3, t]
-                precision = seen / (abs2(m) * variance + q + r)
-                kept = 1 - seen + r * precision
-                surprise = spectrum_at(values, mode, t + 1) - m * mean
-                score = precision * surprise + kept * complex(carried[i, 1], carried[i, 2])
+                precision = scanned / (abs2(m) * variance + q + r)
+                kept = 1 - scanned + r * precision
+                innovation = spectrum_at(values, mode, t + 1) - m * mean
+                score = precision * innovation + kept * complex(carried[i, 1], carried[i, 2])
                 information = precision + kept^2 * carried[i, 3]
                 carried[i, 1], carried[i, 2] = reim(conj(m) * score)
                 carried[i, 3] = abs2(m) * information
@@ -163,7 +163,7 @@ end
 
 function sample_backward!(part::FourierPart, drawn, spectra::Spectra, model::Dynamics, seed::UInt64)
     filtered, carried, modes = part.filtered, part.carried, spectra.modes
-    beta, q, steps = model.beta, model.process_sd^2, length(spectra.seen)
+    beta, q, steps = model.beta, model.process_sd^2, length(spectra.scanned)
     @inbounds for block in part.blocks
         filter_forward!(part, block, spectra, model)
         before = first(block) - 1

@@ -110,7 +110,7 @@ function estimate_covariance!(smoother::Tapered, t::Int)
     in_parallel(ensemble_mean!, blocks, mean, ensemble)
     in_parallel(tapered_covariance!, blocks, covariance, taper, ensemble, fill_halo!(mean, taper.halo))
     finish_covariance!(covariance, taper)
-    sums = first(smoother.scratch).spread
+    sums = first(smoother.scratch).product
     smoother.bounds[t] = maximum(row -> largest_row_sum(row, covariance, taper, sums), 1:taper.halo.grid.rows)
     return nothing
 end
@@ -133,10 +133,10 @@ function filter_member!(member::Int, scratch::Scratch, smoother::Tapered, model:
         innovation[i] = observed[i] - muladd(error_sd, error_noise, predicted[i])
     end
     scanned || return fill_halo!(copyto!(state, predicted), halo)
-    weights, spread = solve_weights!(scratch, forecast, error_sd^2), scratch.spread
+    weights, product = solve_weights!(scratch, forecast, error_sd^2), scratch.product
     # The increment is F w. Where a cell was observed that is d − σ_ε² w, which saves a product.
     @inbounds @simd ivdep for i in halo.span
-        in_hole, in_view = apply(stencil, spread, i, stride), muladd(-error_sd^2, weights[i], innovation[i])
+        in_hole, in_view = apply(stencil, product, i, stride), muladd(-error_sd^2, weights[i], innovation[i])
         state[i] = predicted[i] + ifelse(isnan(innovation[i]), in_hole, in_view)
     end
     return fill_halo!(state, halo)
@@ -155,15 +155,15 @@ function smooth_frame!(trajectory, time::Int, scratch::Scratch, smoother::Tapere
     for t in min(time + smoother.lag, length(smoother.covariances)):-1:time+1
         forecast, filtered = ForecastCovariance(smoother, model, t), smoother.innovations[t]
         stencil, stride, process_variance = forecast.stencil, halo.stride, forecast.process_variance
-        spread = spread!(scratch, forecast, adjoint)
+        product = cross_covariance_product!(scratch, forecast, adjoint)
         @inbounds @simd ivdep for i in halo.span
-            innovation[i] = filtered[i] - muladd(process_variance, adjoint[i], apply(stencil, spread, i, stride))
+            innovation[i] = filtered[i] - muladd(process_variance, adjoint[i], apply(stencil, product, i, stride))
         end
         weights = solve_weights!(scratch, forecast, error_variance)
         weights .+= adjoint
         transposed!(adjoint, stencil, fill_halo!(weights, halo), halo)
     end
-    increment = covariance_product!(scratch.spread, smoother.covariances[time+1], smoother.taper, adjoint)
+    increment = covariance_product!(scratch.product, smoother.covariances[time+1], smoother.taper, adjoint)
     increment .+= read_frame!(adjoint, halo, trajectory, time + 1)
     write_frame!(trajectory, time + 1, increment, halo)
     return nothing

@@ -22,24 +22,24 @@ struct Scratch
     innovation::Field
     iterates::NTuple{2,Field}
     moved_back::Field
-    spread::Field
+    product::Field
     adjoint::Field
 end
 
 Scratch(halo::HaloGrid) = Scratch(blank_field(halo), (blank_field(halo), blank_field(halo)), (blank_field(halo) for _ in 1:3)...)
 
-"Leave (T ∘ P) Mᵀ `weights` in `scratch.spread`. The caller applies the last M within its own loop."
-function spread!(scratch::Scratch, forecast::ForecastCovariance, weights::Field)
+"Leave (T ∘ P) Mᵀ `weights` in `scratch.product`. The caller applies the last M within its own loop."
+function cross_covariance_product!(scratch::Scratch, forecast::ForecastCovariance, weights::Field)
     halo = forecast.taper.halo
     transposed!(scratch.moved_back, forecast.stencil, fill_halo!(weights, halo), halo)
-    return covariance_product!(scratch.spread, forecast.tapered, forecast.taper, scratch.moved_back)
+    return covariance_product!(scratch.product, forecast.tapered, forecast.taper, scratch.moved_back)
 end
 
 """
 Solve (F + σ_ε² I) w = `scratch.innovation` where that is not NaN, and return w, which is zero elsewhere.
 
 This is Chebyshev iteration. Unlike conjugate gradients it is linear in the innovation, so every
-member meets the same gain. `scratch.spread` is left as [`spread!`](@ref) of the last iterate but one.
+member meets the same gain. `scratch.product` is left as (T ∘ P) Mᵀ times the last iterate but one.
 """
 function solve_weights!(scratch::Scratch, forecast::ForecastCovariance, error_variance::Float32)
     innovation, stencil, halo = scratch.innovation, forecast.stencil, forecast.taper.halo
@@ -55,9 +55,9 @@ function solve_weights!(scratch::Scratch, forecast::ForecastCovariance, error_va
     for _ in 1:MOST_SOLVER_STEPS
         momentum = 1 / (1 - radius^2 * momentum / 4)
         rate, shift, kept = Float32(momentum / centre), Float32(half_range), Float32(1 - momentum)
-        spread = spread!(scratch, forecast, current)
+        product = cross_covariance_product!(scratch, forecast, current)
         @inbounds @simd ivdep for i in halo.span
-            residual = muladd(shift, current[i], innovation[i] - apply(stencil, spread, i, stride))
+            residual = muladd(shift, current[i], innovation[i] - apply(stencil, product, i, stride))
             previous[i] = ifelse(isnan(innovation[i]), 0.0f0, muladd(rate, residual, kept * previous[i]))
         end
         previous, current = current, previous

@@ -47,10 +47,10 @@ function kalman_smoother(observed, initial_mean, model, periodic)
         seen = findall(!isnan, frame)
         isempty(seen) && continue
         at = t * cells .+ seen
-        spread, surprise = covariance[at, at] + model.error_sd^2 * I, frame[seen] - centre[at]
-        log_likelihood -= (logdet(2pi * spread) + dot(surprise, inv(spread) * surprise)) / 2
-        gain = covariance[:, at] * inv(spread)
-        centre, covariance = centre + gain * surprise, covariance - gain * covariance[at, :]
+        innovation_covariance, innovation = covariance[at, at] + model.error_sd^2 * I, frame[seen] - centre[at]
+        log_likelihood -= (logdet(2pi * innovation_covariance) + dot(innovation, inv(innovation_covariance) * innovation)) / 2
+        gain = covariance[:, at] * inv(innovation_covariance)
+        centre, covariance = centre + gain * innovation, covariance - gain * covariance[at, :]
     end
     return centre, covariance, log_likelihood
 end

@@ -31,10 +31,14 @@ class Spectra:
 
     values: np.ndarray  # complex64 (T + 1, mode)
     modes: np.ndarray  # (4, mode): 4 − 2cos kx − 2cos ky, 2sin kx, 2sin ky, and weight
-    seen: np.ndarray  # (T,): False for a missing scan
+    scanned: np.ndarray  # (T,): False for a missing scan
 
     def arrays(self) -> list[np.ndarray]:
-        return [self.values.view(np.float32).reshape(*self.values.shape, 2), self.modes, _double(self.seen)]
+        return [
+            self.values.view(np.float32).reshape(*self.values.shape, 2),
+            self.modes,
+            _double(self.scanned),
+        ]
 
 
 def propagate(
@@ -76,7 +80,7 @@ def smooth(
 
 def log_likelihood(engine: Engine, spectra: Spectra, system: StateSpace) -> tuple[float, np.ndarray]:
     """log p(Z | parameters), and its derivatives by β, σ_η² and then ν[0 … T − 1], flattened."""
-    result = np.empty(3 + 2 * len(spectra.seen))
+    result = np.empty(3 + 2 * len(spectra.scanned))
     engine.run("log_likelihood", [result], [*spectra.arrays(), _double(system.nu)], system.numbers())
     return float(result[0]), result[1:]
 

@@ -37,7 +37,7 @@ class Case:
         )
         self.observed[1] = self.observed[0, 0, 1:] = np.nan
         self.state = replace(self.state, field=field.astype(np.float32))
-        self.sums = conditionals.regression_sums(self.state.field, boundary == "periodic")
+        self.statistics = conditionals.sufficient_statistics(self.state.field, boundary == "periodic")
 
     def log_joint(self, **changes):
         state = replace(self.state, **changes)
@@ -61,40 +61,42 @@ def case(request):
 def test_each_nu_follows_its_conditional_given_the_new_past_and_the_old_future(case, t):
     mean, covariance = case.advection()
     precision, own = np.linalg.inv(covariance), slice(2 * t, 2 * t + 2)
-    seen = case.draws(conditionals.draw_advection, case.sums).reshape(DRAWS, -1)
+    seen = case.draws(conditionals.draw_advection, case.statistics).reshape(DRAWS, -1)
     seen[:, own.stop :] = case.state.nu.ravel()[own.stop :]
     residuals = np.linalg.solve(precision[own, own], precision[own] @ (seen - mean).T).T
     oracles.assert_gaussian(residuals, np.zeros(2), np.linalg.inv(precision[own, own]))
 
 
 def test_the_block_draw_of_nu_follows_its_conditional(case):
-    oracles.assert_gaussian(case.draws(conditionals.draw_advection_path, case.sums), *case.advection())
+    oracles.assert_gaussian(case.draws(conditionals.draw_advection_path, case.statistics), *case.advection())
 
 
 def test_beta_follows_its_conditional(case):
-    draws = case.draws(conditionals.draw_diffusion, case.sums)
+    draws = case.draws(conditionals.draw_diffusion, case.statistics)
     oracles.assert_follows(draws, lambda beta: case.log_joint(beta=beta), np.linspace(0.02, 0.22, 400))
 
 
 @pytest.mark.parametrize(("beta", "bounds"), [(0.3, (0.2199, 0.22)), (-0.05, (0.02, 0.0201))])
 def test_beta_follows_its_conditional_hundreds_of_deviations_into_a_tail(beta, bounds):
     case = Case(beta=beta, contrast=8000.0)
-    draws = case.draws(conditionals.draw_diffusion, case.sums)
+    draws = case.draws(conditionals.draw_diffusion, case.statistics)
     oracles.assert_follows(draws, lambda beta: case.log_joint(beta=beta), np.linspace(*bounds, 2000))
 
 
 def test_beta_keeps_its_prior_on_a_single_cell():
     case = Case(grid=(1, 1))
-    oracles.assert_follows(case.draws(conditionals.draw_diffusion, case.sums), lambda _: 0, [0.02, 0.22])
+    oracles.assert_follows(
+        case.draws(conditionals.draw_diffusion, case.statistics), lambda _: 0, [0.02, 0.22]
+    )
 
 
 def test_alpha_follows_its_conditional(case):
-    draws = case.draws(conditionals.draw_persistence)
+    draws = case.draws(conditionals.draw_autoregression)
     oracles.assert_follows(draws, lambda alpha: case.log_joint(alpha=alpha), np.linspace(0, 1, 300))
 
 
 def test_the_process_variance_follows_its_conditional(case):
-    draws = case.draws(conditionals.draw_process_variance, case.sums)
+    draws = case.draws(conditionals.draw_process_variance, case.statistics)
     oracles.assert_follows(draws, lambda v: case.log_joint(process_variance=v), np.geomspace(100, 5000, 400))
 
 
@@ -105,7 +107,7 @@ def test_the_advection_variance_follows_its_conditional(case):
 
 def test_variances_without_a_prior_stay_fixed(case):
     given = case.state, AdvectionDiffusion(), np.random.default_rng(0)
-    assert conditionals.draw_process_variance(case.sums, *given) == 700
+    assert conditionals.draw_process_variance(case.statistics, *given) == 700
     assert conditionals.draw_advection_variance(*given) == 0.004
 
 
@@ -114,7 +116,7 @@ def test_variances_without_a_prior_stay_fixed(case):
 def test_the_complete_data_log_likelihood_is_that_of_the_joint_density(boundary, grid):
     case = Case(boundary, grid)
     problem = Problem.of(case.model, oracles.labelled(case.observed), case.initial_mean)
-    value = conditionals.field_log_density(case.sums, case.state, problem)
+    value = conditionals.field_log_density(case.statistics, case.state, problem)
     value += conditionals.advection_log_prior(case.state.nu, case.state, case.model)[0]
     expected = oracles.log_complete(case.observed, case.initial_mean, case.state, case.model)
     assert value == pytest.approx(expected, abs=1e-3)

@@ -8,10 +8,10 @@ from scipy import special, stats
 
 import oracles
 from sinag import AdvectionDiffusion, EnKS, ExactSmoother
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.gibbs import sweep
+from sinag.models.advection.mode import find_mode
 from sinag.models.advection.problem import Problem
-from sinag.models.advection.start import find_peak
 
 
 def calibration_ranks(engine, boundary, runs, *, kept, thin, burn_in, large_hole=False):
@@ -33,10 +33,10 @@ def calibration_ranks(engine, boundary, runs, *, kept, thin, burn_in, large_hole
         if large_hole:
             observed[:, 1:, 1:6] = np.nan
         problem = Problem.of(model, oracles.labelled(observed), initial_mean)
-        collapsed = Collapsed(problem, engine)
-        peak = find_peak(collapsed, rng)
-        moves = ExactSmoother()._moves(collapsed, peak, burn_in)
-        state, draws = peak.scatter(collapsed, rng), []
+        collapsed = CollapsedPosterior(problem, engine)
+        mode = find_mode(collapsed, rng)
+        moves = ExactSmoother()._moves(collapsed, mode, burn_in)
+        state, draws = mode.overdispersed_start(collapsed, rng), []
         for iteration in range(burn_in + kept * thin):
             state, _ = sweep(state, problem, moves, iteration, rng)
             if iteration >= burn_in and (iteration + 1 - burn_in) % thin == 0:
@@ -58,7 +58,7 @@ def quantities(state, problem):
         "missing scan": state.field[2, 2, 3],
         "hole": state.field[4, 1, 1],
         # Ranks of the parameters alone are uniform even for a sampler that ignores the data.
-        "misfit": np.nansum((problem.observed - state.field[1:]) ** 2),
+        "residual": np.nansum((problem.observed - state.field[1:]) ** 2),
         "joint density": oracles.log_complete(problem.observed, problem.initial_mean, state, problem.model),
     }
 

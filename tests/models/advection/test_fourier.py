@@ -3,7 +3,7 @@ import pytest
 
 import oracles
 from sinag import AdvectionDiffusion
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.problem import Problem, State
 
 
@@ -11,7 +11,7 @@ def set_up(model, swr, engine):
     problem = Problem.of(model, swr, None)
     nu = np.random.default_rng(0).normal(0, 0.1, (len(swr) + 1, 2))
     state = State(np.full((len(swr) + 1, *swr.shape[1:]), 400, np.float32), nu, 0.1, 0.7, 600.0, 0.02)
-    return Collapsed(problem, engine), state
+    return CollapsedPosterior(problem, engine), state
 
 
 @pytest.mark.parametrize("prior", [None, (3, 1500)], ids=["fixed variance", "learned variance"])

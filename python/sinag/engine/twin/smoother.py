@@ -29,8 +29,8 @@ class _Forecast:
         return advance_transposed(field, self.beta, self.nu, self.taper.periodic)
 
     def times(self, weights: np.ndarray) -> np.ndarray:
-        spread = self.taper.multiply(self.tapered, self.moved_back(weights))
-        return self.moved(spread) + self.process_variance * weights
+        product = self.taper.multiply(self.tapered, self.moved_back(weights))
+        return self.moved(product) + self.process_variance * weights
 
     def solve(self, innovation: np.ndarray, error_variance: float) -> tuple[np.ndarray, np.ndarray]:
         """Solve (F + σ_ε² I) w = d where d is not NaN, by Chebyshev iteration. Returns w, and F w."""
@@ -110,14 +110,14 @@ def smooth_as_printed(
     grid = initial_mean.shape
     window = {0: initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]}
     for t in range(1, len(trajectory)):
-        seen = np.isfinite(observed[t - 1])
+        is_observed = np.isfinite(observed[t - 1])
         process_noise, error_noise = normal_pair(seed, t, members, grid)
         window[t] = advance(window[t - 1], beta, nu[t - 1], periodic) + process_sd * process_noise
-        pseudo = (window[t] + error_sd * error_noise)[:, seen].astype(float)
+        pseudo = (window[t] + error_sd * error_noise)[:, is_observed].astype(float)
         anomalies = pseudo - pseudo.mean(axis=0)
         # The gain of lines 6 and 9, in ensemble space by the Woodbury identity.
         gram = anomalies @ anomalies.T + (members - 1) * error_sd**2 * np.eye(members)
-        mixing = np.linalg.solve(gram, anomalies @ (observed[t - 1, seen] - pseudo).T)
+        mixing = np.linalg.solve(gram, anomalies @ (observed[t - 1, is_observed] - pseudo).T)
         for earlier in range(max(1, t - lag + 1), t + 1):
             window[earlier] += np.tensordot(mixing, window[earlier] - window[earlier].mean(axis=0), (0, 0))
         for time, ensemble in window.items():

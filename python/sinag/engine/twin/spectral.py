@@ -12,33 +12,33 @@ class _Filtered:
     multiplier: np.ndarray  # (T, mode): the stencil's eigenvalues
     mean: np.ndarray  # (T + 1, mode)
     variance: np.ndarray  # (T + 1, mode)
-    surprise: np.ndarray  # (T, mode): observed minus predicted
-    precision: np.ndarray  # (T, mode): of the surprise; 0 at a missing scan
+    innovation: np.ndarray  # (T, mode): observed minus predicted
+    precision: np.ndarray  # (T, mode): of the innovation; 0 at a missing scan
 
 
 def log_likelihood(
     result: np.ndarray,
     values: np.ndarray,
     modes: np.ndarray,
-    seen: np.ndarray,
+    scanned: np.ndarray,
     nu: np.ndarray,
     beta: float,
     process_sd: float,
     error_sd: float,
     initial_sd: float,
 ) -> None:
-    filtered = _filter(values, modes, seen, nu, beta, process_sd, error_sd, initial_sd)
+    filtered = _filter(values, modes, scanned, nu, beta, process_sd, error_sd, initial_sd)
     curvature, sines, weight = modes[0], modes[1:3], modes[3]
-    precision, surprise = filtered.precision[seen > 0], filtered.surprise[seen > 0]
+    precision, innovation = filtered.precision[scanned > 0], filtered.innovation[scanned > 0]
     result[:] = 0
-    result[0] = np.sum(weight * (np.log(precision / (2 * np.pi)) - precision * np.abs(surprise) ** 2))
+    result[0] = np.sum(weight * (np.log(precision / (2 * np.pi)) - precision * np.abs(innovation) ** 2))
 
     # The disturbance smoother (Durbin and Koopman, 2012) gives the derivatives.
     score, information = np.zeros_like(filtered.mean[0]), np.zeros_like(weight)
-    for t in reversed(range(len(seen))):
+    for t in reversed(range(len(scanned))):
         multiplier = filtered.multiplier[t]
-        kept = error_sd**2 * filtered.precision[t] if seen[t] else 1
-        score = filtered.precision[t] * filtered.surprise[t] + kept * score
+        kept = error_sd**2 * filtered.precision[t] if scanned[t] else 1
+        score = filtered.precision[t] * filtered.innovation[t] + kept * score
         information = filtered.precision[t] + kept**2 * information
         by_variance = np.abs(score) ** 2 - information
         by_multiplier = 2 * (
@@ -54,7 +54,7 @@ def sample_spectra(
     drawn: np.ndarray,
     values: np.ndarray,
     modes: np.ndarray,
-    seen: np.ndarray,
+    scanned: np.ndarray,
     nu: np.ndarray,
     beta: float,
     process_sd: float,
@@ -62,10 +62,10 @@ def sample_spectra(
     initial_sd: float,
     seed: int,
 ) -> None:
-    filtered = _filter(values, modes, seen, nu, beta, process_sd, error_sd, initial_sd)
+    filtered = _filter(values, modes, scanned, nu, beta, process_sd, error_sd, initial_sd)
     weight, value = modes[3], 0
-    for t in reversed(range(len(seen) + 1)):
-        multiplier = filtered.multiplier[t] if t < len(seen) else np.zeros(1)
+    for t in reversed(range(len(scanned) + 1)):
+        multiplier = filtered.multiplier[t] if t < len(scanned) else np.zeros(1)
         mean, variance = filtered.mean[t], filtered.variance[t]
         gain = variance / (np.abs(multiplier) ** 2 * variance + process_sd**2)
         real, imaginary = normal_pair(seed, t, 1, (1, len(weight)))
@@ -78,7 +78,7 @@ def sample_spectra(
 def _filter(
     values: np.ndarray,
     modes: np.ndarray,
-    seen: np.ndarray,
+    scanned: np.ndarray,
     nu: np.ndarray,
     beta: float,
     process_sd: float,
@@ -86,13 +86,18 @@ def _filter(
     initial_sd: float,
 ) -> _Filtered:
     spectra = values.view(np.complex64)[..., 0].astype(complex)
-    multiplier = 1 - beta * modes[0] - 1j * (nu[: len(seen)] @ modes[1:3])
+    multiplier = 1 - beta * modes[0] - 1j * (nu[: len(scanned)] @ modes[1:3])
     mean, variance = spectra.copy(), np.full(spectra.shape, initial_sd**2)
-    surprise, precision = np.empty_like(multiplier), np.empty(multiplier.shape)
-    for t in range(len(seen)):
+    innovation, precision = np.empty_like(multiplier), np.empty(multiplier.shape)
+    for t in range(len(scanned)):
         predicted = multiplier[t] * mean[t]
-        spread = np.abs(multiplier[t]) ** 2 * variance[t] + process_sd**2
-        surprise[t], precision[t] = spectra[t + 1] - predicted, seen[t] / (spread + error_sd**2)
-        mean[t + 1] = predicted + spread * precision[t] * surprise[t]
-        variance[t + 1] = spread * error_sd**2 * precision[t] if seen[t] else spread
-    return _Filtered(multiplier, mean, variance, surprise, precision)
+        predicted_variance = np.abs(multiplier[t]) ** 2 * variance[t] + process_sd**2
+        innovation[t], precision[t] = (
+            spectra[t + 1] - predicted,
+            scanned[t] / (predicted_variance + error_sd**2),
+        )
+        mean[t + 1] = predicted + predicted_variance * precision[t] * innovation[t]
+        variance[t + 1] = (
+            predicted_variance * error_sd**2 * precision[t] if scanned[t] else predicted_variance
+        )
+    return _Filtered(multiplier, mean, variance, innovation, precision)

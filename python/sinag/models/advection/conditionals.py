@@ -15,7 +15,7 @@ _CHANGE, _LAPLACIAN, _ADVECTION = 0, 1, slice(2, 4)
 
 
 @dataclass(frozen=True)
-class Sums:
+class SufficientStatistics:
     """All that the parameters need to know of a field."""
 
     products: np.ndarray  # (T, 4, 4): the columns' inner products at each step
@@ -27,7 +27,7 @@ class Sums:
         return float(np.einsum("ti,tij,tj->", coefficients, self.products, coefficients))
 
 
-def regression_sums(field: np.ndarray, periodic: bool) -> Sums:
+def sufficient_statistics(field: np.ndarray, periodic: bool) -> SufficientStatistics:
     padded = np.pad(field[:-1], ((0, 0), (1, 1), (1, 1)), mode="wrap" if periodic else "edge")
     columns = np.empty((4, *field.shape[1:]), field.dtype)
     change, laplacian, eastward, northward = columns
@@ -40,15 +40,17 @@ def regression_sums(field: np.ndarray, periodic: bool) -> Sums:
         np.subtract(west, east, out=eastward)
         np.subtract(south, north, out=northward)
         products[t] = np.vecdot(flat[:, None], flat)
-    return Sums(products, flat.shape[1])
+    return SufficientStatistics(products, flat.shape[1])
 
 
-def advection_terms(sums: Sums, state: State, model: Hierarchy) -> tuple[np.ndarray, np.ndarray, float]:
+def advection_terms(
+    statistics: SufficientStatistics, state: State, model: Hierarchy
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The Gaussian conditional of ν[0 … T], in information form.
 
     Returns each time's 2 × 2 precision and linear term, and the weight α/σ_ν² of its neighbours.
     """
-    steps, alpha = len(sums.products), state.alpha
+    steps, alpha = len(statistics.products), state.alpha
     from_prior = np.full(steps + 1, (1 + alpha**2) / state.advection_variance)  # eq. 25
     from_prior[0] = alpha**2 / state.advection_variance + 1 / model.initial_advection_variance  # C.1.2
     from_prior[-1] = 1 / state.advection_variance  # C.1.3
@@ -56,15 +58,17 @@ def advection_terms(sums: Sums, state: State, model: Hierarchy) -> tuple[np.ndar
     linear = np.zeros((steps + 1, 2))
     linear[0] = np.divide(model.initial_advection_mean, model.initial_advection_variance)
 
-    advection = sums.products[:, _ADVECTION] / state.process_variance
+    advection = statistics.products[:, _ADVECTION] / state.process_variance
     precision[:-1] += advection[..., _ADVECTION]
     linear[:-1] += advection[..., _CHANGE] - state.beta * advection[..., _LAPLACIAN]
     return precision, linear, alpha / state.advection_variance
 
 
-def draw_advection(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> np.ndarray:
+def draw_advection(
+    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+) -> np.ndarray:
     """Each ν[t] in turn, given its neighbours in time, as the paper does."""
-    precision, linear, coupling = advection_terms(sums, state, model)
+    precision, linear, coupling = advection_terms(statistics, state, model)
     covariance = np.linalg.inv(precision)
     noise = np.einsum("tij,tj->ti", np.linalg.cholesky(covariance), rng.standard_normal(linear.shape))
     nu = np.pad(state.nu, ((1, 1), (0, 0)))  # the first and last times have one neighbour
@@ -73,9 +77,11 @@ def draw_advection(sums: Sums, state: State, model: Hierarchy, rng: Generator) -
     return nu[1:-1]
 
 
-def draw_advection_path(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> np.ndarray:
+def draw_advection_path(
+    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+) -> np.ndarray:
     """All of ν[0 … T] in one block, through the Cholesky factor of its banded precision."""
-    precision, linear, coupling = advection_terms(sums, state, model)
+    precision, linear, coupling = advection_terms(statistics, state, model)
     bands = np.zeros((3, linear.size))
     bands[0, 2:] = -coupling
     bands[1, 1::2] = precision[:, 0, 1]
@@ -85,9 +91,9 @@ def draw_advection_path(sums: Sums, state: State, model: Hierarchy, rng: Generat
     return (mean + linalg.solve_banded((0, 2), factor, rng.standard_normal(linear.size))).reshape(-1, 2)
 
 
-def draw_diffusion(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_diffusion(statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator) -> float:
     """β. Eq. 31 adds the ν terms, but eq. 29 has them subtracted."""
-    laplacian = sums.products[:, _LAPLACIAN]
+    laplacian = statistics.products[:, _LAPLACIAN]
     squares = laplacian[:, _LAPLACIAN].sum()
     if squares == 0:  # a single cell has no neighbours to say anything of β
         return rng.uniform(*model.beta_range)
@@ -96,7 +102,7 @@ def draw_diffusion(sums: Sums, state: State, model: Hierarchy, rng: Generator) -
     return truncated_normal(explained / squares, sd, *model.beta_range, rng)
 
 
-def draw_persistence(state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_autoregression(state: State, model: Hierarchy, rng: Generator) -> float:
     """α, by eq. 38."""
     prior_mean, prior_variance = model.alpha_prior
     before, after = state.nu[:-1], state.nu[1:]
@@ -105,10 +111,15 @@ def draw_persistence(state: State, model: Hierarchy, rng: Generator) -> float:
     return truncated_normal(linear / precision, precision**-0.5, 0, 1, rng)
 
 
-def draw_process_variance(sums: Sums, state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_process_variance(
+    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+) -> float:
     if model.process_variance_prior is None:
         return state.process_variance
-    count, squares = sums.cells * len(sums.products), sums.squared_innovations(state.nu, state.beta)
+    count, squares = (
+        statistics.cells * len(statistics.products),
+        statistics.squared_innovations(state.nu, state.beta),
+    )
     return variance_given_residuals(model.process_variance_prior, count, squares, rng)
 
 
@@ -130,17 +141,17 @@ def advection_log_prior(nu: np.ndarray, state: State, model: Hierarchy) -> tuple
     return value, gradient
 
 
-def field_log_density(sums: Sums, state: State, problem: Problem) -> float:
+def field_log_density(statistics: SufficientStatistics, state: State, problem: Problem) -> float:
     """log p(Z, Y | ν, β), over the observed cells."""
-    model, steps = problem.model, len(sums.products)
-    errors = np.where(problem.seen, problem.observed - state.field[1:], 0).reshape(steps, -1)
+    model, steps = problem.model, len(statistics.products)
+    errors = np.where(problem.is_observed, problem.observed - state.field[1:], 0).reshape(steps, -1)
     initial = (state.field[0] - problem.initial_mean).ravel()
     squared_errors = np.vecdot(errors, errors).sum(dtype=float)
-    innovations = sums.squared_innovations(state.nu, state.beta)
+    innovations = statistics.squared_innovations(state.nu, state.beta)
     return (
-        gaussian_log_density(np.count_nonzero(problem.seen), squared_errors, model.error_variance)
-        + gaussian_log_density(sums.cells * steps, innovations, state.process_variance)
-        + gaussian_log_density(sums.cells, float(initial @ initial), model.initial_variance)
+        gaussian_log_density(np.count_nonzero(problem.is_observed), squared_errors, model.error_variance)
+        + gaussian_log_density(statistics.cells * steps, innovations, state.process_variance)
+        + gaussian_log_density(statistics.cells, float(initial @ initial), model.initial_variance)
     )
 
 

@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from sinag.base.errors import InputError, require_count, require_positive
 from sinag.engine import kernels
 from sinag.models.advection.conditionals import draw_advection
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
+from sinag.models.advection.mode import Mode
 from sinag.models.advection.problem import State
 from sinag.models.advection.smoother import Moves, Smoother
-from sinag.models.advection.start import Peak
 from sinag.models.distributions import Generator, draw_seed
 from sinag.models.forecast import MOST_MEMBERS
 
@@ -44,13 +44,13 @@ class EnKS(Smoother):
         neighbours = min(cells, math.pi * (2 * self.taper) ** 2)
         return 4 * cells * (2 * self.size + steps * neighbours)
 
-    def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves:
+    def _moves(self, collapsed: CollapsedPosterior, mode: Mode, burn_in: int) -> Moves:
         problem = collapsed.problem
-        swapping = bool(peak.swaps) and problem.model.periodic and not self.as_printed
+        swapping = bool(mode.swaps) and problem.model.periodic and not self.as_printed
 
         def draw_field(state: State, _iteration: int, rng: Generator) -> State:
             if swapping:
-                state = _swap_modes(state, collapsed, peak, rng)
+                state = _swap_modes(state, collapsed, mode, rng)
             field = kernels.smooth(
                 collapsed.engine,
                 problem.observed,
@@ -66,12 +66,12 @@ class EnKS(Smoother):
         return Moves(draw_field, draw_advection)
 
 
-def _swap_modes(state: State, collapsed: Collapsed, peak: Peak, rng: Generator) -> State:
+def _swap_modes(state: State, collapsed: CollapsedPosterior, mode: Mode, rng: Generator) -> State:
     """Try the other mode of ν at a missing scan, which no conjugate update can reach.
 
     The move integrates the field out, so it is valid only just before the field is drawn again.
     """
     collapsed.impute(state.field, rng)
     position = collapsed.position(state)
-    height, _ = collapsed.log_density(position, state)
-    return collapsed.moved(state, peak.try_swaps(collapsed, state, position, height, rng))
+    log_density, _ = collapsed.log_density(position, state)
+    return collapsed.moved(state, mode.try_swaps(collapsed, state, position, log_density, rng))

@@ -9,8 +9,8 @@ from scipy import linalg, stats
 
 from sinag.base.errors import InputError
 from sinag.engine import Engine, kernels
-from sinag.models.advection.conditionals import advection_log_prior, field_log_density, regression_sums
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.conditionals import advection_log_prior, field_log_density, sufficient_statistics
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
 
@@ -26,10 +26,10 @@ class Estimate:
 
 
 def log_evidence(problem: Problem, draws: xr.Dataset, engine: Engine, rng: Generator) -> Estimate:
-    """The Laplace–Metropolis estimate (Lewis and Raftery, 1997), about the chain's most visited peak."""
+    """The Laplace–Metropolis estimate (Lewis and Raftery, 1997), about the chain's most visited mode."""
     pooled = draws.stack(sample=("chain", "draw")).transpose("sample", ...)
-    at_peak = _at_main_peak(pooled["nu"].to_numpy(), problem.scanned)
-    pooled = pooled.isel(sample=at_peak)
+    at_mode = _at_main_mode(pooled["nu"].to_numpy(), problem.scanned)
+    pooled = pooled.isel(sample=at_mode)
     names = [str(name) for name in pooled.data_vars if name != "nu"]
     nu = pooled["nu"].to_numpy()
     # ν[T] has only its prior, which integrates to one.
@@ -37,7 +37,7 @@ def log_evidence(problem: Problem, draws: xr.Dataset, engine: Engine, rng: Gener
     count, width = scalars.shape
     if count < _DRAWS_PER_PARAMETER * width:
         raise InputError(
-            f"The marginal likelihood needs {_DRAWS_PER_PARAMETER * width} draws at one peak, "
+            f"The marginal likelihood needs {_DRAWS_PER_PARAMETER * width} draws at one mode, "
             f"and the chain has {count}. Run more iterations."
         )
     means = vars(problem.model) | {name: float(pooled[name].mean()) for name in names}
@@ -51,7 +51,7 @@ def log_evidence(problem: Problem, draws: xr.Dataset, engine: Engine, rng: Gener
         means["advection_variance"],
     )
     likelihood = log_likelihood(problem, state, engine, rng)
-    volume = np.linalg.slogdet(2 * math.pi * np.cov(scalars.T))[1] / 2 - math.log(at_peak.mean())
+    volume = np.linalg.slogdet(2 * math.pi * np.cov(scalars.T))[1] / 2 - math.log(at_mode.mean())
     # The log determinant of a sample covariance has a variance of about 2 × width / count.
     error = math.hypot(likelihood.error, math.sqrt(width / (2 * count)))
     return Estimate(likelihood.value + _log_prior(problem, state) + volume, error)
@@ -67,11 +67,13 @@ def log_likelihood(problem: Problem, state: State, engine: Engine, rng: Generato
     model = replace(problem.model, boundary="periodic")
     whole = replace(problem, model=model, observed=zeros, initial_mean=np.zeros_like(problem.initial_mean))
     at_zero = replace(state, field=np.zeros_like(state.field))
-    known, _ = kernels.log_likelihood(engine, Collapsed(whole, engine).spectra, whole.state_space(state))
+    known, _ = kernels.log_likelihood(
+        engine, CollapsedPosterior(whole, engine).spectra, whole.state_space(state)
+    )
     mean = kernels.solve_field(engine, problem.observed, problem.state_space(state), state.field, seed=None)
     value = known - _joint(whole, at_zero) + _joint(problem, replace(state, field=mean))
-    value -= float(np.log(np.broadcast_to(problem.scale, zeros.shape)[problem.seen]).sum(dtype=float))
-    if problem.model.periodic and (problem.seen == whole.seen).all():
+    value -= float(np.log(np.broadcast_to(problem.scale, zeros.shape)[problem.is_observed]).sum(dtype=float))
+    if problem.model.periodic and (problem.is_observed == whole.is_observed).all():
         return Estimate(value, 0.0)
     seed = draw_seed(rng)  # the same probes for both, so that most of their error cancels
     differences = (
@@ -82,7 +84,7 @@ def log_likelihood(problem: Problem, state: State, engine: Engine, rng: Generato
 
 def _joint(problem: Problem, state: State) -> float:
     state = replace(state, field=state.field.astype(float))
-    return field_log_density(regression_sums(state.field, problem.model.periodic), state, problem)
+    return field_log_density(sufficient_statistics(state.field, problem.model.periodic), state, problem)
 
 
 def _log_determinants(problem: Problem, state: State, engine: Engine, seed: int) -> np.ndarray:
@@ -94,17 +96,19 @@ def _log_determinants(problem: Problem, state: State, engine: Engine, seed: int)
 
 def _log_quadrature(problem: Problem, state: State, engine: Engine, probe: np.ndarray) -> float:
     """probeᵀ log(Q) probe by Lanczos quadrature; its expectation is log det Q (Ubaru et al., 2017)."""
-    system, diagonal, beside = problem.state_space(state), [], [0.0]
+    system, diagonal, off_diagonal = problem.state_space(state), [], [0.0]
     previous, current = np.zeros(probe.shape), probe / np.sqrt(probe.size)
     for _ in range(min(_LANCZOS_STEPS, probe.size)):
-        product = kernels.precision_product(engine, problem.observed, system, current) - beside[-1] * previous
+        product = (
+            kernels.precision_product(engine, problem.observed, system, current) - off_diagonal[-1] * previous
+        )
         diagonal.append(float(np.vdot(current, product)))
         product -= diagonal[-1] * current
-        beside.append(float(np.linalg.norm(product)))
-        if beside[-1] < 1e-6 * diagonal[0]:
+        off_diagonal.append(float(np.linalg.norm(product)))
+        if off_diagonal[-1] < 1e-6 * diagonal[0]:
             break
-        previous, current = current, product / beside[-1]
-    nodes, vectors = linalg.eigh_tridiagonal(diagonal, beside[1:-1])
+        previous, current = current, product / off_diagonal[-1]
+    nodes, vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal[1:-1])
     return probe.size * float(vectors[0] ** 2 @ np.log(nodes))
 
 
@@ -119,8 +123,8 @@ def _log_prior(problem: Problem, state: State) -> float:
     return float(value)
 
 
-def _at_main_peak(nu: np.ndarray, scanned: np.ndarray) -> np.ndarray:
-    """Which draws split ν the commoner way at each missing scan that has two separate peaks."""
+def _at_main_mode(nu: np.ndarray, scanned: np.ndarray) -> np.ndarray:
+    """Which draws split ν the commoner way at each missing scan that has two separate modes."""
     chosen = np.ones(len(nu), bool)
     for t in np.flatnonzero(~scanned[:-1]):
         split = nu[:, t] - nu[:, t + 1]

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from sinag.engine import kernels
 from sinag.models.advection.conditionals import draw_advection_path
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
+from sinag.models.advection.mode import Mode
 from sinag.models.advection.problem import Problem, State
 from sinag.models.advection.smoother import Moves, Smoother
-from sinag.models.advection.start import Peak
 from sinag.models.distributions import Generator, draw_seed
 
 # Imputed values hold a hole's inside in place, and more firmly the longer and wider the hole is.
@@ -19,7 +19,7 @@ _LARGE_HOLE = (3, 5, 5)  # frames, rows, columns
 _SOLVE_EVERY = 8
 
 _QUARTER_TURN = math.pi / 2  # after which a Gaussian's trajectory has forgotten its start
-_MOST_LEAPS = 24
+_MOST_LEAPFROG_STEPS = 24
 _WANTED_ACCEPTANCE = 0.8
 
 
@@ -34,14 +34,14 @@ class ExactSmoother(Smoother):
     def _workspace_bytes(self, steps: int, cells: int) -> float:
         return 0
 
-    def _moves(self, collapsed: Collapsed, peak: Peak, burn_in: int) -> Moves:
+    def _moves(self, collapsed: CollapsedPosterior, mode: Mode, burn_in: int) -> Moves:
         problem = collapsed.problem
         large_holes = _has_large_holes(problem)
 
         def draw_field(state: State, iteration: int, rng: Generator) -> State:
             if problem.model.periodic:
                 collapsed.impute(state.field, rng)
-                state = move_collapsed(state, collapsed, peak, rng, tuning=iteration < burn_in)
+                state = move_collapsed(state, collapsed, mode, rng, tuning=iteration < burn_in)
                 if not (large_holes and iteration % _SOLVE_EVERY == 0):
                     return replace(state, field=collapsed.draw_field(state, rng))
             system, seed = problem.state_space(state), draw_seed(rng)
@@ -51,38 +51,44 @@ class ExactSmoother(Smoother):
         return Moves(draw_field, draw_advection_path)
 
 
-def move_collapsed(state: State, collapsed: Collapsed, peak: Peak, rng: Generator, *, tuning: bool) -> State:
+def move_collapsed(
+    state: State, collapsed: CollapsedPosterior, mode: Mode, rng: Generator, *, tuning: bool
+) -> State:
     """Hamiltonian Monte Carlo on the collapsed posterior, then tries at swapping round missing scans."""
-    position, height, acceptance = _hamiltonian_move(state, collapsed, peak.spread, rng)
-    position = peak.try_swaps(collapsed, state, position, height, rng)
+    position, log_density, acceptance = _hamiltonian_move(state, collapsed, mode.covariance_root, rng)
+    position = mode.try_swaps(collapsed, state, position, log_density, rng)
     if tuning:
-        leapfrog = state.leapfrog * math.exp(0.1 * (acceptance - _WANTED_ACCEPTANCE))
-        state = replace(state, leapfrog=min(leapfrog, _QUARTER_TURN / 2))
+        step_size = state.step_size * math.exp(0.1 * (acceptance - _WANTED_ACCEPTANCE))
+        state = replace(state, step_size=min(step_size, _QUARTER_TURN / 2))
     return collapsed.moved(state, position)
 
 
 def _hamiltonian_move(
-    state: State, collapsed: Collapsed, spread: np.ndarray, rng: Generator
+    state: State, collapsed: CollapsedPosterior, covariance_root: np.ndarray, rng: Generator
 ) -> tuple[np.ndarray, float, float]:
     """The next position, its log density, and the chance with which the proposal was accepted."""
     start = collapsed.position(state)
-    start_height, gradient = collapsed.log_density(start, state)
+    start_log_density, gradient = collapsed.log_density(start, state)
     momentum = rng.standard_normal(len(start))
-    start_energy = momentum @ momentum / 2 - start_height
+    start_energy = momentum @ momentum / 2 - start_log_density
 
-    position, height, step = start, start_height, state.leapfrog * rng.uniform(0.7, 1.3)
-    for _ in range(min(round(_QUARTER_TURN / state.leapfrog), _MOST_LEAPS)):
-        momentum += step / 2 * (gradient @ spread)
-        position = position + step * (spread @ momentum)
-        height, gradient = collapsed.log_density(position, state)
-        if height == -math.inf:
-            return start, start_height, 0.0
-        momentum += step / 2 * (gradient @ spread)
+    position, log_density, step = start, start_log_density, state.step_size * rng.uniform(0.7, 1.3)
+    for _ in range(min(round(_QUARTER_TURN / state.step_size), _MOST_LEAPFROG_STEPS)):
+        momentum += step / 2 * (gradient @ covariance_root)
+        position = position + step * (covariance_root @ momentum)
+        log_density, gradient = collapsed.log_density(position, state)
+        if log_density == -math.inf:
+            return start, start_log_density, 0.0
+        momentum += step / 2 * (gradient @ covariance_root)
 
-    acceptance = math.exp(min(0.0, float(start_energy - (momentum @ momentum / 2 - height))))
-    return (position, height, acceptance) if rng.random() < acceptance else (start, start_height, acceptance)
+    acceptance = math.exp(min(0.0, float(start_energy - (momentum @ momentum / 2 - log_density))))
+    return (
+        (position, log_density, acceptance)
+        if rng.random() < acceptance
+        else (start, start_log_density, acceptance)
+    )
 
 
 def _has_large_holes(problem: Problem) -> bool:
-    holes = ~problem.seen[problem.scanned]
+    holes = ~problem.is_observed[problem.scanned]
     return bool(ndimage.minimum_filter(holes, _LARGE_HOLE, mode="constant").any())

@@ -13,7 +13,7 @@ from sinag.models.distributions import Generator, draw_seed
 from sinag.models.spectra import mode_copies
 
 
-class Collapsed:
+class CollapsedPosterior:
     """The posterior of β, ν[0 … T − 1] and a learned σ_η², with the field integrated out.
 
     These are packed into one unbounded vector, a *position*: logit β, log σ_η² if learned, then ν.
@@ -25,7 +25,7 @@ class Collapsed:
         self._learns_variance = problem.model.process_variance_prior is not None
         self.first_nu = 1 + self._learns_variance
         self._frames = np.concatenate([problem.initial_mean[None], np.nan_to_num(problem.observed)])
-        holes = ~problem.seen & problem.scanned[:, None, None]
+        holes = ~problem.is_observed & problem.scanned[:, None, None]
         self._holes = np.flatnonzero(holes) + holes[0].size
         self._holed_frames = np.flatnonzero(holes.any(axis=(1, 2))) + 1
         self.spectra = kernels.Spectra(_transform(self._frames), _modes(*holes.shape[1:]), problem.scanned)

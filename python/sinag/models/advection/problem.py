@@ -25,7 +25,7 @@ class State:
     alpha: float
     process_variance: float
     advection_variance: float
-    leapfrog: float = 0.4  # the exact sampler's step size, tuned during burn-in
+    step_size: float = 0.4  # the exact sampler's step size, tuned during burn-in
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,13 @@ class Problem:
         return cls(model, swr, observed, fill_from_nearest(first).astype(np.float32), scale)
 
     @cached_property
-    def seen(self) -> np.ndarray:
+    def is_observed(self) -> np.ndarray:
         return np.isfinite(self.observed)
 
     @cached_property
     def scanned(self) -> np.ndarray:
         """For each frame, whether any of it was observed."""
-        return np.asarray(self.seen.any(axis=(1, 2)))
+        return np.asarray(self.is_observed.any(axis=(1, 2)))
 
     def state_space(self, state: State) -> StateSpace:
         model = self.model

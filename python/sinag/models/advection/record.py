@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sinag.models.advection.moments import FieldMoments
 from sinag.models.advection.problem import Problem, State
-from sinag.models.advection.tally import Tally
 from sinag.models.chains import Schedule
 from sinag.sky.conventions import IRRADIANCE
 from sinag.sky.grid import DIMS, time_step
@@ -23,28 +23,37 @@ _SCALARS = {
 }
 _NU = {"long_name": "advection: half the cells moved from this time to the next", "units": "1"}
 
+# Each attribute's name in a checkpoint, which the format fixes.
+_STATE_KEYS = {field.name: f"state_{field.name}" for field in fields(State)} | {"step_size": "state_leapfrog"}
+_MOMENT_KEYS = {
+    field.name: f"tally_{field.name.replace('residual', 'misfit')}" for field in fields(FieldMoments)
+}
+
 
 @dataclass(frozen=True)
-class Position:
+class Snapshot:
     """How far a run has come. It is replaced whole, so an interruption never finds it half updated."""
 
     done: int  # iterations, over all chains
     state: State
-    tally: Tally
+    moments: FieldMoments
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        parts = {"state": self.state, "tally": self.tally}
-        named = {f"{part}_{name}": value for part in parts for name, value in vars(parts[part]).items()}
-        return {name: np.asarray(value) for name, value in (named | {"done": self.done}).items()}
+        values = {"done": self.done} | {
+            key: getattr(part, name)
+            for part, keys in ((self.state, _STATE_KEYS), (self.moments, _MOMENT_KEYS))
+            for name, key in keys.items()
+        }
+        return {key: np.asarray(value) for key, value in values.items()}
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Position":
-        plain: dict[str, Any] = {
-            name: array if array.ndim else array.item() for name, array in arrays.items()
-        }
-        state = State(*(plain[f"state_{field.name}"] for field in fields(State)))
-        tally = Tally(*(plain[f"tally_{field.name}"] for field in fields(Tally)))
-        return cls(int(arrays["done"]), state, tally)
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Snapshot":
+        def read(keys: dict[str, str]) -> dict[str, Any]:
+            return {
+                name: arrays[key] if arrays[key].ndim else arrays[key].item() for name, key in keys.items()
+            }
+
+        return cls(int(arrays["done"]), State(**read(_STATE_KEYS)), FieldMoments(**read(_MOMENT_KEYS)))
 
 
 class Record:
@@ -56,7 +65,7 @@ class Record:
         every, kept = (schedule.chains, schedule.iterations), schedule.chains * schedule.kept
         self._forecast_draws = np.linspace(0, kept - 1, min(kept, _MOST_LAST_FRAMES)).round().astype(int)
         self._cells = np.unravel_index(
-            schedule.rng().choice(np.flatnonzero(problem.seen), _TRACED_CELLS), (steps, *grid)
+            schedule.rng().choice(np.flatnonzero(problem.is_observed), _TRACED_CELLS), (steps, *grid)
         )
         self.arrays = {name: np.zeros(every) for name in (*_SCALARS, "log_likelihood")} | {
             "latent": np.zeros((*every, _TRACED_CELLS)),
@@ -81,15 +90,15 @@ class Record:
                 state.field[-1]
             )
 
-    def datasets(self, tally: Tally, threshold: float) -> dict[str, xr.Dataset]:
+    def datasets(self, moments: FieldMoments, threshold: float) -> dict[str, xr.Dataset]:
         """The groups of a posterior. "posterior" and "observed_data" are ArviZ's names."""
         swr, scale = self.problem.swr, self.problem.scale
         field = {
-            "mean": (DIMS, tally.mean * scale, IRRADIANCE | {"long_name": "posterior mean"}),
-            "sd": (DIMS, tally.sd * scale, {"long_name": "posterior standard deviation", "units": "W m-2"}),
+            "mean": (DIMS, moments.mean * scale, IRRADIANCE | {"long_name": "posterior mean"}),
+            "sd": (DIMS, moments.sd * scale, {"long_name": "posterior standard deviation", "units": "W m-2"}),
             "exceedance": (
                 DIMS,
-                tally.exceeded / tally.count,
+                moments.exceeded / moments.count,
                 {"long_name": "probability of exceeding the threshold", "units": "1", "threshold": threshold},
             ),
         }
@@ -100,7 +109,7 @@ class Record:
         initial_mean = (("lat", "lon"), self.problem.initial_mean, {"units": "W m-2"})
         return {
             "posterior": self._draws(),
-            "field": xr.Dataset(field, swr.coords, tally.criteria(self.problem)),
+            "field": xr.Dataset(field, swr.coords, moments.criteria(self.problem)),
             "trace": self._trace(),
             "last_frames": last_frames,
             "observed_data": xr.Dataset({"swr": swr, "initial_mean": initial_mean}),

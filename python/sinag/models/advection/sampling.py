@@ -12,13 +12,13 @@ from sinag.base.storage import PathLike, to_json
 from sinag.base.threads import one_blas_thread
 from sinag.engine import get_engine
 from sinag.models.advection.field_draws import FieldDraws
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.gibbs import sweep
+from sinag.models.advection.mode import find_mode
+from sinag.models.advection.moments import FieldMoments
 from sinag.models.advection.problem import Problem
-from sinag.models.advection.record import Position, Record
+from sinag.models.advection.record import Record, Snapshot
 from sinag.models.advection.smoother import Smoother
-from sinag.models.advection.start import find_peak
-from sinag.models.advection.tally import Tally
 from sinag.models.chains import Schedule
 from sinag.models.checkpoint import Checkpoint
 from sinag.sky.identity import checksum, fingerprint
@@ -51,59 +51,59 @@ class Run:
     def sample(self, progress: Progress | None) -> dict[str, xr.Dataset]:
         """Run to the end, and return the groups of the posterior."""
         with one_blas_thread():
-            position = self._iterate(self._resume(), progress)
+            snapshot = self._iterate(self._resume(), progress)
         attrs = {"engine": self.engine.name, "settings": to_json(self.settings)}
         if self.fields:
             self.fields.finish(attrs)
-        groups = self.record.datasets(position.tally, self.threshold)
+        groups = self.record.datasets(snapshot.moments, self.threshold)
         groups["posterior"].attrs.update(attrs, seed=self.schedule.seed)
         return groups
 
-    def _iterate(self, resumed: Position | None, progress: Progress | None) -> Position:
+    def _iterate(self, resumed: Snapshot | None, progress: Progress | None) -> Snapshot:
         problem, schedule = self.problem, self.schedule
-        collapsed = Collapsed(problem, self.engine)
-        peak = find_peak(collapsed, schedule.rng())
-        moves = self.smoother._moves(collapsed, peak, schedule.burn_in)
-        position = resumed or Position(0, peak.state, Tally.empty(problem.observed.shape))
+        collapsed = CollapsedPosterior(problem, self.engine)
+        mode = find_mode(collapsed, schedule.rng())
+        moves = self.smoother._moves(collapsed, mode, schedule.burn_in)
+        snapshot = resumed or Snapshot(0, mode.state, FieldMoments.empty(problem.observed.shape))
         total = schedule.chains * schedule.iterations
         try:
-            for done in range(position.done, total):
+            for done in range(snapshot.done, total):
                 chain, iteration = divmod(done, schedule.iterations)
                 rng = schedule.rng(chain, iteration)
-                state = position.state if iteration else peak.scatter(collapsed, rng)
+                state = snapshot.state if iteration else mode.overdispersed_start(collapsed, rng)
                 state, log_likelihood = sweep(state, problem, moves, iteration, rng)
                 self.record.write(chain, iteration, state, log_likelihood)
-                tally = position.tally
+                moments = snapshot.moments
                 if schedule.draw_index(iteration) is not None:
                     if self.fields:
-                        self.fields.write(tally.count, state.field[1:] * problem.scale)
-                    tally = tally.with_draw(state.field[1:], problem, self.threshold)
-                position = Position(done + 1, state, tally)
-                if self.checkpoint and (self.checkpoint.due or position.done == total):
-                    self._save(position)
+                        self.fields.write(moments.count, state.field[1:] * problem.scale)
+                    moments = moments.with_draw(state.field[1:], problem, self.threshold)
+                snapshot = Snapshot(done + 1, state, moments)
+                if self.checkpoint and (self.checkpoint.due or snapshot.done == total):
+                    self._save(snapshot)
                 if progress:
-                    progress(position.done, total)
+                    progress(snapshot.done, total)
         except (KeyboardInterrupt, EngineError):
-            self._save(position)
+            self._save(snapshot)
             raise
-        return position
+        return snapshot
 
-    def _save(self, position: Position) -> None:
+    def _save(self, snapshot: Snapshot) -> None:
         if self.checkpoint:
             if self.fields:
                 self.fields.flush()
-            self.checkpoint.save(position.to_arrays() | self.record.arrays)
+            self.checkpoint.save(snapshot.to_arrays() | self.record.arrays)
 
-    def _resume(self) -> Position | None:
+    def _resume(self) -> Snapshot | None:
         arrays = self.checkpoint.load() if self.checkpoint else None
         if arrays is None:
             return None
         for name, array in self.record.arrays.items():
             array[...] = arrays[name]
-        position = Position.from_arrays(arrays)
+        snapshot = Snapshot.from_arrays(arrays)
         if self.fields:
-            self.fields.require(position.tally.count)
-        return position
+            self.fields.require(snapshot.moments.count)
+        return snapshot
 
     def _identity(self) -> dict[str, Any]:
         """All that decides the draws, by names that a user would know."""

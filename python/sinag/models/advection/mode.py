@@ -1,16 +1,17 @@
-"""A cheap estimate to start from: the peak of the posterior with the field integrated out.
+"""A cheap estimate to start from: the mode of the posterior with the field integrated out.
 
-The search also finds what the samplers need: the peak's shape, and its twin at each missing scan.
+The search also finds what the samplers need: the mode's shape, and its twin at each missing scan.
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from scipy import optimize
 
 from sinag.engine import kernels
-from sinag.models.advection.fourier import Collapsed
+from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
 from sinag.sky.holes import fill_from_nearest
@@ -25,9 +26,9 @@ _SWAPS_PER_ITERATION = 2
 
 @dataclass(frozen=True)
 class Swap:
-    """Exchange the two ν on either side of a missing scan, then shift from one peak onto the other.
+    """Exchange the two ν on either side of a missing scan, then shift from one mode onto the other.
 
-    Periodic stencils commute, so the exchange alone nearly does it; but peaks are narrow.
+    Periodic stencils commute, so the exchange alone nearly does it; but modes are narrow.
     """
 
     first: int  # where the pair starts in a position
@@ -46,18 +47,23 @@ class Swap:
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     state: State
-    spread: np.ndarray  # takes standard normal values to steps of the peak's own shape
+    covariance_root: np.ndarray  # takes standard normal values to steps of the mode's own shape
     swaps: list[Swap]
 
-    def scatter(self, collapsed: Collapsed, rng: Generator) -> State:
+    def overdispersed_start(self, collapsed: CollapsedPosterior, rng: Generator) -> State:
         """A start for one chain, wider than the posterior so that R-hat can tell if chains meet."""
-        step = _OVERDISPERSION * self.spread @ rng.standard_normal(len(self.spread))
+        step = _OVERDISPERSION * self.covariance_root @ rng.standard_normal(len(self.covariance_root))
         return collapsed.moved(self.state, collapsed.position(self.state) + step)
 
     def try_swaps(
-        self, collapsed: Collapsed, given: State, position: np.ndarray, height: float, rng: Generator
+        self,
+        collapsed: CollapsedPosterior,
+        given: State,
+        position: np.ndarray,
+        log_density: float,
+        rng: Generator,
     ) -> np.ndarray:
         """Metropolis moves between the two modes at missing scans, from a position and its log density."""
         for index in rng.permutation(len(self.swaps))[:_SWAPS_PER_ITERATION]:
@@ -65,18 +71,18 @@ class Peak:
             # The two directions undo each other and keep volume, so the proposal is symmetric.
             proposal = swap.forward(position) if rng.random() < 0.5 else swap.backward(position)
             proposed, _ = collapsed.log_density(proposal, given)
-            if proposed - height > -rng.exponential():
-                position, height = proposal, proposed
+            if proposed - log_density > -rng.exponential():
+                position, log_density = proposal, proposed
         return position
 
 
-def find_peak(collapsed: Collapsed, rng: Generator) -> Peak:
+def find_mode(collapsed: CollapsedPosterior, rng: Generator) -> Mode:
     problem = collapsed.problem
     state = _first_guess(problem)
     position = collapsed.position(state)
     for _ in range(2):  # holes are filled crudely, and then from the model
         collapsed.impute(state.field, rng)
-        position, _ = _climb(collapsed, state, position)
+        position, _ = _maximise(collapsed, state, position)
         state = collapsed.moved(state, position)
         system, seed = problem.state_space(state), draw_seed(rng)
         field = kernels.solve_field(collapsed.engine, problem.observed, system, state.field, seed=seed)
@@ -87,9 +93,9 @@ def find_peak(collapsed: Collapsed, rng: Generator) -> Peak:
     for swap in swaps[:_MOST_SEARCHED_GAPS]:
         position = _best_split(collapsed, state, position, swap)
     for index, swap in enumerate(swaps[:_MOST_SEARCHED_GAPS]):
-        twin, _ = _climb(collapsed, state, swap.exchange(position))
+        twin, _ = _maximise(collapsed, state, swap.exchange(position))
         swaps[index] = Swap(swap.first, twin - swap.exchange(position))
-    return Peak(collapsed.moved(state, position), _spread(collapsed, state, position), swaps)
+    return Mode(collapsed.moved(state, position), _covariance_root(collapsed, state, position), swaps)
 
 
 def _first_guess(problem: Problem) -> State:
@@ -106,34 +112,34 @@ def _first_guess(problem: Problem) -> State:
     )
 
 
-def _climb(collapsed: Collapsed, given: State, position: np.ndarray) -> tuple[np.ndarray, float]:
-    """The nearest peak uphill of `position`, and its height."""
+def _maximise(collapsed: CollapsedPosterior, given: State, position: np.ndarray) -> tuple[np.ndarray, float]:
+    """The nearest mode to `position`, and its log_density."""
     # The optimiser's first step has length 1, which would throw ν far out of the stable range.
     unit = 0.05
 
-    def depth(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+    def negative_log_density(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = collapsed.log_density(unit * scaled, given)
         return -value, -unit * gradient
 
     options = {"ftol": 0, "gtol": 0.05, "maxfun": 300, "maxcor": 30}
-    found = optimize.minimize(depth, position / unit, jac=True, method="L-BFGS-B", options=options)
+    found = optimize.minimize(
+        negative_log_density, position / unit, jac=True, method="L-BFGS-B", options=options
+    )
     return unit * found.x, -found.fun
 
 
-def _best_split(collapsed: Collapsed, given: State, position: np.ndarray, swap: Swap) -> np.ndarray:
+def _best_split(collapsed: CollapsedPosterior, given: State, position: np.ndarray, swap: Swap) -> np.ndarray:
     """The data fix the sum of the two ν round a missing scan; find the best way to split it."""
-    climb = partial(_climb, collapsed, given)
+    maximise = partial(_maximise, collapsed, given)
 
-    def height(peak: tuple[np.ndarray, float]) -> float:
-        return peak[1]
-
+    log_density = itemgetter(1)
     starts = np.tile((position + swap.exchange(position)) / 2, (len(_SPLITS), 1))
     starts[:, swap.first : swap.first + 4] += np.hstack([_SPLITS, -_SPLITS])
-    best = max(map(climb, [position, *starts]), key=height)
-    return max(best, climb(swap.exchange(best[0])), key=height)[0]
+    best = max(map(maximise, [position, *starts]), key=log_density)
+    return max(best, maximise(swap.exchange(best[0])), key=log_density)[0]
 
 
-def _spread(collapsed: Collapsed, given: State, position: np.ndarray) -> np.ndarray:
+def _covariance_root(collapsed: CollapsedPosterior, given: State, position: np.ndarray) -> np.ndarray:
     """A square root of the Laplace approximation's covariance."""
     _, gradient = collapsed.log_density(position, given)
     nudged = [
