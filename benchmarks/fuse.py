@@ -20,7 +20,7 @@ import xarray as xr
 import sinag
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.grid import irradiance_array
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 SURFRAD = {"bon": (40.05192, -88.37309), "tbl": (40.12498, -105.2368)}
@@ -101,7 +101,7 @@ def simulate(truth: xr.DataArray, stations: int, work: Path) -> None:
     for cell in rng.choice(truth[0].size, stations, replace=False):
         at = measured[(slice(None), *np.unravel_index(cell, truth.shape[1:]))]
         place = {"station": f"cell {cell}", "lat": float(at["lat"]), "lon": float(at["lon"])}
-        logs.append(pd.DataFrame(place | {"time": seen_times(truth).astype("M8[s]"), "ghi": at.data}))
+        logs.append(pd.DataFrame(place | {"time": observation_times(truth).astype("M8[s]"), "ghi": at.data}))
     fused = fuse(swr.assign_attrs(truth.attrs, synthetic="true"), pd.concat(logs), work)
     errors = (fused["mean"].to_numpy() - truth.to_numpy())[seen := swr.notnull().to_numpy()]
     print(

@@ -20,7 +20,7 @@ import xarray as xr
 
 import sinag
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
-from sinag.sky.holes import fill_from_nearest
+from sinag.sky.grid import fill_from_nearest
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells

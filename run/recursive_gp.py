@@ -39,10 +39,9 @@ from sinag.models.forecast import lead_minutes
 from sinag.reports.figures import gp as gp_figures
 from sinag.reports.figures.style import save_png
 from sinag.reports.tables import format_table, write_csv
-from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over, sun_height_over
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over, cos_zenith_over
 from sinag.sky.conventions import is_synthetic
-from sinag.sky.grid import as_irradiance, time_step
-from sinag.sky.identity import fingerprint
+from sinag.sky.grid import as_irradiance, fingerprint, time_step
 from sinag.sky.synthetic import synthetic_scene
 from sinag.verify.replay import issue_frames
 from sinag.verify.scores import crps, rank_share
@@ -107,7 +106,7 @@ def study(archive: xr.DataArray, folder: ResultFolder, args: argparse.Namespace)
 def interest(day: xr.DataArray, issue: int, site: Site) -> float:
     """A changeable sky shows the most, if the forecast starts under as high a sun as training saw."""
     series = at(day, site)
-    return float(abs(series[issue:].diff("time")).sum() * sun_height_over(series)[issue].item())
+    return float(abs(series[issue:].diff("time")).sum() * cos_zenith_over(series)[issue].item())
 
 
 def verdict(crps: pd.DataFrame) -> str:

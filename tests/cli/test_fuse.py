@@ -6,7 +6,7 @@ import sinag
 from sinag.cli.main import main
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.grid import irradiance_array
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from skies import drifting, sky
 
 pytestmark = pytest.mark.filterwarnings("always::sinag.SinagWarning")
@@ -17,7 +17,7 @@ def log_of(truth, cells):
     for name, (row, column) in cells.items():
         at = truth[:, row, column]
         place = {"station": name, "lat": float(at["lat"]), "lon": float(at["lon"])}
-        logs.append(pd.DataFrame(place | {"time": seen_times(truth).astype("M8[s]"), "ghi": at.data}))
+        logs.append(pd.DataFrame(place | {"time": observation_times(truth).astype("M8[s]"), "ghi": at.data}))
     return pd.concat(logs)
 
 

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import sinag
-from sinag.base.folder_lock import sole_use
+from sinag.base.storage import lock_folder
 from sinag.cli.main import main
 from sinag.sky.synthetic import synthetic_scene
 
@@ -58,7 +58,7 @@ def test_the_users_own_sites_file_is_never_replaced(command, tmp_path, capsys):
 
 
 def test_a_folder_that_a_watcher_holds_or_another_page_fills_is_left_alone(command, tmp_path, capsys):
-    with sole_use(tmp_path / "out") as folder:
+    with lock_folder(tmp_path / "out") as folder:
         assert main(command) == 2
     assert "another run" in capsys.readouterr().err
     (folder / "index.html").write_text("mine")

@@ -8,7 +8,7 @@ from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import screen
 from sinag.readers.stations import Station
 from sinag.sky import sun
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from skies import drifting, sky
 
 MINUTE = np.timedelta64(1, "m")
@@ -22,7 +22,7 @@ def frames():
 @pytest.fixture(scope="module")
 def sound(frames):
     at = frames.swr[:, 1, 1]
-    return Station("sound", float(at["lat"]), float(at["lon"]), seen_times(frames.swr), 1.1 * at.data)
+    return Station("sound", float(at["lat"]), float(at["lon"]), observation_times(frames.swr), 1.1 * at.data)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 import numpy as np
+import pytest
 
 from sinag.sky.box import as_box
-from sinag.sky.coastlines import coastlines
+from sinag.sky.coastlines import coastlines, is_land
 
 
 def test_hainan_is_a_closed_ring_of_its_known_extent():
@@ -19,3 +20,18 @@ def test_fiji_lies_on_both_sides_of_180_degrees_with_no_cut():
 
 def test_the_open_ocean_has_no_coast():
     assert coastlines(as_box((-140, 30, -139, 31))) == []
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "land"),
+    [
+        (7.9, 125.1, True),
+        (7.9, 128.0, False),
+        (-25.0, 134.0, True),
+        (40.0, -100.0, True),
+        (40.0, 260.0, True),
+        (90, 180, False),
+    ],
+)
+def test_land_is_where_the_atlas_has_it(lat, lon, land):
+    assert is_land(np.array([lat]), np.array([lon])).item() == land

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sinag import open_irradiance
 from sinag.sky import sun
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 
 TIMES = pd.date_range("2015-01-01", "2030-01-01", periods=300).floor("s")
 LAT, LON = [-55.0, 7.5, 78.0], [-105.0, 122.0, 200.0]
@@ -46,12 +46,12 @@ def blank(lat, lon, step, **attrs):
     ],
 )
 def test_only_himawari_has_a_scan_delay(swr, minutes):
-    np.testing.assert_array_equal(seen_times(swr), swr.time + np.timedelta64(minutes, "m"))
+    np.testing.assert_array_equal(observation_times(swr), swr.time + np.timedelta64(minutes, "m"))
 
 
 def test_real_clear_cells_have_an_index_near_one_from_low_sun_to_noon(real_data):
     swr = open_irradiance(real_data / "hainan", (109, 19, 109.5, 19.5)).drop_attrs()
-    place = (seen_times(swr), swr.lat, swr.lon)
+    place = (observation_times(swr), swr.lat, swr.lon)
     height, index = sun.cos_zenith(*place), swr.values / np.maximum(sun.clear_sky(*place), 1)
     for low, high in pairwise([0.07, 0.12, 0.2, 0.3, 0.5, 0.8, 1]):
         assert np.nanpercentile(index[(height > low) & (height <= high)], 85) == pytest.approx(1, abs=0.07)

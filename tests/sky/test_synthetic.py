@@ -5,7 +5,7 @@ import xarray as xr
 from sinag import InputError, open_irradiance
 from sinag.sky import sun
 from sinag.sky.grid import as_irradiance
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from sinag.sky.synthetic import synthetic_scene
 
 SMALL = (120, 8, 120.5, 8.5)
@@ -25,7 +25,7 @@ def test_it_is_the_papers_grid_with_the_gap_and_holes(scene):
 
 
 def test_clouds_drift_west_at_a_few_metres_a_second_and_change(scene):
-    index = scene / sun.clear_sky(seen_times(scene), scene.lat, scene.lon)
+    index = scene / sun.clear_sky(observation_times(scene), scene.lat, scene.lon)
     likeness = {east: float(xr.corr(index.shift(time=6, lon=east), index)) for east in range(-6, 7)}
     best = max(likeness, key=likeness.get)
     assert -7 < best * 5500 / 3600 < -1

@@ -12,7 +12,7 @@ def require_progress(progress: object) -> None:
         raise InputError(f"progress must be a function of (done, total), such as print, not {progress!r}.")
 
 
-class Meter:
+class ProgressCounter:
     """One measure of progress for a job whose parts cost different amounts, and may end early."""
 
     def __init__(self, total: int, progress: Progress | None) -> None:

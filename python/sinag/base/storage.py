@@ -5,11 +5,12 @@ import os
 import secrets
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from filelock import FileLock, Timeout
 
 from sinag.base.errors import InputError
 from sinag.base.version import __version__
@@ -22,6 +23,8 @@ MISENCODED_PATH = (
     f"A name in this path is not {sys.getfilesystemencoding()} text, so the NetCDF library cannot open it. "
     "Rename it, or set LANG to a locale that has the name's encoding."
 )
+
+_LOCK = ".sinag.lock"
 
 
 def _usable(path: PathLike) -> Path:
@@ -64,6 +67,33 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         ) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def lock_folder(path: Path) -> Iterator[Path]:
+    """Make a folder and lock it. The system frees the lock when its holder dies, so none goes stale."""
+    folder = make_folder(path)
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(folder / _LOCK, timeout=0))
+        except Timeout:
+            raise InputError(
+                f"{folder}: another run is writing to this folder. Stop it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be locked ({error.strerror}). Put that right, or choose another --out."
+            ) from error
+        for scrap in folder.glob(f".*.{'[0-9a-f]' * 8}.part"):  # of writes that a kill cut short
+            scrap.unlink()
+        yield folder
+
+
+def require_unlocked(path: Path) -> None:
+    """For a brief write, which should neither disturb a long run nor leave a lock behind."""
+    if (path / _LOCK).exists():
+        with lock_folder(path):
+            pass
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -44,7 +44,9 @@ def usable_cores() -> int:
     return min(cores, math.ceil(quota / period))
 
 
-def in_order(work: Callable[..., Result], arguments: Iterable[tuple], threads: int) -> Iterator[Result]:
+def threaded_starmap(
+    work: Callable[..., Result], arguments: Iterable[tuple], threads: int
+) -> Iterator[Result]:
     """`starmap` on threads, working only as far ahead as there are threads, so that memory stays bounded."""
     if threads <= 1:
         yield from starmap(work, arguments)

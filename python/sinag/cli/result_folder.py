@@ -19,8 +19,15 @@ from pathlib import Path
 from typing import Any
 
 from sinag.base.errors import EngineError, InputError
-from sinag.base.folder_lock import sole_use
-from sinag.base.storage import differences, make_folder, require_known_format, stamp, to_json, write_text
+from sinag.base.storage import (
+    differences,
+    lock_folder,
+    make_folder,
+    require_known_format,
+    stamp,
+    to_json,
+    write_text,
+)
 from sinag.cli.console import note, say
 
 POSTERIOR = "posterior.nc"
@@ -160,7 +167,7 @@ def result_folder(
 @contextmanager
 def _held(folder: Path) -> Iterator[None]:
     try:
-        with sole_use(folder):
+        with lock_folder(folder):
             yield
     except OSError as error:
         if not (error.filename and Path(error.filename).is_relative_to(folder)):

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError
+from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
 from sinag.sky.grid import cell_size_km, step_minutes
 from sinag.sky.times import solar_dates
 
 _HELD_OUT_WEEK = 4  # every fourth
-_DAYLIGHT = 30.0  # W/m²
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def split_days(swr: xr.DataArray) -> dict[str, xr.DataArray]:
     ends = [*starts[1:], len(dates)]
     days = {str(date): swr[start:end] for date, start, end in zip(unique, starts, ends, strict=True)}
     return {
-        date: day for date, day in days.items() if (day.to_numpy() > _DAYLIGHT).any(axis=(1, 2)).sum() >= 2
+        date: day
+        for date, day in days.items()
+        if (day.to_numpy() > DIMMEST_CLEAR_SKY).any(axis=(1, 2)).sum() >= 2
     }
 
 

@@ -13,8 +13,7 @@ from sinag.base.limits import require_memory
 from sinag.models.distributions import Generator
 from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
 from sinag.sky.conventions import IRRADIANCE, origin_of
-from sinag.sky.grid import latest_scan
-from sinag.sky.holes import latest_known
+from sinag.sky.grid import latest_known, latest_scan
 from sinag.sky.times import MINUTE, local_time
 
 DEFAULT_STEPS, MOST_STEPS = 12, 10_000

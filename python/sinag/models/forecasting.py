@@ -20,9 +20,9 @@ from sinag.models.forecast import (
     valid_times,
 )
 from sinag.models.persistence import Persistence
-from sinag.sky.clear_sky_index import sun_height_over
+from sinag.sky.clear_sky_index import cos_zenith_over
 from sinag.sky.grid import as_irradiance, time_step
-from sinag.sky.sun import MOST_SUNLIGHT
+from sinag.sky.sun import MAX_EXTRATERRESTRIAL
 
 
 def _best_advection_diffusion() -> Forecaster:
@@ -66,7 +66,7 @@ def nowcast(
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """
     forecast = forecast_at_any_hour(swr, steps, members, seed, model)
-    if not sun_height_over(forecast, forecast["time"].to_numpy()).any():
+    if not cos_zenith_over(forecast, forecast["time"].to_numpy()).any():
         warn(
             "The sun is down throughout, so the forecast is all 0. It starts from the last time of `swr`, "
             "in UTC. To start earlier, give open_irradiance an `end`."
@@ -82,7 +82,7 @@ def forecast_at_any_hour(
     check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
     times = valid_times(past, time_step(past), steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
-    np.clip(values, 0, MOST_SUNLIGHT * sun_height_over(past, times), out=values)
+    np.clip(values, 0, MAX_EXTRATERRESTRIAL * cos_zenith_over(past, times), out=values)
     settings: dict[str, str] = {"model_settings": repr(forecaster)} if is_dataclass(forecaster) else {}
     return as_forecast(values, past, times, model=forecaster.name, seed=seed, **settings)
 

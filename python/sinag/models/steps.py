@@ -12,8 +12,7 @@ from sinag.base.errors import InputError
 from sinag.models.distributions import Generator
 from sinag.models.forecast import Forecaster, persist
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
-from sinag.sky.grid import cell_size_km, step_minutes
-from sinag.sky.holes import fill_from_nearest
+from sinag.sky.grid import cell_size_km, fill_from_nearest, step_minutes
 
 _FRAMES = 3  # for an autoregression of order two
 _FRAMES_SEARCHED = 8

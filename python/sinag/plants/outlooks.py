@@ -15,9 +15,8 @@ from sinag.plants.power import pv_power
 from sinag.readers.sites import FLEET, Site, locate
 from sinag.sky import sun
 from sinag.sky.conventions import is_synthetic
-from sinag.sky.grid import time_step
-from sinag.sky.himawari import seen_times
-from sinag.sky.holes import fill_from_nearest
+from sinag.sky.grid import fill_from_nearest, time_step
+from sinag.sky.himawari import observation_times
 from sinag.sky.times import local_time, to_utc
 
 FIRST_COLUMNS = ("name", "time", "lead_minutes")
@@ -67,7 +66,7 @@ def site_outlooks(
     )
     # A cell is not interpolated with its neighbours, which would narrow the spread.
     rows, columns = locate(sites, past)
-    seen = seen_times(past, np.concatenate([past["time"], forecast["time"]]))
+    seen = observation_times(past, np.concatenate([past["time"], forecast["time"]]))
     observed, members = (field.to_numpy()[..., rows, columns].astype(float) for field in (past, forecast))
     clear = np.array(
         [sun.clear_sky(time, past["lat"], past["lon"])[0, rows, columns] for time in seen], float

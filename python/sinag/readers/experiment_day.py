@@ -8,11 +8,10 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.sky.grid import time_step
-from sinag.sky.sunlight_checks import DARK
-from sinag.sky.times import format_period
+from sinag.sky.sun import DARK
+from sinag.sky.times import HOUR, format_period
 
 _FRAMES_BEFORE = 3
-_HOUR = np.timedelta64(1, "h")
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class ExperimentDay:
     @staticmethod
     def period_to_read(first: np.datetime64, last: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
         """Enough round a training window for data of any step up to an hour."""
-        return first - _FRAMES_BEFORE * _HOUR, last + _HOUR
+        return first - _FRAMES_BEFORE * HOUR, last + HOUR
 
     @classmethod
     def of(
@@ -38,9 +37,9 @@ class ExperimentDay:
                 "Give the region's own --timezone, or other hours with --train."
             )
         step, times = time_step(swr), train["time"].to_numpy()
-        test = swr.reindex(time=times[-1] + step * np.arange(1, max(int(_HOUR / step), 1) + 1))
+        test = swr.reindex(time=times[-1] + step * np.arange(1, max(int(HOUR / step), 1) + 1))
         if needs_test:
-            _require_scans(test, 1, "test", format_period(np.array([last + step, last + _HOUR]), zone))
+            _require_scans(test, 1, "test", format_period(np.array([last + step, last + HOUR]), zone))
         return cls(swr.sel(time=slice(times[0] - _FRAMES_BEFORE * step, times[0] - step)), train, test)
 
     @property

@@ -12,10 +12,10 @@ from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import time_step
 from sinag.sky.himawari import scan_delay
+from sinag.sky.times import SECOND
 
 Labels = Literal["instant", "start", "end"]  # a value is instantaneous, or a mean labelled by this end
 
-SECOND = np.timedelta64(1, "s")
 
 _TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
 _INSTANT = 1e-3  # seconds; a length lets instants share the arithmetic of means

@@ -8,18 +8,24 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
-from sinag.readers import places
 from sinag.readers.tables import numbers
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
 from sinag.readers.tables.steps import regular_steps
-from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.readers.tables.table import (
+    IDENTIFIERS,
+    NAME_SYNONYMS,
+    POSITION_SYNONYMS,
+    Table,
+    heading_key,
+    read_table,
+)
 
 _TIME_HEADINGS = ("year", "years", "yr", "date", "month", "timestamp", "date time", "age", "step")
 _PLACE_SYNONYMS = {
-    "name": (*places.NAME_SYNONYMS, "series", "column", "proxy", "record"),
-    **places.POSITION_SYNONYMS,
-    **places.IDENTIFIERS,
+    "name": (*NAME_SYNONYMS, "series", "column", "proxy", "record"),
+    **POSITION_SYNONYMS,
+    **IDENTIFIERS,
 }
 # Climate archives mark gaps with these, but a series may also pass through them.
 _DOUBTFUL_CODES = (-99, -99.9, -99.99, -99.999, 99.99, 999, 999.9, 9999, 9999.9, 99999)
@@ -70,8 +76,8 @@ def read_series(
 def read_places(path: PathLike, *, encoding: str | None = None) -> dict[str, tuple[float, float]]:
     """Each series' latitude and longitude, from a table with the columns name, lat and lon."""
     table = read_table(path, _PLACE_SYNONYMS, encoding=encoding)
-    names = places.distinct_names_in(places.name_column(table, "name"))
-    return {name: (lat, lon) for name, lat, lon in zip(names, *places.positions_in(table), strict=True)}
+    names = table.name_column("name").distinct_names()
+    return {name: (lat, lon) for name, lat, lon in zip(names, *table.positions(), strict=True)}
 
 
 def _split_off_times(table: Table) -> tuple[Column, list[Column]]:

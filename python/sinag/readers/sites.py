@@ -9,11 +9,17 @@ import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
-from sinag.readers import places
 from sinag.readers.tables.column import Column
-from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.readers.tables.table import (
+    IDENTIFIERS,
+    NAME_SYNONYMS,
+    POSITION_SYNONYMS,
+    Table,
+    heading_key,
+    read_table,
+)
 from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
-from sinag.sky.land import is_land
+from sinag.sky.coastlines import is_land
 
 FLEET = "Fleet total"
 MOST_SITES = 10_000
@@ -30,8 +36,8 @@ _CAPACITY_WORDS = (
     "size",
 )
 _SYNONYMS = {
-    "name": places.NAME_SYNONYMS,
-    **places.POSITION_SYNONYMS,
+    "name": NAME_SYNONYMS,
+    **POSITION_SYNONYMS,
     "capacity_kw": (
         *(f"{word} {unit}" for word in _CAPACITY_WORDS for unit in ("", *_POWER_UNITS)),
         *("kw", "kwp", "mw", "mwp"),
@@ -70,15 +76,15 @@ class Site:
 
 def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
     """From a table with the columns name, lat and lon, and optionally capacity_kw, tilt and azimuth."""
-    table = read_table(path, _SYNONYMS | places.IDENTIFIERS, encoding=encoding)
+    table = read_table(path, _SYNONYMS | IDENTIFIERS, encoding=encoding)
     if len(table.rows) > MOST_SITES:
         raise InputError(
             f"{table.place}: {len(table.rows):,} sites are more than {MOST_SITES:,}. Split them."
         )
-    names = places.name_column(table, "name")
+    names = table.name_column("name")
     columns = zip(
         _names(names),
-        *places.positions_in(table),
+        *table.positions(),
         _capacities(table),
         _angles(table, "tilt", 90, "0 is level and 90 is upright"),
         _angles(table, "azimuth", 360, "0 is north, 90 east and 180 south"),
@@ -133,7 +139,7 @@ def synthetic_sites(swr: xr.DataArray) -> list[Site]:
 
 
 def _names(column: Column) -> list[str]:
-    names = places.distinct_names_in(column)
+    names = column.distinct_names()
     if FLEET in names:
         raise column.fault(
             names.index(FLEET), f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."

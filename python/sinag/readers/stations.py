@@ -9,15 +9,22 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
-from sinag.readers import places
+from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
-from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.readers.tables.table import (
+    IDENTIFIERS,
+    NAME_SYNONYMS,
+    POSITION_SYNONYMS,
+    Table,
+    heading_key,
+    read_table,
+)
 from sinag.sky import sun
-from sinag.sky.axes import SAME_PLACE_DEGREES
+from sinag.sky.axes import SAME_PLACE_DEGREES, wrap_longitude
 from sinag.sky.box import find_cells
 from sinag.sky.conventions import watts_per_unit
-from sinag.sky.sunlight_checks import DARK, HIGH_SUN, sun_leeway, too_many
+from sinag.sky.sun import DARK
 from sinag.sky.times import format_time, parse_zone
 
 _GHI_WORDS = (
@@ -27,7 +34,7 @@ _GHI_WORDS = (
 _GHI_ENDINGS = [f"{unit} {mean}" for unit in ("", "w", "kw", "w m2", "kw m2") for mean in ("", "avg", "mean")]
 _TIME_WORDS = ("time", "timestamp", "date time", "time of day", "clock", "hour", "时间")
 _SYNONYMS = {
-    "station": places.NAME_SYNONYMS,
+    "station": NAME_SYNONYMS,
     "time": [
         spelling
         for word in _TIME_WORDS
@@ -35,8 +42,8 @@ _SYNONYMS = {
     ],
     "ghi": [f"{word} {ending}" for word in _GHI_WORDS for ending in _GHI_ENDINGS],
     "date": ("day", "date utc", "local date", "日期"),
-    **places.POSITION_SYNONYMS,
-    **places.IDENTIFIERS,
+    **POSITION_SYNONYMS,
+    **IDENTIFIERS,
 }
 _CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
@@ -75,11 +82,11 @@ def read_stations(
     refused, unless the caller judges each station's clock itself and turns `check_clock` off.
     """
     table = read_table(path, _SYNONYMS, encoding=encoding)
-    names, readings = places.name_column(table, "station"), table.column("ghi")
-    positions = np.transpose(places.positions_in(table))
+    names, readings = table.name_column("station"), table.column("ghi")
+    positions = np.transpose(table.positions())
     times, ghi = _times(table, zone, date_order), _irradiance(readings)
     members = defaultdict(list)
-    for index, name in enumerate(places.names_in(names)):
+    for index, name in enumerate(names.names()):
         members[name].append(index)
 
     stations = []
@@ -134,7 +141,7 @@ def _watts_per_unit(column: Column) -> float:
 
 def _fixed_position(names: Column, rows: np.ndarray, positions: np.ndarray) -> list[float]:
     first = positions[rows[0]]
-    shifts = np.abs((positions[rows] - first + 180) % 360 - 180).max(axis=1)
+    shifts = np.abs(wrap_longitude(positions[rows] - first)).max(axis=1)
     for index in rows[shifts > SAME_PLACE_DEGREES]:
         lat, lon = positions[index]
         raise names.fault(

@@ -1,14 +1,23 @@
 """Latitude and longitude as regular, ascending axes."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from sinag.base.errors import InputError
+
+Degrees = TypeVar("Degrees", float, np.ndarray)
 
 # Coordinates that differ by less than this share of a cell differ by rounding.
 CELL_TOLERANCE = 0.05
 SAME_PLACE_DEGREES = 1e-3  # about 100 m
 
 _LONE_CELL_DEGREES = 0.1  # its size is unknown, and few products are coarser
+
+
+def wrap_longitude(degrees: Degrees) -> Degrees:
+    """A longitude, or a difference of two, from -180 up to 180."""
+    return (degrees + 180) % 360 - 180
 
 
 def spacing(axis: np.ndarray) -> float:

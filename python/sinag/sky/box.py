@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sinag.base.errors import InputError
-from sinag.sky.axes import cell_degrees
+from sinag.sky.axes import cell_degrees, wrap_longitude
 
 OFF_GRID = -1
 
@@ -49,7 +49,7 @@ def find_cells(places: ArrayLike, lat: np.ndarray, lon: np.ndarray) -> np.ndarra
     """The cell that holds each (lat, lon) place, by its number in a flattened frame; or else OFF_GRID."""
     north, east = np.asarray(places, float).reshape(-1, 2).T
     rows = np.abs(north[:, None] - lat).argmin(axis=1)
-    columns = np.abs((east[:, None] - lon + 180) % 360 - 180).argmin(axis=1)
+    columns = np.abs(wrap_longitude(east[:, None] - lon)).argmin(axis=1)
     edges = Box.of_cells(lat, lon)
     return np.where(edges.holds_lat(north) & edges.holds_lon(east), rows * lon.size + columns, OFF_GRID)
 

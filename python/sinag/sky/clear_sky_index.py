@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.sky import sun
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 
 DIMMEST_CLEAR_SKY = 30.0  # W/m²; in less light the index is the retrieval's error, and counts as unknown
 LARGEST_INDEX = 1.5
@@ -17,7 +17,7 @@ def clear_sky_over(
     swr: xr.DataArray, times: np.ndarray | None = None, atmosphere: sun.Atmosphere = sun.DEFAULT_ATMOSPHERE
 ) -> np.ndarray:
     """The clear sky on the grid of `swr`, when frames labelled `times` (by default its own) are seen."""
-    return sun.clear_sky(seen_times(swr, times), swr["lat"], swr["lon"], atmosphere)
+    return sun.clear_sky(observation_times(swr, times), swr["lat"], swr["lon"], atmosphere)
 
 
 def to_index(irradiance: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
@@ -27,6 +27,6 @@ def to_index(irradiance: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
     return np.clip(index, 0, LARGEST_INDEX, out=index)
 
 
-def sun_height_over(swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
+def cos_zenith_over(swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
     """As `clear_sky_over`, but the cosine of the sun's zenith angle; exactly 0 at night."""
-    return sun.cos_zenith(seen_times(swr, times), swr["lat"], swr["lon"])
+    return sun.cos_zenith(observation_times(swr, times), swr["lat"], swr["lon"])

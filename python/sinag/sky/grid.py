@@ -1,15 +1,19 @@
-"""The one array in which everything meets: irradiance on (time, lat, lon)."""
+"""The one array in which everything meets: irradiance on (time, lat, lon), its gaps and its identity."""
 
+import hashlib
 from collections.abc import Hashable, Mapping
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 
 from sinag.base.errors import InputError
 from sinag.base.limits import require_memory
-from sinag.sky.axes import eastward, northward, spacing
+from sinag.sky.axes import SAME_PLACE_DEGREES, eastward, northward, spacing, wrap_longitude
+from sinag.sky.box import Box
 from sinag.sky.conventions import IRRADIANCE, UNITS, choose_variable, find_axis, watts_per_unit
 from sinag.sky.times import MINUTE, common_step, format_time, snap_times
 
@@ -186,3 +190,51 @@ def fill_frame(frame: np.ndarray, values: np.ndarray) -> bool:
     disagree = bool((np.abs(frame - values) > 1).any())
     np.copyto(frame, values, where=np.isnan(frame))
     return disagree
+
+
+def fill_from_nearest(frame: np.ndarray) -> np.ndarray:
+    """A frame with each NaN replaced by the nearest value. An empty frame stays empty."""
+    missing = np.isnan(frame)
+    if missing.all() or not missing.any():
+        return frame
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return frame[tuple(nearest)]
+
+
+def latest_known(frames: np.ndarray) -> np.ndarray:
+    """Each cell's last value in (time, lat, lon) frames; for a cell that has none, the nearest cell's."""
+    latest = np.full(frames.shape[1:], np.nan, np.float32)
+    for frame in frames:
+        np.copyto(latest, frame, where=np.isfinite(frame))
+    return fill_from_nearest(latest)
+
+
+def same_cells(first: xr.DataArray | xr.Dataset, second: xr.DataArray | xr.Dataset) -> bool:
+    """Whether two grids differ only by rounding, or by their convention of longitude."""
+    for axis in ("lat", "lon"):
+        ours, theirs = first[axis].to_numpy(), second[axis].to_numpy()
+        if ours.shape != theirs.shape or np.abs(wrap_longitude(ours - theirs)).max() > SAME_PLACE_DEGREES:
+            return False
+    return True
+
+
+def describe_grid(grid: xr.DataArray | xr.Dataset) -> str:
+    lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
+    return f"{lat.size} × {lon.size} cells, {Box.of_centres(lat, lon)}"
+
+
+def fingerprint(swr: xr.DataArray) -> dict[str, str]:
+    """What tells these data from others, wherever their files lie, by names that a user would know."""
+    first, last = swr["time"].to_numpy()[[0, -1]]
+    return {
+        "the period": f"{format_time(first, UTC)} to {format_time(last, UTC)}",
+        "the grid": describe_grid(swr),
+        "the data's checksum": checksum(swr.to_numpy()),
+    }
+
+
+def checksum(values: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for part in values:  # so that an archive is not copied whole
+        digest.update(np.nan_to_num(part, nan=np.inf).tobytes())  # NaN has many bit patterns
+    return digest.hexdigest()[:12]

@@ -12,7 +12,7 @@ CELL_DEGREES = 0.05
 DISK = Box(70, -60, 210, 60)
 
 
-def seen_times(swr: xr.DataArray, times: ArrayLike | None = None) -> np.ndarray:
+def observation_times(swr: xr.DataArray, times: ArrayLike | None = None) -> np.ndarray:
     """When the satellite looked at the region of `swr`, for frames labelled `times` (by default its own)."""
     labels = np.asarray(swr["time"] if times is None else times, "datetime64[ns]")
     return labels + scan_delay(swr)

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 SOLAR_CONSTANT = 1361.0  # W/m² at the mean distance from the sun
 
-MOST_SUNLIGHT = 1.035 * SOLAR_CONSTANT  # above the atmosphere, at perihelion
+MAX_EXTRATERRESTRIAL = 1.035 * SOLAR_CONSTANT  # above the atmosphere, at perihelion
+DARK = 2.0  # W/m²; less than this is no daylight
+
 _DELTA_T = 69.0  # seconds by which terrestrial time leads UT; a minute's error moves the sun by 0.001°
 _TABLE_STEPS = 2048
 

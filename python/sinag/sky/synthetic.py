@@ -11,7 +11,7 @@ from sinag.base.limits import require_memory
 from sinag.sky import sun
 from sinag.sky.box import as_box
 from sinag.sky.grid import KM_PER_DEGREE, irradiance_array
-from sinag.sky.himawari import CELL_DEGREES, SCAN_INTERVAL, seen_times
+from sinag.sky.himawari import CELL_DEGREES, SCAN_INTERVAL, observation_times
 from sinag.sky.times import TimeLike, to_utc_window
 
 MINDANAO = (117.86, 4.47, 126.66, 10.67)
@@ -37,7 +37,7 @@ def synthetic_scene(
     attrs = {"source": "synthetic scene made by Sinag, not an observation", "synthetic": "true"}
     scene = irradiance_array(np.empty((times.size, lat.size, lon.size), np.float32), times, lat, lon, attrs)
     frames = scene.to_numpy()
-    frames[:] = sun.clear_sky(seen_times(scene), lat, lon)
+    frames[:] = sun.clear_sky(observation_times(scene), lat, lon)
 
     sky = _Sky((lat.size, lon.size), np.random.default_rng(seed))
     daylight = np.flatnonzero(frames.any(axis=(1, 2)))

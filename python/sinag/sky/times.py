@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sinag.base.errors import InputError
+from sinag.sky.axes import wrap_longitude
 
 TimeLike = str | date | np.datetime64
 Window = tuple[np.datetime64 | None, np.datetime64 | None]  # in UTC, ends included; None where it is open
 
 EPOCH = np.datetime64(0, "s")
+SECOND = np.timedelta64(1, "s")
 MINUTE = np.timedelta64(1, "m")
+HOUR = np.timedelta64(1, "h")
+DAY = np.timedelta64(1, "D")
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})(?:[T ]+([\d:.]+)\s*(.*))?", re.IGNORECASE)
@@ -24,7 +28,6 @@ _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what nanosecond times can hold
 
 # The marks on which satellites start their scans, each with how far off a stamp may be, in seconds.
 _SCAN_MARKS = ((300, 45), (150, 15), (60, 10))
-_SECOND = np.timedelta64(1, "s")
 
 _zone_of_messages: ContextVar[tzinfo] = ContextVar("zone of messages", default=UTC)
 
@@ -108,8 +111,7 @@ def utc_now() -> np.datetime64:
 
 def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
     """The local solar date of each UTC time, so that no day is cut in two."""
-    east = (longitude + 180) % 360 - 180
-    return (times + np.timedelta64(round(240 * east), "s")).astype("datetime64[D]")
+    return (times + round(240 * wrap_longitude(longitude)) * SECOND).astype("datetime64[D]")
 
 
 def snap_times(times: ArrayLike) -> np.ndarray:
@@ -118,13 +120,13 @@ def snap_times(times: ArrayLike) -> np.ndarray:
     if np.isnat(stamps).any():
         raise InputError("Some times are missing (NaT). Drop those frames, or give them their times.")
     gaps = np.diff(np.unique(stamps))
-    if gaps.size and gaps.max() < 45 * _SECOND:  # faster than any full scan, so not jitter
+    if gaps.size and gaps.max() < 45 * SECOND:  # faster than any full scan, so not jitter
         return stamps
     for origin in (np.datetime64(0, "ns"), stamps.min()):
         for spacing, tolerance in _SCAN_MARKS:
-            mark = spacing * _SECOND
+            mark = spacing * SECOND
             snapped = origin + (stamps - origin + mark // 2) // mark * mark
-            if np.abs(snapped - stamps).max() <= tolerance * _SECOND:
+            if np.abs(snapped - stamps).max() <= tolerance * SECOND:
                 return snapped
     return stamps
 
@@ -136,10 +138,10 @@ def common_step(times: np.ndarray) -> np.timedelta64:
     step = np.timedelta64(np.gcd.reduce(gaps.astype(np.int64)), "ns")
     usual = np.sort(gaps)[(gaps.size - 1) // 2]
     # Any times fit a fine enough axis. Believe a step that the data show, or one that a satellite has.
-    if step != usual and step % (300 * _SECOND):
+    if step != usual and step % (300 * SECOND):
         stray = distinct[1 + np.flatnonzero(gaps % usual)[0]]
         raise InputError(
-            f"The times are not at a regular step: most are {usual / _SECOND / 60:g} minutes apart, "
+            f"The times are not at a regular step: most are {usual / SECOND / 60:g} minutes apart, "
             f"but {format_time(stray)} is off that step. Correct its time or leave it out."
         )
     return step

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.models.forecast import as_forecast
-from sinag.sky.holes import latest_known
+from sinag.sky.grid import latest_known
 
 
 def plain_persistence(past: xr.DataArray, times: np.ndarray) -> xr.DataArray:

@@ -11,8 +11,7 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.models.forecast import lead_minutes, member_quantiles
 from sinag.sky.conventions import origin_of
-from sinag.sky.grid import DIMS, as_irradiance
-from sinag.sky.identity import describe_grid, same_cells
+from sinag.sky.grid import DIMS, as_irradiance, describe_grid, same_cells
 
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:

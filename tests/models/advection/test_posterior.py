@@ -10,7 +10,7 @@ import sinag
 from sinag import AdvectionDiffusion, InputError, SinagWarning
 from sinag.engine.kernels import StateSpace
 from sinag.sky import sun
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 
 # The priors leave ν[t] = 0.9ᵗ ν[0] and β = 0.1.
 PINNED = AdvectionDiffusion(
@@ -36,7 +36,7 @@ def test_summaries_dic_and_waic_are_those_of_the_stored_field_draws(fit, swr, tm
     np.testing.assert_allclose(posterior.field["sd"], draws.std(axis=0, ddof=1), rtol=1e-4)
     np.testing.assert_allclose(posterior.field["exceedance"], (draws > 430).mean(axis=0), atol=1e-6)
 
-    clear = sun.clear_sky(seen_times(swr), swr["lat"], swr["lon"]) if clear_sky else np.ones(swr.shape)
+    clear = sun.clear_sky(observation_times(swr), swr["lat"], swr["lon"]) if clear_sky else np.ones(swr.shape)
     seen = swr.notnull().to_numpy()
     errors = stats.norm(swr.to_numpy()[seen], 1200**0.5 * (clear / clear.mean())[seen])
     pointwise, at_mean = errors.logpdf(draws[:, seen]), errors.logpdf(draws.mean(axis=0)[seen])
@@ -85,7 +85,7 @@ def test_the_wind_of_a_forecast_goes_on_as_an_autoregression(fit):
 
 def test_clear_sky_takes_the_sun_out_and_puts_it_back(fit):
     morning = oracles.labelled(np.zeros((9, 4, 5)), start="2026-04-07T23:00")
-    hazy = morning + 0.7 * sun.clear_sky(seen_times(morning), morning["lat"], morning["lon"])
+    hazy = morning + 0.7 * sun.clear_sky(observation_times(morning), morning["lat"], morning["lon"])
     assert hazy[-1].min() > 1.2 * hazy[5].max()
     posterior = fit(hazy[:6], model=AdvectionDiffusion(1, 1, 1e-4, initial_variance=1, clear_sky=True))
     np.testing.assert_array_equal(posterior.observed, hazy[:6].astype(np.float32))

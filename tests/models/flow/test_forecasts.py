@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import sinag
 from sinag.sky import sun
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from sinag.sky.synthetic import synthetic_scene
 from sinag.verify.scores import coverage, crps
 from skies import drifting, index_of, sky
@@ -105,7 +105,7 @@ def test_every_situation_gets_a_bounded_forecast(shape, hour, minutes, cell, pla
     past = sky(index, f"2026-06-01T{hour:02}:00", minutes, cell, *place)
     forecast = sinag.nowcast(past, steps=360 // max(minutes, 20), members=members).to_numpy()
     times = past["time"].to_numpy()[-1] + np.timedelta64(minutes, "m") * np.arange(1, forecast.shape[1] + 1)
-    height = sun.cos_zenith(seen_times(past, times), past["lat"], past["lon"])
+    height = sun.cos_zenith(observation_times(past, times), past["lat"], past["lon"])
     assert forecast.shape == (members, len(times), *shape[1:])
     assert ((forecast >= 0) & (forecast <= 1410 * height)).all()
 

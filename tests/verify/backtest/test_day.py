@@ -11,7 +11,7 @@ from sinag.readers.images.catalog import build_catalog
 from sinag.readers.images.layout import plan_layout
 from sinag.readers.stations import Station
 from sinag.sky.clear_sky_index import clear_sky_over
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from sinag.verify.backtest.day import score_day
 from sinag.verify.backtest.plan import Settings, plan_backtest
 from sinag.verify.replay import issue_seed, skill_by_lead
@@ -81,7 +81,7 @@ def test_a_station_is_compared_with_its_own_cell(swr, tmp_path):
 def test_a_mean_is_compared_with_the_scan_that_it_spans(swr, tmp_path, labels, minutes):
     cell = swr[:, 2, 5]
     roof = Station(
-        "roof", float(cell.lat), float(cell.lon), seen_times(swr) + minutes * MINUTE, cell.to_numpy()
+        "roof", float(cell.lat), float(cell.lon), observation_times(swr) + minutes * MINUTE, cell.to_numpy()
     )
     sums = scored(swr, tmp_path, [roof], station_labels=labels)
     expected = sums["satellite"]["place_crps"][0, 2 * 7 + 5].item()

@@ -13,7 +13,7 @@ import argparse
 from pathlib import Path
 
 from sinag.base.errors import InputError, warn
-from sinag.base.folder_lock import sole_use
+from sinag.base.storage import lock_folder
 from sinag.base.threads import usable_cores
 from sinag.cli.console import note, progress_bar, say
 from sinag.cli.options import values
@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> None:
     layout = _survey(args)
     plan = plan_backtest(layout, _settings(args, models, layout), stations)
     flattery = _warn_of_training(plan)
-    with sole_use(args.out) as folder:
+    with lock_folder(args.out) as folder:
         journal = _open_journal(folder, plan, args.overwrite)
         skipped = _score_unfinished(plan, journal, args)
         summaries, warnings = summarise([day.date for day in plan.days if day.date not in skipped], journal)

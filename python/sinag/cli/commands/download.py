@@ -17,7 +17,7 @@ from contextlib import closing
 import numpy as np
 
 from sinag.base.errors import InputError, warn
-from sinag.base.folder_lock import sole_use
+from sinag.base.storage import lock_folder
 from sinag.cli.console import note, progress_bar, say
 from sinag.cli.options import values
 from sinag.cli.options.data import add_bbox, add_timezone, add_window, window_from_arguments
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     cells_within(box)
     times = _wanted_times(box, args)
     outcomes: Counter[Outcome] = Counter()
-    with closing(server_from_arguments(args)) as server, sole_use(args.out) as folder:
+    with closing(server_from_arguments(args)) as server, lock_folder(args.out) as folder:
         store = Store(folder, box)
         try:
             with progress_bar("Scans") as progress:

@@ -18,7 +18,7 @@ from sinag.cli.options.fit import add_fit_arguments
 from sinag.cli.options.runs import add_out
 from sinag.cli.result_folder import result_folder
 from sinag.reports.fit import describe_fit, parameter_table, save_fit
-from sinag.sky.identity import fingerprint
+from sinag.sky.grid import fingerprint
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

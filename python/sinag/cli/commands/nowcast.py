@@ -17,8 +17,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.base.folder_lock import require_unheld
-from sinag.base.storage import root_attributes
+from sinag.base.storage import require_unlocked, root_attributes
 from sinag.cli.console import note, say
 from sinag.cli.nowcast_job import NowcastJob
 from sinag.cli.options import values
@@ -32,7 +31,7 @@ from sinag.readers.site_series import is_log
 from sinag.readers.sites import synthetic_sites
 from sinag.reports.nowcast_folder import FORECAST
 from sinag.sky.box import as_box
-from sinag.sky.clear_sky_index import sun_height_over
+from sinag.sky.clear_sky_index import cos_zenith_over
 from sinag.sky.conventions import is_synthetic
 from sinag.sky.grid import latest_scan, time_step
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
@@ -56,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    require_unheld(args.out)
+    require_unlocked(args.out)
     job = NowcastJob.from_arguments(args)
     start, end = window_from_arguments(args)
     at = None if args.at is None else to_utc(args.at, args.timezone)
@@ -78,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
         warn(f"The latest scan with data is at {format_time(scan, job.zone)}, before the issue time.")
     files = job.renew(past)
     times = valid_times(past, time_step(past), job.steps)
-    if not sun_height_over(past, times).any():
+    if not cos_zenith_over(past, times).any():
         warn("The sun is down throughout, so the forecast is all 0. Check --at and --timezone.")
     say(f"Forecast issued at {format_time(issued, job.zone)}, up to {format_time(times[-1], job.zone)}.")
     say(f"Wrote {', '.join(file.name for file in files)} in {job.folder}")

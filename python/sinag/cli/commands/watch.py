@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from sinag.base.errors import InputError
-from sinag.base.folder_lock import sole_use
+from sinag.base.storage import lock_folder
 from sinag.cli.console import note
 from sinag.cli.nowcast_job import NowcastJob
 from sinag.cli.options import values
@@ -88,11 +88,11 @@ def open_watcher(args: argparse.Namespace, clock: Clock = utc_now) -> Iterator[W
             box = args.bbox or box_around(job.sites)
             require_fit(job, cells_within(box))
             server = held.enter_context(closing(server_from_arguments(args)))
-            cache = held.enter_context(sole_use(held.enter_context(sole_use(args.out)) / CACHE))
+            cache = held.enter_context(lock_folder(held.enter_context(lock_folder(args.out)) / CACHE))
             feed = Feed(Mirror(server, Store(cache, box, is_cache=True)), clock)
             watcher, followed = Watcher(job, Arrivals(cache, box, None), feed), f"{server} ({box})"
         elif args.folder.is_dir():
-            held.enter_context(sole_use(args.out))
+            held.enter_context(lock_folder(args.out))
             watcher = Watcher(job, Arrivals(args.folder, args.bbox, args.variable))
             followed = str(args.folder)
         else:

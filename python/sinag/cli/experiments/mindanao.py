@@ -20,7 +20,7 @@ from sinag.readers.experiment_day import ExperimentDay
 from sinag.reports.exact_check import warn_of_disagreement
 from sinag.reports.experiment import write_experiment
 from sinag.reports.fit import describe_data
-from sinag.sky.identity import fingerprint
+from sinag.sky.grid import fingerprint
 
 __all__ = ["Parser", "build_parser", "run", "run_command"]
 

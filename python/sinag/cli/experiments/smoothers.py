@@ -18,7 +18,7 @@ from sinag.reports.figures.smoothers import smoother_figure
 from sinag.reports.figures.style import save_png
 from sinag.reports.fit import describe_data, describe_engine
 from sinag.reports.tables import format_table, write_csv
-from sinag.sky.identity import fingerprint
+from sinag.sky.grid import fingerprint
 
 __all__ = ["Parser", "build_parser", "run", "run_command"]
 

@@ -13,12 +13,11 @@ from sinag.feeds.ptree.server import ServerError
 from sinag.feeds.ptree.store import BadScanError
 from sinag.readers.images.recent import HISTORY
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
-from sinag.sky.times import utc_now
+from sinag.sky.times import SECOND, utc_now
 
 Clock = Callable[[], np.datetime64]
 
 
-_SECOND = np.timedelta64(1, "s")
 _DAMAGED_REST = np.timedelta64(30, "m")  # a full disk is too large to fetch in vain every minute
 
 
@@ -44,7 +43,7 @@ class Feed:
             yield from self._fetch_new(self._clock())
         except (ServerError, InputError):  # a full disk too, which would waste each transfer
             self._failures += 1
-            self._resume_at = self._clock() + backoff_seconds(self._failures) * _SECOND
+            self._resume_at = self._clock() + backoff_seconds(self._failures) * SECOND
             raise
         self._failures = 0
 

@@ -13,8 +13,8 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.base.storage import make_folder, write_netcdf
 from sinag.feeds.ptree.scans import Scan, scans_by_time
-from sinag.readers.images.catalog import describe
-from sinag.readers.images.source import blaming
+from sinag.readers.images.catalog import read_header
+from sinag.readers.images.source import file_errors
 from sinag.sky.box import Box, as_box
 from sinag.sky.grid import irradiance_array
 
@@ -84,8 +84,8 @@ class _Label:
 
 def _read_label(path: Path) -> _Label | None:
     try:
-        extent = describe(path).extent
-        with blaming(path), netCDF4.Dataset(path) as file:
+        extent = read_header(path).extent
+        with file_errors(path), netCDF4.Dataset(path) as file:
             return _Label(as_box(getattr(file, "sinag_bbox", extent)), bool(getattr(file, "sinag_cached", 0)))
     except InputError:
         return None
@@ -99,8 +99,8 @@ def _covers(outer: Box, inner: Box) -> bool:
 def _cut(path: Path, box: Box) -> xr.DataArray:
     """The values are not judged here: `open_irradiance` masks and counts them as it would the original's."""
     try:
-        source = describe(path, "SWR")
-        with blaming(path):
+        source = read_header(path, "SWR")
+        with file_errors(path):
             lat, lon = source.axes_within(box)
             stored = source.read(np.array([0]), lat.span, lon.span)
     except InputError as error:

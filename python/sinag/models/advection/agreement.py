@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from sinag.base.errors import InputError
-from sinag.sky.identity import fingerprint
+from sinag.sky.grid import fingerprint
 
 if TYPE_CHECKING:
     from sinag.models.advection.posterior import Posterior

@@ -14,7 +14,7 @@ from sinag.engine import kernels
 from sinag.models.advection.fourier import CollapsedPosterior
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
-from sinag.sky.holes import fill_from_nearest
+from sinag.sky.grid import fill_from_nearest
 
 _MOST_SEARCHED_GAPS = 4
 _SPLITS = 0.2 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])

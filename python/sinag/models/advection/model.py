@@ -21,7 +21,7 @@ from sinag.models.chains import Schedule, warn_if_too_short
 from sinag.models.distributions import DEFAULT_SEED, Generator, draw_seed
 from sinag.models.forecast import Forecaster, persist
 from sinag.sky.grid import as_irradiance
-from sinag.sky.sunlight_checks import DARK
+from sinag.sky.sun import DARK
 
 MOST_FRAMES = 1000
 PAPERS_THRESHOLD = 400.0  # W/m²

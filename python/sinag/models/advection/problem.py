@@ -10,9 +10,7 @@ from sinag.base.errors import InputError
 from sinag.engine.kernels import StateSpace
 from sinag.models.advection.hierarchy import Hierarchy
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
-from sinag.sky.grid import as_irradiance
-from sinag.sky.holes import fill_from_nearest
-from sinag.sky.identity import same_cells
+from sinag.sky.grid import as_irradiance, fill_from_nearest, same_cells
 
 PRE_TRAINING_FRAMES = 3
 

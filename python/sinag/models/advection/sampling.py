@@ -21,7 +21,7 @@ from sinag.models.advection.record import Record, Snapshot
 from sinag.models.advection.smoother import Smoother
 from sinag.models.chains import Schedule
 from sinag.models.checkpoint import Checkpoint
-from sinag.sky.identity import checksum, fingerprint
+from sinag.sky.grid import checksum, fingerprint
 
 _WORKING_COPIES = 45  # of the data, in Python and Julia together
 

@@ -9,7 +9,7 @@ from sinag.base.errors import Pair
 from sinag.models.barcast.lattice import Lattice
 from sinag.models.barcast.priors import Parameters, rescaled
 from sinag.models.barcast.readings import Readings
-from sinag.sky.holes import fill_from_nearest
+from sinag.sky.grid import fill_from_nearest
 
 _MOST_MODES, _MOST_FRAMES = 2000, 150
 _ALIASES = np.arange(-3, 4)

@@ -12,9 +12,9 @@ from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
-from sinag.sky.clear_sky_index import clear_sky_over, sun_height_over, to_index
+from sinag.sky.clear_sky_index import clear_sky_over, cos_zenith_over, to_index
+from sinag.sky.coastlines import is_land
 from sinag.sky.grid import step_minutes
-from sinag.sky.land import is_land
 
 POINTS_PER_CASE = 600
 _RAMP_WEIGHT = 0.3
@@ -38,7 +38,7 @@ def gather_examples(
     for day in days:
         clear = clear_sky_over(day)
         index = to_index(day.to_numpy(), clear)
-        height = sun_height_over(day)
+        height = cos_zenith_over(day)
         land = is_land(day["lat"].to_numpy(), day["lon"].to_numpy())[None].astype(np.float32)
         step = step_minutes(day)
         issues = np.flatnonzero(np.isfinite(index).any(axis=(1, 2)))[:-1]

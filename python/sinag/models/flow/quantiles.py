@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from sinag.base.threads import in_order, thread_count
+from sinag.base.threads import thread_count, threaded_starmap
 from sinag.models.flow.filters import Cells
 from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, SPAN_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
 from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
-from sinag.sky.clear_sky_index import LARGEST_INDEX, clear_sky_over, sun_height_over, to_index
-from sinag.sky.land import is_land
+from sinag.sky.clear_sky_index import LARGEST_INDEX, clear_sky_over, cos_zenith_over, to_index
+from sinag.sky.coastlines import is_land
 from sinag.sky.times import MINUTE
 
 _MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
@@ -31,7 +31,7 @@ def forecast_quantiles(
     land = is_land(past["lat"].to_numpy(), past["lon"].to_numpy())
     maps = Maps(History.of(index, minutes_ago[first:], Cells.of(past)), land)
     newest = stamps[np.abs(minutes_ago - maps.history.age).argmin()]
-    heights = sun_height_over(past, np.insert(times, 0, newest))
+    heights = cos_zenith_over(past, np.insert(times, 0, newest))
     now, *later = heights.reshape(len(heights), -1)
     step = float((times[0] - stamps[-1]) / MINUTE)
 
@@ -56,4 +56,4 @@ def forecast_quantiles(
 
     leads = zip(((times - newest) / MINUTE).tolist(), later, strict=True)
     threads = min(thread_count(), _MOST_THREADS, 2 * now.size // _CELLS_AT_ONCE)
-    return in_order(at_lead, leads, threads)
+    return threaded_starmap(at_lead, leads, threads)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.base.limits import require_memory
-from sinag.base.progress import Meter, Progress
+from sinag.base.progress import Progress, ProgressCounter
 from sinag.base.threads import one_blas_thread
 from sinag.models.archive import Experience, split_days
 from sinag.models.distributions import Generator, draw_seed
@@ -46,7 +46,7 @@ def train_weights(
     cases, trial_count = cases_a_day * len(days), min(_MOST_TRIALS, len(days))
     require_memory(500 * cases * POINTS_PER_CASE, "The training examples", "Train on a shorter period.")
     steps = max(1, _EPOCHS * cases * POINTS_PER_CASE // BATCH)
-    meter = Meter(cases * _CASE_COST + steps + EVALUATIONS * trial_count * _TRIAL_COST, progress)
+    meter = ProgressCounter(cases * _CASE_COST + steps + EVALUATIONS * trial_count * _TRIAL_COST, progress)
 
     with one_blas_thread():
         examples = gather_examples(

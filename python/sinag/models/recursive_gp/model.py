@@ -18,8 +18,7 @@ from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import KIND, Trained
 from sinag.models.recursive_gp.training import LEAST_SEEN, index_of, train
 from sinag.sky.clear_sky_index import LONGEST_MEMORY, clear_sky_over
-from sinag.sky.grid import as_irradiance
-from sinag.sky.identity import describe_grid, same_cells
+from sinag.sky.grid import as_irradiance, describe_grid, same_cells
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.base.limits import require_memory
-from sinag.base.progress import Meter, Progress
+from sinag.base.progress import Progress, ProgressCounter
 from sinag.models.archive import Experience
 from sinag.models.distributions import draw_seed
 from sinag.models.recursive_gp.dynamics import Dynamics, runs_of_three
@@ -15,7 +15,7 @@ from sinag.models.recursive_gp.trained import Trained
 from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import time_step
-from sinag.sky.himawari import seen_times
+from sinag.sky.himawari import observation_times
 from sinag.sky.times import MINUTE, solar_dates
 
 LEAST_SEEN = 0.25  # of the cells, for a frame to count
@@ -41,7 +41,10 @@ def train(archive: xr.DataArray, settings: Settings, seed: int, progress: Progre
             f"from sunrise and sunset, and the model needs {needed}. "
             "Give it more days, or ask for fewer components."
         )
-    rng, meter = np.random.default_rng(seed), Meter(MOST_ITERATIONS + _KERNEL_COST * components, progress)
+    rng, meter = (
+        np.random.default_rng(seed),
+        ProgressCounter(MOST_ITERATIONS + _KERNEL_COST * components, progress),
+    )
     sample = np.sort(rng.permutation(frames)[:_MOST_FRAMES_FOR_FACTORS])
     require_memory(
         10 * len(sample) * cells, "The factor analysis", "Choose a smaller box (--bbox), or fewer days."
@@ -74,7 +77,7 @@ def _usable_frames(archive: xr.DataArray, settings: Settings) -> np.ndarray:
     """Section 2.1: the sun must have been up for a while, and stay up, at the middle of the map."""
     seen = np.flatnonzero([np.isfinite(frame).mean() >= LEAST_SEEN for frame in archive.to_numpy()])
     times, middle = (
-        seen_times(archive)[seen],
+        observation_times(archive)[seen],
         [archive[axis].to_numpy().mean() for axis in ("lat", "lon")],
     )
     margin = np.timedelta64(round(3600 * settings.twilight_hours), "s")

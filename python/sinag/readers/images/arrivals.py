@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.readers.images.catalog import describe
+from sinag.readers.images.catalog import read_header
 from sinag.readers.images.files import find_files, without_way_out
 from sinag.readers.images.names import PTREE_PRODUCT, sole_scan_time
 from sinag.readers.images.recent import HISTORY, read_recent
@@ -99,7 +99,7 @@ class Arrivals:
 
     def _read_times(self, path: Path, misfits: list[InputError]) -> np.ndarray:
         try:
-            source = describe(path, self._variable)
+            source = read_header(path, self._variable)
         except OwnResultError:
             pass
         except InputError as error:
@@ -121,7 +121,7 @@ class Arrivals:
 
 def _is_sound(path: Path) -> bool:
     try:
-        describe(path)
+        read_header(path)
     except InputError:
         return False
     return True

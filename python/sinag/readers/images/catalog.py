@@ -8,11 +8,11 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
-from sinag.readers.images.cf import describe_cf
+from sinag.readers.images.cf import read_cf_header
 from sinag.readers.images.files import GEOTIFF_SUFFIXES, Paths, find_files, without_way_out
-from sinag.readers.images.geotiff import describe_geotiff
+from sinag.readers.images.geotiff import read_geotiff_header
 from sinag.readers.images.names import sole_scan_time
-from sinag.readers.images.source import MissingExtraError, OwnResultError, Source, blaming
+from sinag.readers.images.source import MissingExtraError, OwnResultError, Source, file_errors
 from sinag.sky.box import as_box
 from sinag.sky.times import TimeLike, Window, snap_times, to_utc_window
 
@@ -50,7 +50,7 @@ def build_catalog(
             unopened.append(snapped)
             continue
         try:
-            sources.append(describe(path, variable))
+            sources.append(read_header(path, variable))
         except OwnResultError as result:
             results.append(result)
         except InputError as error:
@@ -62,11 +62,11 @@ def build_catalog(
     return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
 
 
-def describe(path: Path, variable: str | None = None) -> Source:
+def read_header(path: Path, variable: str | None = None) -> Source:
     """The header of one file of any format."""
-    with blaming(path):
+    with file_errors(path):
         is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
-        return describe_geotiff(path, variable) if is_geotiff else describe_cf(path, variable)
+        return read_geotiff_header(path, variable) if is_geotiff else read_cf_header(path, variable)
 
 
 def _with_snapped_times(sources: list[Source]) -> list[Source]:

@@ -21,7 +21,7 @@ _KINDS_OF_IMAGE = ("scan", "fused field")
 _MODIFIED_JULIAN_DATE = {"units": "days since 1858-11-17"}
 
 
-def describe_cf(path: Path, variable: str | None) -> Source:
+def read_cf_header(path: Path, variable: str | None) -> Source:
     with _open_undecoded(path) as (variables, attrs):
         if (kind := attrs.get("sinag_kind")) not in (None, *_KINDS_OF_IMAGE):
             raise OwnResultError(

@@ -15,7 +15,7 @@ from sinag.readers.images.source import Source, import_extra, unpack
 from sinag.sky.conventions import choose_variable, watts_per_unit
 
 
-def describe_geotiff(path: Path, variable: str | None) -> Source:
+def read_geotiff_header(path: Path, variable: str | None) -> Source:
     time = time_in_name(path)
     if time is None:
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.readers.images.catalog import Catalog, in_window, nothing_readable
-from sinag.readers.images.source import Axis, Source, blaming
+from sinag.readers.images.source import Axis, Source, file_errors
 from sinag.sky.axes import CELL_TOLERANCE, spacing
 from sinag.sky.box import Box
 from sinag.sky.himawari import SCAN_INTERVAL
@@ -65,7 +65,7 @@ def _select(catalog: Catalog, box: Box | None, window: Window) -> list[Piece]:
     pieces = []
     for source in timely:
         if source.overlaps(box):
-            with blaming(source.path):
+            with file_errors(source.path):
                 frames = np.flatnonzero(in_window(source.times, window))
                 pieces.append(Piece(source, frames, *source.axes_within(box)))
     if not pieces:

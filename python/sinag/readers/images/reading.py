@@ -11,8 +11,8 @@ from sinag.base.limits import require_memory
 from sinag.readers.images.catalog import Catalog, build_catalog, nothing_readable, skip_or_raise
 from sinag.readers.images.files import Paths
 from sinag.readers.images.layout import Layout, Piece, plan_layout
-from sinag.readers.images.plausibility import Screen
-from sinag.readers.images.source import Source, blaming
+from sinag.readers.images.source import Source, file_errors
+from sinag.readers.quality_control import Screen
 from sinag.sky.box import as_box
 from sinag.sky.conventions import is_synthetic
 from sinag.sky.grid import fill_frame, irradiance_array
@@ -109,7 +109,7 @@ def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
 def screened_batches(piece: Piece, screen: Screen) -> Iterator[tuple[slice, np.ndarray]]:
     """A few of the piece's frames at a time, masked. The file may yet be refused after the last."""
     lat, lon = piece.lat, piece.lon
-    with blaming(piece.source.path):
+    with file_errors(piece.source.path):
         for batch in _batches(piece):
             values = piece.source.read(piece.frames[batch], lat.span, lon.span)
             values = values.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)

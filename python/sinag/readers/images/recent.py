@@ -13,9 +13,9 @@ from sinag.readers.images.names import sole_scan_time
 from sinag.readers.images.reading import read_catalog
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
 from sinag.sky.grid import latest_scan, time_step
-from sinag.sky.times import format_time, snap_times
+from sinag.sky.times import HOUR, format_time, snap_times
 
-HISTORY = np.timedelta64(5, "h")
+HISTORY = LONGEST_MEMORY + 2 * HOUR  # the oldest scan that is of use, and the motion that led up to it
 
 
 def read_recent(

@@ -14,7 +14,7 @@ import numpy as np
 from sinag.base.errors import InputError
 from sinag.base.storage import MISENCODED_PATH
 from sinag.readers.images.files import FETCH_AGAIN
-from sinag.sky.axes import eastward, northward, spacing, tidy
+from sinag.sky.axes import eastward, northward, spacing, tidy, wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.conventions import origin_of
 
@@ -105,7 +105,7 @@ def _lon_axis(stored: np.ndarray) -> Axis:
     if lon[-1] - lon[0] > 360 - 1.5 * cell:
         # The whole globe: drop a column that repeats the first, and start at -180.
         once = lon < lon[0] + 360 - cell / 2
-        wrapped = (lon[once] + 180) % 360 - 180
+        wrapped = wrap_longitude(lon[once])
         order = np.argsort(wrapped)
         columns, lon = columns[once][order], wrapped[order]
     return Axis(_from_the_west(lon), columns)
@@ -142,7 +142,7 @@ def import_extra(package: str, extra: str) -> ModuleType:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def file_errors(path: Path) -> Iterator[None]:
     """Report whatever goes wrong in the block as a fault of the file at `path`."""
     try:
         yield

@@ -11,9 +11,9 @@ from sinag.base.errors import InputError
 from sinag.base.progress import Progress
 from sinag.readers.images.catalog import Catalog, nothing_readable, skip_or_raise
 from sinag.readers.images.layout import Layout, Piece
-from sinag.readers.images.plausibility import Screen
 from sinag.readers.images.reading import provenance, require_room, screened_batches
 from sinag.readers.images.timeline import LOW_SUN, Slot, Timeline, plan_timeline
+from sinag.readers.quality_control import Screen
 from sinag.sky import sun
 
 _SAMPLED_VALUES = 150_000_000

@@ -8,10 +8,10 @@ import numpy as np
 from sinag.base.limits import require_memory
 from sinag.readers.images.layout import Layout
 from sinag.sky import sun
+from sinag.sky.times import DAY
 
 LOW_SUN = 0.1  # cos(zenith); below about 6°, products give no values and archives leave scans out
 
-_DAY = np.timedelta64(1, "D")
 _PLACES_A_SIDE = 9
 _SLOTS_PER_BATCH = 20_000
 _BYTES_PER_SLOT = 100
@@ -53,7 +53,7 @@ class Timeline:
 
     def routine_gaps(self) -> np.ndarray:
         """The slots at those times of day that lack a scan on nearly every day that has any."""
-        clock = np.unique((self.times - self.times[0]) % _DAY, return_inverse=True)[1]
+        clock = np.unique((self.times - self.times[0]) % DAY, return_inverse=True)[1]
         day = np.cumsum(~self.daylight)  # the same from a dawn to its dusk
         expected = self.daylight & np.isin(day, day[~self.lacking & self.daylight])
         days, misses = np.bincount(clock, expected), np.bincount(clock, expected & self.lacking)
@@ -78,5 +78,5 @@ def plan_timeline(layout: Layout) -> Timeline:
     lat, lon = (np.linspace(axis[0], axis[-1], _PLACES_A_SIDE) for axis in (layout.lat, layout.lon))
     batches = np.split(times, range(_SLOTS_PER_BATCH, count, _SLOTS_PER_BATCH))
     height = np.concatenate([sun.sin_elevation(batch, lat, lon).max((1, 2)) for batch in batches])
-    daylight = (height > LOW_SUN) | (layout.step >= _DAY)  # a daily mean has no night
+    daylight = (height > LOW_SUN) | (layout.step >= DAY)  # a daily mean has no night
     return Timeline(times, layout.step, daylight, np.full(count, Slot.ABSENT, np.int8))

@@ -1,5 +1,6 @@
 """One column of a table, read as text, numbers, angles or times."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
@@ -33,6 +34,20 @@ class Column:
         """As written, even NA, which may be a name."""
         return [as_text(cell) for cell in self.cells]
 
+    def names(self) -> list[str]:
+        names = [" ".join(text.split()) for text in self.text()]
+        if "" in names:
+            raise self.fault(names.index(""), "it is empty. Name the site, or delete the row.")
+        return names
+
+    def distinct_names(self) -> list[str]:
+        rows: dict[str, int] = {}
+        for index, name in enumerate(self.names()):
+            if name in rows:
+                raise self.fault(index, f"{name!r} is in row {rows[name]} too. Give each site its own name.")
+            rows[name] = self.rows[index]
+        return list(rows)
+
     def numbers(self, missing: Sequence[float] = (), *, usual_codes: bool = True) -> np.ndarray:
         """NaN for an empty cell, a usual missing-value code, or one of `missing`."""
         options = [numbers.readings(cell) for cell in self.cells]
@@ -59,6 +74,18 @@ class Column:
     def degrees(self, sides: str = "") -> np.ndarray:
         """Angles, NaN where missing. `sides` is "NS" for a latitude and "EW" for a longitude."""
         return np.array(self.each(lambda cell: numbers.parse_degrees(cell, sides), self.cells))
+
+    def coordinates(self, sides: str, limit: float) -> list[float]:
+        """As `degrees`, but every row must have one, within ±`limit`."""
+        values = self.degrees(sides)
+        if re.fullmatch(rf"(°|deg(rees?)?)?[ _]?({sides[1]}|south|west)", self.unit, re.IGNORECASE):
+            raise self.fault(0, f"degrees are counted towards {sides[1]}. Count them towards {sides[0]}.")
+        for index in np.flatnonzero(~(np.abs(values) <= limit)):
+            if np.isnan(values[index]):
+                raise self.fault(index, "it has no value. Give the site's position, or delete the row.")
+            hint = "Are the lat and lon columns swapped?" if sides == "NS" else "Give it in degrees."
+            raise self.fault(index, f"{values[index]:g} is out of range. {hint}")
+        return values.tolist()
 
     def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
         """In UTC. A time that states no offset is on the clocks of `zone`."""

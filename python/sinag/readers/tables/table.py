@@ -16,6 +16,13 @@ from sinag.readers.tables.sheets import Cell, Row, Sheet, as_text, read_sheets
 
 Synonyms = Mapping[str, Sequence[str]]
 
+NAME_SYNONYMS = ("name", "site", "site name", "plant", "plant name", "station", "station name", "名称")
+POSITION_SYNONYMS = {
+    "lat": ("latitude", "lat deg", "latitude deg", "latitud", "纬度"),
+    "lon": ("longitude", "long", "lng", "lon deg", "longitude deg", "longitud", "经度"),
+}
+IDENTIFIERS = {"id": ("site id", "plant id", "station id", "code")}
+
 _ROWS_SEARCHED = 100
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNIT = re.compile(
@@ -65,6 +72,14 @@ class Table:
         """Every column that has a heading, and with `unnamed` those too that only have values."""
         columns = map(self._column, range(len(self.headings)))
         return [column for column in columns if column.heading or (unnamed and any(column.text()))]
+
+    def name_column(self, heading: str) -> Column:
+        """The column of names, for which a column of identifiers may stand in."""
+        return self.find(heading) or self.find("id") or self.column(heading)
+
+    def positions(self) -> tuple[list[float], list[float]]:
+        """Each row's latitude and longitude, in degrees north and east."""
+        return self.column("lat").coordinates("NS", 90), self.column("lon").coordinates("EW", 360)
 
     def _column(self, index: int) -> Column:
         heading, row_numbers = self.headings[index], [row.number for row in self.rows]

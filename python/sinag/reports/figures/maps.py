@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from sinag.reports.figures.style import MISSING_COLOUR, PAGE_WIDTH, WATTS, new_figure
+from sinag.sky.axes import wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.coastlines import coastlines
 from sinag.sky.grid import KM_PER_DEGREE
@@ -152,7 +153,7 @@ def _stretch(field: xr.DataArray) -> float:
 
 
 def _compass(degrees: float, sides: str) -> str:
-    signed = round((float(degrees) + 180) % 360 - 180, 6)
+    signed = round(wrap_longitude(float(degrees)), 6)
     return f"{abs(signed):g}°" + ("" if signed in (0, -180) else sides[signed < 0])
 
 

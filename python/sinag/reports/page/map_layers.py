@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from PIL import Image
 
+from sinag.sky.axes import wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.coastlines import coastlines
 from sinag.sky.grid import KM_PER_DEGREE
@@ -46,7 +47,7 @@ class MapView:
     def project(self, lon: np.ndarray | float, lat: np.ndarray | float) -> np.ndarray:
         """As (..., 2), for longitudes in either convention."""
         west, south, east, north = self.edges
-        from_middle = (lon - (west + east) / 2 + 180) % 360 - 180
+        from_middle = wrap_longitude(lon - (west + east) / 2)
         x, y = 0.5 + from_middle / (east - west), (north - lat) / (north - south)
         return np.stack([self.width * np.asarray(x), self.height * np.asarray(y)], axis=-1)
 

@@ -1,4 +1,4 @@
-"""Hold a file's values against the sun: mask the odd impossible one, and refuse a file that has many."""
+"""Check values against the sun's position: mask the odd impossible one, and refuse a file that has many."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,10 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.sky import sun
-from sinag.sky.sunlight_checks import DARK, HIGH_SUN, sun_leeway, too_many
+from sinag.sky.sun import DARK
+from sinag.sky.times import DAY
+
+HIGH_SUN = 0.35  # cos(zenith) above which the thickest cloud lets through more than DARK
 
 # The "physically possible" limits of the Baseline Surface Radiation Network, in W/m², are
 # -4 and 1.5 S cos(zenith)^1.2 + 100. Any value between them is kept.
@@ -14,10 +17,21 @@ _LOWEST = -4.0
 _TWILIGHT = 20.0  # W/m² that no sky gives once the sun is well down
 _FAR_BELOW_ZERO = -50.0
 _MOST_FILL_VALUES = 3
+_MOST_FAULTS, _MOST_FAULTY_SHARE = 3, 0.02
+
+
+def sun_leeway(step: np.timedelta64) -> float:
+    """The most that cos(zenith) changes in a step. A time may label either end of a scan or of a mean."""
+    return float(2 * np.pi * (step / DAY))
+
+
+def too_many(faults: int | np.integer, total: int | np.integer = 0) -> bool:
+    """Whether these are not the odd bad value, but something wrong with the whole record."""
+    return bool(faults > _MOST_FAULTS and faults > _MOST_FAULTY_SHARE * total)
 
 
 def _ceiling(cos_zenith: np.ndarray) -> np.ndarray:
-    return 1.5 * sun.MOST_SUNLIGHT * np.clip(cos_zenith, 0, 1) ** 1.2 + 100
+    return 1.5 * sun.MAX_EXTRATERRESTRIAL * np.clip(cos_zenith, 0, 1) ** 1.2 + 100
 
 
 @dataclass
