@@ -8,7 +8,6 @@ from sinag import open_irradiance
 from sinag.cli.main import main
 from sinag.readers.images import survey
 from sinag.readers.images.catalog import build_catalog
-from sinag.readers.images.layout import plan_layout
 from sinag.sky import sun
 
 
@@ -61,6 +60,5 @@ def test_a_large_archive_is_sampled_and_says_so(week, monkeypatch, capsys):
 def test_a_survey_in_batches_agrees_with_the_whole_array(week, monkeypatch):
     expected = open_irradiance("week.nc").mean(("lat", "lon"))
     monkeypatch.setattr("sinag.readers.images.reading._VALUES_PER_BATCH", 600)
-    catalog = build_catalog("week.nc")
-    found = survey.survey_archive(catalog, plan_layout(catalog, None, (None, None)))
+    found = survey.survey_archive(build_catalog("week.nc"))
     np.testing.assert_allclose(found.region_mean, expected, 1e-5)

@@ -10,11 +10,13 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.base.progress import Progress
 from sinag.readers.images.catalog import Catalog, nothing_readable, skip_or_raise
-from sinag.readers.images.layout import Layout, Piece
+from sinag.readers.images.layout import Layout, Piece, plan_layout
 from sinag.readers.images.reading import provenance, require_room, screened_batches
 from sinag.readers.images.timeline import LOW_SUN, Slot, Timeline, plan_timeline
 from sinag.readers.quality_control import Screen
 from sinag.sky import sun
+from sinag.sky.box import Box
+from sinag.sky.times import Window
 
 _SAMPLED_VALUES = 150_000_000
 _SAMPLED_FILES = 500
@@ -24,7 +26,9 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    layout: Layout
     timeline: Timeline
+    step_is_known: bool  # not from a single scan
     region_mean: np.ndarray  # W/m² in each slot of the timeline; NaN where none was read
     maps: xr.Dataset  # by day, on thinned axes: `mean` in W/m², and `missing` as a share
     peak: float  # W/m²
@@ -45,13 +49,15 @@ class _Tally:
 
 def survey_archive(
     catalog: Catalog,
-    layout: Layout,
+    box: Box | None = None,
+    window: Window = (None, None),
     *,
     every_scan: bool = False,
     skip_bad: bool = False,
     progress: Progress = lambda done, total: None,
 ) -> Survey:
     """Times come from every header. Values come from a sample if they are many, unless `every_scan`."""
+    layout = plan_layout(catalog, box, window)
     require_room(layout, keep_frames=False)
     pieces = layout.pieces if every_scan else _sample(layout)
     stride = ceil(max(layout.shape[1:]) / _MAP_CELLS)
@@ -78,16 +84,16 @@ def survey_archive(
         raise nothing_readable(skipped)
 
     sound = [piece for piece in layout.pieces if piece.source.path not in skipped]
-    timeline.mark(timeline.slots_of(np.concatenate([piece.times for piece in sound])), Slot.UNREAD)
-    timeline.mark(read, Slot.EMPTY)
-    timeline.mark(by_slot[1] > 0, Slot.READ)
+    timeline.slots[timeline.slots_of(np.concatenate([piece.times for piece in sound]))] = Slot.UNREAD
+    timeline.slots[read] = Slot.EMPTY
+    timeline.slots[by_slot[1] > 0] = Slot.READ
     with np.errstate(invalid="ignore"):
         region_mean, mean, present = by_slot[0] / by_slot[1], *(by_cell[:2] / by_cell[1:])
     maps = xr.Dataset(
         {"mean": (("lat", "lon"), mean), "missing": (("lat", "lon"), 1 - present)}, {"lat": lat, "lon": lon}
     )
     attrs = provenance([piece.source for piece in sound])
-    return Survey(timeline, region_mean, maps, peak, masked, skipped, attrs)
+    return Survey(layout, timeline, catalog.times.size > 1, region_mean, maps, peak, masked, skipped, attrs)
 
 
 def _sample(layout: Layout) -> list[Piece]:

@@ -44,15 +44,12 @@ class Timeline:
     def slots_of(self, times: np.ndarray) -> np.ndarray:
         return (times - self.times[0]) // self.step
 
-    def mark(self, which: np.ndarray, slot: Slot) -> None:
-        self.slots[which] = slot
-
     @property
     def lacking(self) -> np.ndarray:
         return self.slots <= Slot.EMPTY
 
     def routine_gaps(self) -> np.ndarray:
-        """The slots at those times of day that lack a scan on nearly every day that has any."""
+        """Which slots are missed at the same time nearly every day, as for a satellite's housekeeping."""
         clock = np.unique((self.times - self.times[0]) % DAY, return_inverse=True)[1]
         day = np.cumsum(~self.daylight)  # the same from a dawn to its dusk
         expected = self.daylight & np.isin(day, day[~self.lacking & self.daylight])
@@ -69,7 +66,7 @@ class Timeline:
 
 
 def plan_timeline(layout: Layout) -> Timeline:
-    """With every slot absent, until it is marked."""
+    """A timeline whose slots are all ABSENT, for the caller to fill in."""
     count = layout.shape[0]
     require_memory(
         _BYTES_PER_SLOT * count, f"a list of {count:,} time steps", "Shorten it with --start and --end."
