@@ -9,13 +9,13 @@ import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.models.advection.posterior import Posterior
+from sinag.models.persistence import plain_persistence
 from sinag.readers.experiment_day import ExperimentDay
 from sinag.reports.exact_check import difference_table, save_exact, verdict
 from sinag.reports.figures.forecast import forecast_figure, score_figure
 from sinag.reports.figures.style import save_png
 from sinag.reports.fit import describe_fit, parameter_table, save_fit
 from sinag.reports.tables import format_table, write_csv
-from sinag.verify.plain_persistence import plain_persistence
 from sinag.verify.scores import score
 
 _PAPERS_PARAMETERS = pd.DataFrame(

@@ -47,6 +47,10 @@ class Truth:
     def of_images(cls, day: xr.DataArray) -> "Truth":
         return cls(np.arange(day[0].size), day.to_numpy().reshape(len(day), -1))
 
+    def at_places(self, frames: np.ndarray) -> np.ndarray:
+        """From (…, cell) to (…, place)."""
+        return frames[..., self.cells]
+
 
 def replay(
     day: xr.DataArray, models: Mapping[str, Forecaster], truths: Sequence[Truth], issuing: Issuing
@@ -54,14 +58,14 @@ def replay(
     """The models' scores against each truth, as sums."""
     leads = step_minutes(day) * np.arange(1, issuing.steps + 1)
     clear_sky, hours = clear_sky_over(day).reshape(len(day), -1), _solar_hours(day)
-    by_day = [np.where(clear_sky[:, t.cells] >= DIMMEST_CLEAR_SKY, t.observed, np.nan) for t in truths]
-    sums = [Sums(list(models), leads, truth.cells.size, issuing.members) for truth in truths]
+    by_day = [np.where(t.at_places(clear_sky) >= DIMMEST_CLEAR_SKY, t.observed, np.nan) for t in truths]
+    sums = [Sums(list(models), leads, len(truth.cells), issuing.members) for truth in truths]
     for issue in issue_frames(day, issuing.every, issuing.delay(step_minutes(day))):
         for label, model in models.items():
             for lead, members in enumerate(_forecast(day, issue, model, issuing)):
                 valid = issue + 1 + lead
                 for truth, observed, total in zip(truths, by_day, sums, strict=True):
-                    at_places = members[:, truth.cells], observed[valid], clear_sky[valid, truth.cells]
+                    at_places = truth.at_places(members), observed[valid], truth.at_places(clear_sky[valid])
                     total.add(label, lead, hours[valid], *at_places)
     return [total.to_dataset() for total in sums]
 

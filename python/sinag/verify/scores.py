@@ -1,4 +1,4 @@
-"""Scores of an ensemble forecast against what was then observed.
+"""Scores of a forecast against what was then observed.
 
 A place where the observation or any member is NaN has no score, and counts in no average.
 """
@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError
-from sinag.models.forecast import lead_minutes, member_quantiles
-from sinag.sky.conventions import origin_of
-from sinag.sky.grid import DIMS, as_irradiance, describe_grid, same_cells
+from sinag.models.forecast import member_quantiles
+from sinag.sky.conventions import UNITS, origin_of
+from sinag.verify.pairing import pair
 
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -25,9 +25,9 @@ def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return 2 * np.mean(errors * ((errors > 0) - levels.reshape(-1, *[1] * (errors.ndim - 1))), axis=0)
 
 
-def squared_error(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """That of the members' mean. Its average is the mean squared prediction error, MSPE."""
-    return (np.mean(members, axis=0, dtype=float) - observed) ** 2
+def error(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """That of the members' mean: positive where the forecast is too high."""
+    return np.mean(members, axis=0, dtype=float) - observed
 
 
 def coverage(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -40,58 +40,93 @@ def coverage(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def rank_share(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Where the observation stands among the members, from 0 to 1: uniform if they are calibrated."""
     below = np.sum(members < observed, axis=0) + np.sum(members == observed, axis=0) / 2
-    return np.where(np.isnan(observed), np.nan, (below + 0.5) / (len(members) + 1))
-
-
-_SCORES = {
-    "squared_error": (squared_error, {"long_name": "squared error of the mean", "units": "W2 m-4"}),
-    "crps": (crps, {"long_name": "continuous ranked probability score", "units": "W m-2"}),
-    "coverage": (coverage, {"long_name": "observation within the central 90% interval", "units": "1"}),
-}
+    return np.where(np.isnan(error(members, observed)), np.nan, (below + 0.5) / (len(members) + 1))
 
 
 def score(
-    forecast: xr.DataArray, observed: xr.DataArray, *, by: Literal["lead", "place"] = "lead"
+    forecast: xr.DataArray, observed: xr.DataArray, *, by: Literal["lead", "place"] | None = "lead"
 ) -> xr.Dataset:
-    """The mean `squared_error`, `crps` and `coverage` of a forecast, at each lead or at each place."""
-    if by not in ("lead", "place"):
-        raise InputError(f'by must be "lead" or "place", not {by!r}.')
-    return (by_lead if by == "lead" else by_cell)(pointwise_scores(forecast, observed))
+    """Score a forecast against what was then observed.
 
+    Values are compared at the times that both have, and nothing is interpolated. A point where the
+    observation or any member is NaN counts in no score. The night counts, so select daylight first
+    if its zeros would flatter the forecast.
 
-def pointwise_scores(forecast: xr.DataArray, observed: xr.DataArray) -> xr.Dataset:
-    """`squared_error`, `crps` and `coverage` on (time, lat, lon), with each time's `lead` in minutes.
+    Args:
+        forecast: Irradiance on a grid, or irradiance or power on (time, site), with a `member`
+            dimension or without. Leads count from its `issue_time` coordinate. If it has none, they
+            count from one time step before its first time, as those of `nowcast` do.
+        observed: The same quantity, on the same grid or at sites of the same names. It may hold other
+            times and sites too. Sites with `lat` and `lon` can also be set against a forecast on a grid,
+            each against its own cell. A (time, site) array without `units` is taken to have the other's.
+        by: "lead" averages over places, "place" averages over leads, and None keeps every point.
 
-    `observed` may hold other times too, and may lack some of the forecast's.
+    Returns:
+        A Dataset on `lead` in minutes, on the places, or on `time` and the places. It holds `crps`, the
+        continuous ranked probability score, which for a single value is the absolute error; the `rmse`,
+        `mae`, `bias` (forecast less observed) and `squared_error` of the members' mean; `coverage`, the
+        share of observations within the members' central 90% interval; and the `count` of points scored.
+        With `by=None` it also holds the observation's `rank` among the members, from 0 (below them all)
+        to 1. Errors are in the input's units, W/m² or kW. Without members, `coverage` and `rank` are NaN.
+
+    Raises:
+        InputError: If the two differ in units or grid, or have no time, site or value in common.
     """
-    forecast = forecast.transpose("time", "member", "lat", "lon")
-    truth = observed_at(forecast, observed).to_numpy()
-    scores = {
-        name: (DIMS, np.stack(list(map(rule, forecast.to_numpy(), truth))), attrs)
-        for name, (rule, attrs) in _SCORES.items()
-    }
-    lead = lead_minutes(forecast)
-    coords = {name: forecast[name].variable for name in (*DIMS, "issue_time")}
-    return xr.Dataset(scores, coords | {"lead": ("time", lead, {"units": "min"})}, origin_of(forecast.attrs))
-
-
-def by_cell(scores: xr.Dataset) -> xr.Dataset:
-    """Maps of each score's mean over the leads."""
-    return scores.mean("time", keep_attrs=True)
-
-
-def by_lead(scores: xr.Dataset) -> xr.Dataset:
-    """Each score's mean over the map, on `lead`, and the number of `cells` that were scored."""
-    means = scores.mean(("lat", "lon"), keep_attrs=True)
-    return means.assign(cells=scores["crps"].count(("lat", "lon"))).swap_dims(time="lead")
-
-
-def observed_at(forecast: xr.DataArray, observed: xr.DataArray) -> xr.DataArray:
-    """The observations at the forecast's times, with a frame of NaN where there is no scan."""
-    observed = as_irradiance(observed)
-    if not same_cells(forecast, observed):
+    if by not in ("lead", "place", None):
+        raise InputError(f'by must be "lead", "place" or None, not {by!r}.')
+    members, truth = pair(forecast, observed)
+    points = _at_each_point(members, truth)
+    if "member" not in forecast.dims:
+        points = points.assign({name: points[name] * np.nan for name in ("coverage", "rank")})
+    scored = points["crps"].notnull()
+    if not scored.any():
         raise InputError(
-            f"The forecast has {describe_grid(forecast)}, and the observations {describe_grid(observed)}. "
-            "Read both with the same box."
+            "Wherever the forecast has a value, the observation is missing, so nothing can be scored. "
+            "Choose other times or places."
         )
-    return observed.reindex(time=forecast["time"].to_numpy())
+    if by == "lead" and points["lead"].isnull().any():
+        raise InputError(
+            "forecast: it has one time and no issue time, so its lead is unknown. "
+            "Give it one, with forecast.assign_coords(issue_time=...)."
+        )
+    over = {"lead": members.dims[2:], "place": ("time",), None: ()}[by]
+    scores = points.drop_vars("rank").mean(over) if by else points
+    scores = scores.assign(rmse=np.sqrt(scores["squared_error"]), count=scored.astype(int).sum(over))
+    _describe(scores, members.attrs["units"])
+    scores.attrs = origin_of(forecast.attrs)
+    return scores.swap_dims(time="lead") if by == "lead" else scores
+
+
+def _at_each_point(members: xr.DataArray, truth: xr.DataArray) -> xr.Dataset:
+    # One time after another, so that the working copies stay small.
+    losses, errors, covered, ranks = (
+        np.stack(list(map(rule, members.to_numpy(), truth.to_numpy())))
+        for rule in (crps, error, coverage, rank_share)
+    )
+    scores = {
+        "crps": losses,
+        "squared_error": errors**2,
+        "mae": np.abs(errors),
+        "bias": errors,
+        "coverage": covered,
+        "rank": ranks,
+    }
+    like = members.isel(member=0)
+    return xr.Dataset({name: (like.dims, values) for name, values in scores.items()}, like.coords)
+
+
+def _describe(scores: xr.Dataset, units: str) -> None:
+    squared = "W2 m-4" if units == UNITS else units and (f"{units}2" if units.isalpha() else f"({units})2")
+    meanings = {
+        "crps": ("continuous ranked probability score", units),
+        "squared_error": ("squared error of the mean", squared),
+        "rmse": ("root-mean-square error of the mean", units),
+        "mae": ("absolute error of the mean", units),
+        "bias": ("the mean less the observation", units),
+        "coverage": ("observation within the central 90% interval", "1"),
+        "rank": ("rank of the observation among the members, as a share", "1"),
+        "count": ("points scored", "1"),
+    }
+    for name, variable in scores.items():
+        meaning, unit = meanings[str(name)]
+        variable.attrs = {"long_name": meaning} | ({"units": unit} if unit else {})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from sinag.verify.scores import coverage, crps
+from sinag.verify.scores import coverage, crps, error
 
 OVERCAST_INDEX = 0.5  # reliability is that of the chance of less than this share of the clear sky
 
@@ -55,7 +55,7 @@ class Sums:
             OVERCAST_INDEX * clear_sky[scored],
         )
         sums, losses = self._sums[model], crps(members, observed)
-        errors = members.mean(axis=0, dtype=float) - observed
+        errors = error(members, observed)
         sums["count"][lead] += observed.size
         sums["crps"][lead] += losses.sum()
         sums["squared_error"][lead] += np.square(errors).sum()

@@ -1,0 +1,159 @@
+"""A forecast and its observations brought to the same times, places and units, or refused."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sinag.base.errors import InputError, warn
+from sinag.sky.box import OFF_GRID, find_cells
+from sinag.sky.conventions import UNITS, watts_per_unit
+from sinag.sky.grid import as_irradiance, describe_grid, same_cells
+from sinag.sky.times import MINUTE, format_time
+
+
+def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """The forecast on (time, member, places…), and the observations on its times and places.
+
+    The forecast's `lead` is in minutes, and NaN where it cannot be told.
+    """
+    for name, array in (("forecast", forecast), ("observed", observed)):
+        if not isinstance(array, xr.DataArray):
+            raise InputError(
+                f"{name} must be an xarray.DataArray, on a grid or on (time, site), "
+                f"not {type(array).__name__}. Of a Dataset, give one variable."
+            )
+    if "member" in observed.dims:
+        raise InputError("observed has members. Give the forecast first, and the observations second.")
+    members, truth = _in_form(forecast, "forecast"), _in_form(observed, "observed").isel(member=0)
+    members.attrs["units"] = _common_units(members, truth)
+    members, truth = _at_common_places(members, truth)
+    _require_common_times(members, truth)
+    issued = _issue_time(forecast, members, truth)
+    lead = ("time", (members["time"].to_numpy() - issued) / MINUTE, {"units": "min"})
+    members = members.assign_coords(lead=lead, issue_time=issued)
+    return members, truth.reindex(time=members["time"].to_numpy())
+
+
+def _in_form(array: xr.DataArray, name: str) -> xr.DataArray:
+    array = array.drop_vars(["member", "issue_time", "lead"], errors="ignore")
+    if "member" not in array.dims:
+        array = array.expand_dims("member")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its sizes are {dict(array.sizes)}. Check the selection.")
+    try:
+        in_form = _at_sites(array) if "site" in {*array.dims, *array.coords} else _on_a_grid(array)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    return in_form.transpose("time", "member", ...)
+
+
+def _on_a_grid(array: xr.DataArray) -> xr.DataArray:
+    members = [as_irradiance(member, copy=False) for member in array.transpose("member", ...)]
+    grid = members[0].expand_dims("member") if len(members) == 1 else xr.concat(members, "member")
+    # Leads that were left out are no missing scans, and get no frames of NaN.
+    grid = grid.dropna("time", how="all") if grid.size > array.size else grid
+    return grid.assign_attrs(units=UNITS)
+
+
+def _at_sites(array: xr.DataArray) -> xr.DataArray:
+    if not {"time", "site"} <= set(array.coords):
+        raise InputError("Sites are matched by name. Give the array coordinates called time and site.")
+    array = array.expand_dims([dim for dim in ("time", "site") if array[dim].ndim == 0])
+    if set(array.dims) != {"member", "time", "site"}:
+        others = ", ".join(str(dim) for dim in array.dims if dim not in ("member", "time", "site"))
+        raise InputError(f"The array has a further dimension, {others}. Select one {others} first.")
+    times = array.indexes["time"]
+    if not isinstance(times, pd.DatetimeIndex) or array.dtype.kind not in "fiu":
+        raise InputError(f"The values must be numbers at dates, not {array.dtype} at {times.dtype}.")
+    utc = times if times.tz is None else times.tz_convert(None)
+    names = [str(site) for site in array.indexes["site"]]
+    array = array.assign_coords(time=utc.as_unit("ns").to_numpy(), site=names)
+    for dim, labels in ((dim, array.indexes[dim]) for dim in ("time", "site")):
+        if labels.has_duplicates:
+            raise InputError(f"The {dim} {labels[labels.duplicated()][0]} occurs twice. Keep one of them.")
+    attrs, array = dict(array.attrs), array.where(np.isfinite(array)).sortby("time")
+    if attrs.get("units"):
+        with suppress(InputError):  # what is no irradiance keeps its units
+            array, attrs["units"] = array * watts_per_unit(attrs), UNITS
+    return array.assign_attrs(attrs)
+
+
+def _common_units(members: xr.DataArray, truth: xr.DataArray) -> str:
+    ours, theirs = (str(array.attrs.get("units", "")) for array in (members, truth))
+    if ours and theirs and ours != theirs:
+        raise InputError(
+            f"The forecast is in {ours}, and the observations in {theirs}. Give both in one unit; "
+            "sinag.power turns irradiance into kW."
+        )
+    return ours or theirs
+
+
+def _at_common_places(members: xr.DataArray, truth: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    if "site" not in truth.dims:
+        if "site" in members.dims:
+            raise InputError("The forecast is at sites, and observed is a grid. Give it on (time, site).")
+        if not same_cells(members, truth):
+            raise InputError(
+                f"The forecast has {describe_grid(members)}, and the observations {describe_grid(truth)}. "
+                "Read both with the same box."
+            )
+        return members, truth
+    if "site" not in members.dims:
+        members = _in_the_sites_cells(members, truth)
+    ours, theirs = members.indexes["site"], truth.indexes["site"]
+    if not ours.isin(theirs).any():
+        raise InputError(
+            f"The forecast is for {_listed(ours)}, and the observations are of {_listed(theirs)}. "
+            "Sites are matched by name: give them the same names."
+        )
+    if (unobserved := ours[~ours.isin(theirs)]).size:
+        warn(f"observed has no site called {_listed(unobserved)}. The others are scored.")
+    return members, truth.reindex(site=ours)
+
+
+def _in_the_sites_cells(grid: xr.DataArray, truth: xr.DataArray) -> xr.DataArray:
+    if not all(axis in truth.coords and truth[axis].dims == ("site",) for axis in ("lat", "lon")):
+        raise InputError(
+            "The forecast is a grid, and observed does not say where its sites are. "
+            "Give it coordinates called lat and lon, along site."
+        )
+    cells = find_cells(np.c_[truth["lat"], truth["lon"]], grid["lat"].to_numpy(), grid["lon"].to_numpy())
+    inside, names = cells != OFF_GRID, truth.indexes["site"]
+    if not inside.all():
+        fault = f"The forecast ({describe_grid(grid)}) does not cover {_listed(names[~inside])}."
+        if not inside.any():
+            raise InputError(f"{fault} Check the positions, and the box.")
+        warn(f"{fault} The others are scored.")
+    rows, columns = (xr.Variable("site", index) for index in np.divmod(cells[inside], grid.sizes["lon"]))
+    return grid.isel(lat=rows, lon=columns).assign_coords(site=names[inside])
+
+
+def _require_common_times(members: xr.DataArray, truth: xr.DataArray) -> None:
+    ours, theirs = members["time"].to_numpy(), truth["time"].to_numpy()
+    if not np.isin(ours, theirs).any():
+        raise InputError(
+            f"The forecast ({_period(ours)}) and the observations ({_period(theirs)}) have no time in "
+            "common. Give observations at the forecast's own times, and check their time zone."
+        )
+
+
+def _issue_time(forecast: xr.DataArray, members: xr.DataArray, truth: xr.DataArray) -> np.datetime64:
+    """The stated one, or else one step before the first time."""
+    if "issue_time" in forecast.coords:
+        stated = np.unique(forecast["issue_time"])
+        if stated.size > 1 or stated.dtype.kind != "M":
+            raise InputError("forecast: issue_time must be one datetime64. Score one forecast at a time.")
+        return stated[0]
+    times = members["time"].to_numpy()
+    gaps = np.diff(times if times.size > 1 else truth["time"].to_numpy())
+    return times[0] - gaps.min() if gaps.size else np.datetime64("NaT", "ns")
+
+
+def _period(times: np.ndarray) -> str:
+    return f"{format_time(times[0])} to {format_time(times[-1])}"
+
+
+def _listed(names: pd.Index) -> str:
+    return ", ".join(map(repr, names[:3])) + (f" and {names.size - 3} more" if names.size > 3 else "")
