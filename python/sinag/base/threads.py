@@ -47,7 +47,7 @@ def usable_cores() -> int:
 def threaded_starmap(
     work: Callable[..., Result], arguments: Iterable[tuple], threads: int
 ) -> Iterator[Result]:
-    """`starmap` on threads, working only as far ahead as there are threads, so that memory stays bounded."""
+    """`starmap` on threads. Unlike Executor.map it works only a few items ahead, which bounds memory."""
     if threads <= 1:
         yield from starmap(work, arguments)
         return

@@ -26,17 +26,17 @@ def sun_leeway(step: np.timedelta64) -> float:
 
 
 def too_many(faults: int | np.integer, total: int | np.integer = 0) -> bool:
-    """Whether these are not the odd bad value, but something wrong with the whole record."""
+    """Whether so many bad values among `total` show a fault of the whole record, and not chance."""
     return bool(faults > _MOST_FAULTS and faults > _MOST_FAULTY_SHARE * total)
 
 
-def _ceiling(cos_zenith: np.ndarray) -> np.ndarray:
+def _physically_possible(cos_zenith: np.ndarray) -> np.ndarray:
     return 1.5 * sun.MAX_EXTRATERRESTRIAL * np.clip(cos_zenith, 0, 1) ** 1.2 + 100
 
 
 @dataclass
-class Screen:
-    """Takes the frames of one file through `mask`, and then gives its `verdict`."""
+class QualityControl:
+    """Takes one file's frames through `mask`, and then judges them all with `require_plausible`."""
 
     lat: np.ndarray
     lon: np.ndarray
@@ -53,42 +53,42 @@ class Screen:
     def mask(self, values: np.ndarray, times: np.ndarray) -> None:
         """Set the impossible among `values` (time, lat, lon) to NaN, in place."""
         leeway = sun_leeway(self.step)
-        height = sun.sin_elevation(times, self.lat, self.lon)
-        too_bright = values > _ceiling(height + leeway)
+        cos_zenith = sun.sin_elevation(times, self.lat, self.lon)
+        too_bright = values > _physically_possible(cos_zenith + leeway)
         impossible = too_bright | (values < _LOWEST)
         finite = np.isfinite(values)
 
         self.masked += int(np.count_nonzero(impossible))
         self._present += int(np.count_nonzero(finite))
         self._too_bright += int(np.count_nonzero(too_bright & finite))
-        self._beyond_any_sun += int(np.count_nonzero((values > _ceiling(np.ones(1))) & finite))
-        self._lit_at_night += int(np.count_nonzero((values > _TWILIGHT) & (height < -leeway) & finite))
-        self._under_high_sun += int(np.count_nonzero((height > HIGH_SUN + leeway) & finite & ~impossible))
+        self._beyond_any_sun += int(np.count_nonzero((values > _physically_possible(np.ones(1))) & finite))
+        self._lit_at_night += int(np.count_nonzero((values > _TWILIGHT) & (cos_zenith < -leeway) & finite))
+        self._under_high_sun += int(np.count_nonzero((cos_zenith > HIGH_SUN + leeway) & finite & ~impossible))
         self.peak = max(self.peak, float(values.max(where=finite & ~impossible, initial=0)))
         negative = values[values < _FAR_BELOW_ZERO]
         if np.unique(negative).size > _MOST_FILL_VALUES:  # an undeclared fill value is only masked
             self._negative += negative.size
         values[impossible] = np.nan
 
-    def verdict(self, name: str) -> None:
+    def require_plausible(self, name: str) -> None:
         """Raise InputError if the frames, taken together, cannot be sunlight at their times and places."""
         zone_advice = (
             "Times are read as UTC. If they are local, state the time zone in the time's units, as in "
             "'minutes since 2026-01-01 00:00 +08:00', or in the name, as in 20260408T0930+0800."
         )
-        if share := self._excess(self._beyond_any_sun):
+        if share := self._share_if_many(self._beyond_any_sun):
             raise InputError(
                 f"{share:.0%} of the values are too large for sunlight. Was a scale factor or a fill value "
                 "lost? Restore the attribute (P-Tree's scale_factor is 0.05), or correct the units."
             )
-        if share := self._excess(self._negative):
+        if share := self._share_if_many(self._negative):
             raise InputError(
                 f"{share:.0%} of the values are far below zero. Was an offset lost, or did packed integers "
                 "overflow? Restore add_offset, or save the values as floats."
             )
-        if share := self._excess(self._lit_at_night):
+        if share := self._share_if_many(self._lit_at_night):
             raise InputError(f"{share:.0%} of the values show daylight where the sun is down. {zone_advice}")
-        if share := self._excess(self._too_bright):
+        if share := self._share_if_many(self._too_bright):
             raise InputError(
                 f"{share:.0%} of the values are too large for so low a sun. Was a scale factor lost? "
                 f"If not, check the time zone. {zone_advice}"
@@ -101,5 +101,5 @@ class Screen:
                 )
             warn(f"{name}: Every value is 0 although the sun is high. {zone_advice}")
 
-    def _excess(self, faults: int) -> float:
+    def _share_if_many(self, faults: int) -> float:
         return faults / self._present if too_many(faults, self._present) else 0.0

@@ -31,7 +31,7 @@ def cell_degrees(lat: np.ndarray, lon: np.ndarray) -> tuple[float, float]:
     return height, spacing(lon) or height
 
 
-def northward(lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def sort_latitudes(lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order that makes `lat` ascend, and the ascending axis."""
     lat = _degrees(lat, "latitude", 90.001)
     order = np.argsort(lat)
@@ -39,7 +39,7 @@ def northward(lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, lat[order]
 
 
-def eastward(lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def sort_longitudes(lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order that makes `lon` ascend without a jump, and that axis, which may run past 180."""
     lon = _degrees(lon, "longitude", 540)
     order = np.argsort(lon)
@@ -54,7 +54,7 @@ def eastward(lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, axis
 
 
-def tidy(axis: np.ndarray) -> np.ndarray:
+def without_rounding_noise(axis: np.ndarray) -> np.ndarray:
     """A regular axis without the noise of its storage: 117.9 for float32's 117.90000153."""
     noise = max(spacing(axis) / 100, 2e-5)
     for decimals in range(6):

@@ -1,4 +1,4 @@
-"""Irradiance as a share of the clear sky's, and back: what every forecaster but the paper's works on."""
+"""The clear-sky index, irradiance over clear-sky irradiance, on which most forecasters work."""
 
 import numpy as np
 import xarray as xr
@@ -16,12 +16,12 @@ LONGEST_MEMORY = np.timedelta64(3, "h")  # an older index says nothing of the sk
 def clear_sky_over(
     swr: xr.DataArray, times: np.ndarray | None = None, atmosphere: sun.Atmosphere = sun.DEFAULT_ATMOSPHERE
 ) -> np.ndarray:
-    """The clear sky on the grid of `swr`, when frames labelled `times` (by default its own) are seen."""
+    """Clear-sky GHI in W/m² on the grid of `swr`, at the observation times of `times` (or of its own)."""
     return sun.clear_sky(observation_times(swr, times), swr["lat"], swr["lon"], atmosphere)
 
 
 def to_index(irradiance: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
-    """NaN where the irradiance is missing or the sun too low."""
+    """From 0 to LARGEST_INDEX; NaN where the irradiance is missing or the sun too low."""
     index = np.full(irradiance.shape, np.nan, np.float32)
     np.divide(irradiance, clear_sky, out=index, where=clear_sky >= DIMMEST_CLEAR_SKY)
     return np.clip(index, 0, LARGEST_INDEX, out=index)

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from sinag.base.errors import InputError
 from sinag.base.limits import require_memory
-from sinag.sky.axes import SAME_PLACE_DEGREES, eastward, northward, spacing, wrap_longitude
+from sinag.sky.axes import SAME_PLACE_DEGREES, sort_latitudes, sort_longitudes, spacing, wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.conventions import IRRADIANCE, UNITS, choose_variable, find_axis, watts_per_unit
 from sinag.sky.times import MINUTE, common_step, format_time, snap_times
@@ -33,8 +33,8 @@ def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.
         raise InputError("The array holds packed counts. Decode it first, with xarray.decode_cf.")
     factor = watts_per_unit(array.attrs)
     field, (time, lat, lon) = _on_named_axes(array)
-    rows, lat_axis = northward(lat.to_numpy())
-    columns, lon_axis = eastward(lon.to_numpy())
+    rows, lat_axis = sort_latitudes(lat.to_numpy())
+    columns, lon_axis = sort_longitudes(lon.to_numpy())
     times = snap_times(_utc_times(time))
 
     if (
@@ -70,7 +70,7 @@ def irradiance_array(
     attrs: Mapping[Any, Any],
     name: Hashable = "swr",
 ) -> xr.DataArray:
-    """Label values that are already in the one form."""
+    """Wrap values that are already as `as_irradiance` would return them."""
     coords = {
         "time": ("time", times.astype("datetime64[ns]"), {"standard_name": "time"}),
         "lat": ("lat", lat, {"standard_name": "latitude", "units": "degrees_north"}),
@@ -224,7 +224,7 @@ def describe_grid(grid: xr.DataArray | xr.Dataset) -> str:
 
 
 def fingerprint(swr: xr.DataArray) -> dict[str, str]:
-    """What tells these data from others, wherever their files lie, by names that a user would know."""
+    """The period, grid and checksum, by which a resumed run knows that its data are the same."""
     first, last = swr["time"].to_numpy()[[0, -1]]
     return {
         "the period": f"{format_time(first, UTC)} to {format_time(last, UTC)}",

@@ -1,4 +1,4 @@
-"""Himawari's grid and timing, and when it really saw a frame."""
+"""Himawari's grid and timing, and the delay from a scan's label to the observation of a region."""
 
 import numpy as np
 import xarray as xr

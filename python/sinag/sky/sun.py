@@ -1,4 +1,4 @@
-"""The sun over a grid: its height, and the light of a clear sky.
+"""The sun over a grid: its elevation, and the clear-sky irradiance.
 
 pvlib takes half a second to import, so it is imported on first use.
 """
@@ -38,8 +38,8 @@ def cos_zenith(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
 
     `times` are UTC, and `lat` and `lon` are one-dimensional, in degrees. There is no refraction.
     """
-    height = sin_elevation(times, lat, lon)
-    return np.clip(height, 0, 1, out=height)
+    sine = sin_elevation(times, lat, lon)
+    return np.clip(sine, 0, 1, out=sine)
 
 
 def sin_elevation(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
@@ -53,11 +53,11 @@ def sin_elevation(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarra
     )
     latitude, longitude = (np.radians(np.atleast_1d(np.asarray(axis, float))) for axis in (lat, lon))
     cos_hour_angle = np.cos(np.add.outer(sidereal_time - right_ascension, longitude)).astype(np.float32)
-    swing = np.outer(np.cos(declination), np.cos(latitude)).astype(np.float32)
-    middle = np.outer(np.sin(declination), np.sin(latitude)).astype(np.float32)
-    height = swing[:, :, None] * cos_hour_angle[:, None, :]
-    height += middle[:, :, None]
-    return height
+    amplitude = np.outer(np.cos(declination), np.cos(latitude)).astype(np.float32)
+    daily_mean = np.outer(np.sin(declination), np.sin(latitude)).astype(np.float32)
+    sine = amplitude[:, :, None] * cos_hour_angle[:, None, :]
+    sine += daily_mean[:, :, None]
+    return sine
 
 
 def clear_sky(

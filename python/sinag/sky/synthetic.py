@@ -24,10 +24,23 @@ _QUANTUM = 0.05  # W/m² in a count of the real product
 def synthetic_scene(
     start: TimeLike, end: TimeLike, *, bbox: Iterable[float] = MINDANAO, seed: int = 0
 ) -> xr.DataArray:
-    """Irradiance every ten minutes from `start` to `end` (UTC, both included), on cells of 0.05°.
+    """Make a synthetic scene like Himawari's, for trying Sinag without any data.
 
     Clouds drift, grow and decay under the real sun. As in the real product, there is no scan at
     02:40 or 14:40 UTC, and frames have holes.
+
+    Args:
+        start: The first time, in UTC unless it states a zone.
+        end: The last time, likewise. A bare date takes in that whole day.
+        bbox: (west, south, east, north) in degrees. The default is the paper's box round Mindanao.
+        seed: Fixes the clouds.
+
+    Returns:
+        Float32 W/m² on (time, lat, lon), every ten minutes on cells of 0.05°. Its attribute `synthetic`
+            is "true", and is passed on to whatever is made of it.
+
+    Raises:
+        InputError: If the period or the box is empty, or the scene would not fit in memory.
     """
     require_count("seed", seed, least=0)
     times, lat, lon = _axes(start, end, bbox)
@@ -62,7 +75,7 @@ def _axes(start: TimeLike, end: TimeLike, bbox: Iterable[float]) -> tuple[np.nda
     return times, lat, lon
 
 
-class _Texture:
+class _RandomField:
     """A Gaussian field of unit variance, rough at all scales below `size` cells, that drifts and changes.
 
     It is periodic and kept as Fourier modes, so that it can drift by part of a cell without blurring.
@@ -98,15 +111,15 @@ class _Sky:
 
     def __init__(self, shape: tuple[int, int], rng: np.random.Generator) -> None:
         self._rng = rng
-        self._systems = _Texture(shape, rng, size=130, slope=3.2, lifetime=150)
-        self._cumulus = _Texture(shape, rng, size=7, slope=1.8, lifetime=9)
-        self._failures = _Texture(shape, rng, size=40, slope=4.5, lifetime=12)
+        self._systems = _RandomField(shape, rng, size=130, slope=3.2, lifetime=150)
+        self._cumulus = _RandomField(shape, rng, size=7, slope=1.8, lifetime=9)
+        self._failures = _RandomField(shape, rng, size=40, slope=4.5, lifetime=12)
         self._speed = rng.uniform(2.0, 2.8)
         self._heading = np.pi + rng.normal(0, 0.4)  # the trade winds blow towards the west
-        # One wind, seen through a gently bent map, is a wind that varies from place to place.
+        # One wind, seen through a gently warped grid, is a wind that varies from place to place.
         row, column = np.indices(shape)
         phase = rng.uniform(0, 2 * np.pi, 3)
-        self._bent_map = (
+        self._warped_grid = (
             row + 5 * np.sin(column / 24 + phase[0]),
             column + 4 * np.sin(row / 21 + phase[1]) + 5 * np.sin((row + column) / 27 + phase[2]),
         )
@@ -114,9 +127,9 @@ class _Sky:
     def clear_sky_index_after(self, steps: int) -> np.ndarray:
         self._heading += self._rng.normal(0, 0.03 * np.sqrt(steps))
         wind = self._speed * np.exp(1j * self._heading)
-        systems = self._on_map(self._systems.advance(steps, wind))
-        cumulus = self._on_map(self._cumulus.advance(steps, wind * (0.8 + 0.2j)))
-        failures = self._on_map(self._failures.advance(steps, 0))
+        systems = self._warp(self._systems.advance(steps, wind))
+        cumulus = self._warp(self._cumulus.advance(steps, wind * (0.8 + 0.2j)))
+        failures = self._warp(self._failures.advance(steps, 0))
 
         # Cumulus gathers at the edges of cloud systems.
         thickness = np.maximum(systems + 0.4 * cumulus * special.expit(2 * systems + 1.5) + 0.4, 0)
@@ -125,5 +138,5 @@ class _Sky:
         haze = 0.025 * special.expit(2 * systems + 2)
         return np.where(failures + 0.3 * systems > 2.7, np.nan, index * (1.01 - haze))
 
-    def _on_map(self, field: np.ndarray) -> np.ndarray:
-        return ndimage.map_coordinates(field, self._bent_map, order=1, mode="grid-wrap")
+    def _warp(self, field: np.ndarray) -> np.ndarray:
+        return ndimage.map_coordinates(field, self._warped_grid, order=1, mode="grid-wrap")

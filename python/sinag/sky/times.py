@@ -26,8 +26,8 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNOR
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})(?:[T ]+([\d:.]+)\s*(.*))?", re.IGNORECASE)
 _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what nanosecond times can hold
 
-# The marks on which satellites start their scans, each with how far off a stamp may be, in seconds.
-_SCAN_MARKS = ((300, 45), (150, 15), (60, 10))
+# The intervals at which satellites start scans, each with how far off a timestamp may be, in seconds.
+_SCAN_SCHEDULES = ((300, 45), (150, 15), (60, 10))
 
 _zone_of_messages: ContextVar[tzinfo] = ContextVar("zone of messages", default=UTC)
 
@@ -115,7 +115,7 @@ def solar_dates(times: np.ndarray, longitude: float) -> np.ndarray:
 
 
 def snap_times(times: ArrayLike) -> np.ndarray:
-    """Times that are a few seconds off the marks on which scans start, moved onto them."""
+    """Round times that are a few seconds off to the nominal starts of their scans."""
     stamps = np.asarray(times, "datetime64[ns]")
     if np.isnat(stamps).any():
         raise InputError("Some times are missing (NaT). Drop those frames, or give them their times.")
@@ -123,7 +123,7 @@ def snap_times(times: ArrayLike) -> np.ndarray:
     if gaps.size and gaps.max() < 45 * SECOND:  # faster than any full scan, so not jitter
         return stamps
     for origin in (np.datetime64(0, "ns"), stamps.min()):
-        for spacing, tolerance in _SCAN_MARKS:
+        for spacing, tolerance in _SCAN_SCHEDULES:
             mark = spacing * SECOND
             snapped = origin + (stamps - origin + mark // 2) // mark * mark
             if np.abs(snapped - stamps).max() <= tolerance * SECOND:
@@ -141,7 +141,7 @@ def common_step(times: np.ndarray) -> np.timedelta64:
     if step != usual and step % (300 * SECOND):
         stray = distinct[1 + np.flatnonzero(gaps % usual)[0]]
         raise InputError(
-            f"The times are not at a regular step: most are {usual / SECOND / 60:g} minutes apart, "
+            f"The times are not at a regular step: most are {usual / MINUTE:g} minutes apart, "
             f"but {format_time(stray)} is off that step. Correct its time or leave it out."
         )
     return step

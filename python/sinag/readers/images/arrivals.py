@@ -11,7 +11,7 @@ import xarray as xr
 from sinag.base.errors import InputError, warn
 from sinag.readers.images.catalog import read_header
 from sinag.readers.images.files import find_files, without_way_out
-from sinag.readers.images.names import PTREE_PRODUCT, sole_scan_time
+from sinag.readers.images.names import PTREE_PRODUCT, single_scan_time
 from sinag.readers.images.recent import HISTORY, read_recent
 from sinag.readers.images.source import MissingExtraError, OwnResultError
 from sinag.sky.box import Box
@@ -46,7 +46,7 @@ class Arrivals:
         """The usable files that lead up to the newest scan."""
         versions = list(self._versions())
         self._times = {version: self._times[version] for version in versions if version in self._times}
-        named = {version: sole_scan_time(version.path) for version in versions}
+        named = {version: single_scan_time(version.path) for version in versions}
         misfits: list[InputError] = []
         newest = np.datetime64(0, "ns")
         # Newest first, so that the old files of an archive with one for each scan stay unopened.
@@ -77,7 +77,7 @@ class Arrivals:
             return SCAN_INTERVAL
         times = past["time"].to_numpy()
         if times.size < 4:
-            named = (sole_scan_time(version.path) for version in self._versions())
+            named = (single_scan_time(version.path) for version in self._versions())
             known = [times, *self._times.values(), *(np.array([time]) for time in named if time is not None)]
             times = np.unique(snap_times(np.concatenate(known)))
         if times.size < 2:

@@ -11,7 +11,7 @@ from sinag.base.progress import Progress
 from sinag.readers.images.cf import read_cf_header
 from sinag.readers.images.files import GEOTIFF_SUFFIXES, Paths, find_files, without_way_out
 from sinag.readers.images.geotiff import read_geotiff_header
-from sinag.readers.images.names import sole_scan_time
+from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.source import MissingExtraError, OwnResultError, Source, file_errors
 from sinag.sky.box import as_box
 from sinag.sky.times import TimeLike, Window, snap_times, to_utc_window
@@ -19,6 +19,8 @@ from sinag.sky.times import TimeLike, Window, snap_times, to_utc_window
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
+    """The headers of an archive's files."""
+
     sources: tuple[Source, ...]
     times: np.ndarray  # of every scan, ascending; those of files that were left unopened too
     skipped: dict[Path, str]  # bad files, each with its fault
@@ -45,7 +47,7 @@ def build_catalog(
     files = find_files(paths)
     for done, path in enumerate(files):
         progress(done, len(files))
-        named = sole_scan_time(path)
+        named = single_scan_time(path)
         if named is not None and not in_window(snapped := snap_times([named]), window).any():
             unopened.append(snapped)
             continue
@@ -70,7 +72,7 @@ def read_header(path: Path, variable: str | None = None) -> Source:
 
 
 def _with_snapped_times(sources: list[Source]) -> list[Source]:
-    """All together, so that files agree on their marks; then each alone, in case a stray prevented that."""
+    """Remove jitter from all files' times together, then from each file's, in case one stray spoilt that."""
     if not sources:
         return []
     together = snap_times(np.concatenate([source.times for source in sources]))

@@ -1,4 +1,4 @@
-"""Plan one array from many files: its axes, and where in it each file's cells belong."""
+"""Plan a mosaic of many files: the axes of the one array, and where in it each file's cells belong."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +11,7 @@ from sinag.readers.images.source import Axis, Source, file_errors
 from sinag.sky.axes import CELL_TOLERANCE, spacing
 from sinag.sky.box import Box
 from sinag.sky.himawari import SCAN_INTERVAL
-from sinag.sky.times import Window, common_step, format_time
-
-_NEARBY = np.timedelta64(1, "h")
+from sinag.sky.times import HOUR, Window, common_step, format_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,8 @@ class Piece:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The axes of the array to be read, and the pieces of files that fill it."""
+
     first: np.datetime64
     last: np.datetime64
     step: np.timedelta64
@@ -93,7 +93,7 @@ def _step(chosen: np.ndarray, known: np.ndarray) -> np.timedelta64:
     # Two scans either side of a gap do not show the step, so short selections consult their neighbours.
     times = np.unique(chosen)
     if times.size < 4:
-        nearby = known[in_window(known, (times[0] - _NEARBY, times[-1] + _NEARBY))]
+        nearby = known[in_window(known, (times[0] - HOUR, times[-1] + HOUR))]
         times = nearby if nearby.size > 1 else known[np.argsort(np.abs(known - times[0]))[:2]]
     return common_step(times) if times.size > 1 else SCAN_INTERVAL
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sinag.base.errors import InputError
+from sinag.readers.images.files import GEOTIFF_SUFFIXES
 from sinag.sky.times import to_utc
 
 PTREE_PRODUCT = "Himawari L2 SWR (JAXA P-Tree)"
@@ -47,14 +48,14 @@ def _west_offset(stamp: re.Match[str], minute_of_day: int) -> str:
     return offset[0]
 
 
-def sole_scan_time(path: Path) -> np.datetime64 | None:
+def single_scan_time(path: Path) -> np.datetime64 | None:
     """The time of a file whose name shows that it holds one scan, which saves opening it.
 
     A NetCDF file with more to its name than P-Tree gave it may be several scans joined together.
     """
     native = _PTREE.fullmatch(path.name)
-    is_sole = (native and native["rest"] == ".nc") or path.suffix.lower() in (".tif", ".tiff")
+    is_single = (native and native["rest"] == ".nc") or path.suffix.lower() in GEOTIFF_SUFFIXES
     try:
-        return time_in_name(path) if is_sole else None
+        return time_in_name(path) if is_single else None
     except InputError:  # raised again when the file is opened, where it can be skipped
         return None

@@ -12,14 +12,14 @@ from sinag.readers.images.catalog import Catalog, build_catalog, nothing_readabl
 from sinag.readers.images.files import Paths
 from sinag.readers.images.layout import Layout, Piece, plan_layout
 from sinag.readers.images.source import Source, file_errors
-from sinag.readers.quality_control import Screen
+from sinag.readers.quality_control import QualityControl
 from sinag.sky.box import as_box
 from sinag.sky.conventions import is_synthetic
 from sinag.sky.grid import fill_frame, irradiance_array
 from sinag.sky.times import TimeLike, format_time, to_utc_window
 
 _VALUES_PER_BATCH = 4_000_000
-_WORKING_BYTES_PER_VALUE = 30  # of a batch, while it is unpacked and screened
+_WORKING_BYTES_PER_VALUE = 30  # of a batch, while it is unpacked and checked
 
 
 def open_irradiance(
@@ -33,24 +33,25 @@ def open_irradiance(
 ) -> xr.DataArray:
     """Read irradiance from P-Tree, CF NetCDF, Zarr, GeoTIFF or SARAH files.
 
-    Parameters
-    ----------
-    paths
-        A file, folder or glob pattern, or several.
-    bbox
-        (west, south, east, north) in degrees, edges included. It may cross 180°.
-    start, end
-        Both included, and UTC unless they state a zone. A bare date as `end` takes in that whole day.
-    variable
-        The variable or band to read, where the files leave that in doubt.
-    skip_bad
-        Leave out a file that cannot be read, with a warning, rather than raise InputError.
+    The files are joined in time and in space into the array that every model takes. Values outside the
+    Baseline Surface Radiation Network's "physically possible" limits become NaN.
 
-    Returns
-    -------
-    Float32 W/m² on (time, lat, lon) from the window's first scan to its last, with time in UTC at a
-    regular step, both axes ascending, and NaN where missing. The attributes are `product`,
-    `masked_values` (how many were impossible) and `skipped_files` (one path a line).
+    Args:
+        paths: A file, folder or glob pattern, or several. Folders are searched to any depth.
+        bbox: (west, south, east, north) in degrees, edges included. It may cross 180°.
+        start: The first time to read, in UTC unless it states a zone.
+        end: The last time to read, likewise. A bare date takes in that whole day.
+        variable: The variable or band to read, where the files leave that in doubt.
+        skip_bad: Leave out a file that cannot be read, with a warning, rather than raise InputError.
+
+    Returns:
+        Float32 W/m² on (time, lat, lon) from the window's first scan to its last, with time in UTC at a
+            regular step, both axes ascending, and NaN where missing. The attributes are `product`,
+            `masked_values` (how many were impossible) and `skipped_files` (one path a line).
+
+    Raises:
+        InputError: If a file is damaged or its values cannot be sunlight, if the grids do not fit
+            together, or if nothing lies within the box and the period.
     """
     box = None if bbox is None else as_box(bbox)
     catalog = build_catalog(paths, start, end, variable=variable, skip_bad=skip_bad)
@@ -106,25 +107,25 @@ def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
     )
 
 
-def screened_batches(piece: Piece, screen: Screen) -> Iterator[tuple[slice, np.ndarray]]:
+def checked_batches(piece: Piece, checks: QualityControl) -> Iterator[tuple[slice, np.ndarray]]:
     """A few of the piece's frames at a time, masked. The file may yet be refused after the last."""
     lat, lon = piece.lat, piece.lon
     with file_errors(piece.source.path):
         for batch in _batches(piece):
             values = piece.source.read(piece.frames[batch], lat.span, lon.span)
             values = values.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
-            screen.mask(values, piece.times[batch])
+            checks.mask(values, piece.times[batch])
             yield batch, values
-        screen.verdict(str(piece.source.path))
+        checks.require_plausible(str(piece.source.path))
 
 
 def _read_piece(piece: Piece, step: np.timedelta64) -> tuple[np.ndarray, int]:
     """The piece's values, and how many were masked. They are kept apart until the whole file has passed."""
     block = np.empty(piece.shape, np.float32)
-    screen = Screen(piece.lat.centres, piece.lon.centres, step)
-    for batch, values in screened_batches(piece, screen):
+    checks = QualityControl(piece.lat.centres, piece.lon.centres, step)
+    for batch, values in checked_batches(piece, checks):
         block[batch] = values
-    return block, screen.masked
+    return block, checks.masked
 
 
 def _batches(piece: Piece) -> Iterator[slice]:
@@ -152,6 +153,7 @@ def _place(block: np.ndarray, piece: Piece, layout: Layout, values: np.ndarray) 
 
 
 def provenance(sources: list[Source]) -> dict[str, str]:
+    """The attributes that say where an array read from these files came from."""
     attrs = {"product": "; ".join(dict.fromkeys(source.product for source in sources))}
     if origins := [source.attrs["source"] for source in sources if "source" in source.attrs]:
         attrs["source"] = "; ".join(dict.fromkeys(origins))

@@ -9,7 +9,7 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.readers.images.catalog import build_catalog, in_window
 from sinag.readers.images.files import Paths, find_files
-from sinag.readers.images.names import sole_scan_time
+from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.reading import read_catalog
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
 from sinag.sky.grid import latest_scan, time_step
@@ -56,7 +56,7 @@ def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
 
 def _newest_by_name(files: Iterable[Path], last: np.datetime64 | None) -> np.datetime64 | None:
     """Spares opening every file of an archive that has one for each scan."""
-    named = [snap_times([time])[0] for time in map(sole_scan_time, files) if time is not None]
+    named = [snap_times([time])[0] for time in map(single_scan_time, files) if time is not None]
     return max((time for time in named if last is None or time <= last), default=None)
 
 

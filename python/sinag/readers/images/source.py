@@ -14,7 +14,7 @@ import numpy as np
 from sinag.base.errors import InputError
 from sinag.base.storage import MISENCODED_PATH
 from sinag.readers.images.files import FETCH_AGAIN
-from sinag.sky.axes import eastward, northward, spacing, tidy, wrap_longitude
+from sinag.sky.axes import sort_latitudes, sort_longitudes, spacing, without_rounding_noise, wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.conventions import origin_of
 
@@ -59,7 +59,14 @@ class Source:
         times, lat, lon = coordinates
         if not (times.size and lat.size and lon.size):
             raise InputError("It holds no scans, or no cells. Make it anew, or leave it out.")
-        return cls(path, product, times, *_shared_axes(_packed(lat), _packed(lon)), origin_of(attrs), read)
+        return cls(
+            path,
+            product,
+            times,
+            *_shared_axes(_as_cache_key(lat), _as_cache_key(lon)),
+            origin_of(attrs),
+            read,
+        )
 
     @property
     def extent(self) -> Box:
@@ -76,31 +83,31 @@ class Source:
             return self.lat, self.lon
         rows, columns = box.holds_lat(self.lat.centres), box.holds_lon(self.lon.centres)
         try:
-            order, lon = eastward(self.lon.centres[columns])
+            order, lon = sort_longitudes(self.lon.centres[columns])
         except InputError:
             raise InputError(
                 f"The box holds both ends of the grid ({self.extent}) and not its middle. Narrow --bbox."
             ) from None
         return (
             Axis(self.lat.centres[rows], self.lat.stored[rows]),
-            Axis(_from_the_west(lon), self.lon.stored[columns][order]),
+            Axis(_starting_within_180(lon), self.lon.stored[columns][order]),
         )
 
 
-def _packed(degrees: np.ndarray) -> bytes:
+def _as_cache_key(degrees: np.ndarray) -> bytes:
     return degrees.astype(float).tobytes()
 
 
 @lru_cache(maxsize=32)
 def _shared_axes(lat: bytes, lon: bytes) -> tuple[Axis, Axis]:
     """Files on one grid share its axes, which would take 4 GB for a year of full disks."""
-    rows, centres = northward(np.frombuffer(lat))
-    return Axis(tidy(centres), rows), _lon_axis(np.frombuffer(lon))
+    rows, centres = sort_latitudes(np.frombuffer(lat))
+    return Axis(without_rounding_noise(centres), rows), _lon_axis(np.frombuffer(lon))
 
 
 def _lon_axis(stored: np.ndarray) -> Axis:
-    columns, lon = eastward(stored)
-    lon = tidy(lon)
+    columns, lon = sort_longitudes(stored)
+    lon = without_rounding_noise(lon)
     cell = spacing(lon)
     if lon[-1] - lon[0] > 360 - 1.5 * cell:
         # The whole globe: drop a column that repeats the first, and start at -180.
@@ -108,10 +115,10 @@ def _lon_axis(stored: np.ndarray) -> Axis:
         wrapped = wrap_longitude(lon[once])
         order = np.argsort(wrapped)
         columns, lon = columns[once][order], wrapped[order]
-    return Axis(_from_the_west(lon), columns)
+    return Axis(_starting_within_180(lon), columns)
 
 
-def _from_the_west(lon: np.ndarray) -> np.ndarray:
+def _starting_within_180(lon: np.ndarray) -> np.ndarray:
     """The same meridians, with the first between -180 and 180."""
     return (lon - 360 * np.floor((lon[0] + 180) / 360)).round(9) + 0.0
 

@@ -11,9 +11,9 @@ from sinag.base.errors import InputError
 from sinag.base.progress import Progress
 from sinag.readers.images.catalog import Catalog, nothing_readable, skip_or_raise
 from sinag.readers.images.layout import Layout, Piece, plan_layout
-from sinag.readers.images.reading import provenance, require_room, screened_batches
+from sinag.readers.images.reading import checked_batches, provenance, require_room
 from sinag.readers.images.timeline import LOW_SUN, Slot, Timeline, plan_timeline
-from sinag.readers.quality_control import Screen
+from sinag.readers.quality_control import QualityControl
 from sinag.sky import sun
 from sinag.sky.box import Box
 from sinag.sky.times import Window
@@ -38,7 +38,7 @@ class Survey:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class _FileSums:
     """One file's sums, which count only once the whole file has passed."""
 
     by_frame: np.ndarray  # (2, frame): the sum of the values, and their number
@@ -68,17 +68,17 @@ def survey_archive(
     skipped, peak, masked = dict(catalog.skipped), 0.0, 0
     for done, piece in enumerate(pieces, 1):
         try:
-            tally = _tally(piece, layout.step, stride)
+            sums = _sum_file(piece, layout.step, stride)
         except InputError as error:
             skip_or_raise(piece.source.path, error, skipped, skip_bad)
         else:
             slots = timeline.slots_of(piece.times)
             read[slots] = True
-            np.add.at(by_slot.T, slots, tally.by_frame.T)
+            np.add.at(by_slot.T, slots, sums.by_frame.T)
             row, column = ceil(piece.row / stride), ceil(piece.column / stride)
-            _, rows, columns = tally.by_cell.shape
-            by_cell[:, row : row + rows, column : column + columns] += tally.by_cell
-            peak, masked = max(peak, tally.peak), masked + tally.masked
+            _, rows, columns = sums.by_cell.shape
+            by_cell[:, row : row + rows, column : column + columns] += sums.by_cell
+            peak, masked = max(peak, sums.peak), masked + sums.masked
         progress(done, len(pieces))
     if not read.any():
         raise nothing_readable(skipped)
@@ -107,12 +107,12 @@ def _sample(layout: Layout) -> list[Piece]:
     return [piece for piece in pieces if piece.frames.size]
 
 
-def _tally(piece: Piece, step: np.timedelta64, stride: int) -> _Tally:
+def _sum_file(piece: Piece, step: np.timedelta64, stride: int) -> _FileSums:
     rows, columns = (slice(-start % stride, None, stride) for start in (piece.row, piece.column))
     lat, lon = piece.lat.centres[rows], piece.lon.centres[columns]
     by_frame, by_cell = np.zeros((2, piece.frames.size)), np.zeros((3, lat.size, lon.size))
-    screen = Screen(piece.lat.centres, piece.lon.centres, step)
-    for batch, values in screened_batches(piece, screen):
+    checks = QualityControl(piece.lat.centres, piece.lon.centres, step)
+    for batch, values in checked_batches(piece, checks):
         present = ~np.isnan(values)
         values[~present] = 0
         by_frame[:, batch] = values.sum((1, 2), float), present.sum((1, 2))
@@ -120,4 +120,4 @@ def _tally(piece: Piece, step: np.timedelta64, stride: int) -> _Tally:
         by_day &= present.any((1, 2), keepdims=True)  # an empty frame is a gap, not a hole in every cell
         for total, addend in zip(by_cell, (values, present, np.broadcast_to(1, values.shape)), strict=True):
             total += addend[:, rows, columns].sum(0, float, where=by_day)
-    return _Tally(by_frame, by_cell, screen.peak, screen.masked)
+    return _FileSums(by_frame, by_cell, checks.peak, checks.masked)

@@ -1,4 +1,4 @@
-"""Which scans an archive has and lacks, with nights told from gaps."""
+"""Which scans an archive has and lacks, telling the nights from the real gaps."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -74,6 +74,6 @@ def plan_timeline(layout: Layout) -> Timeline:
     times = layout.first + layout.step * np.arange(count)
     lat, lon = (np.linspace(axis[0], axis[-1], _PLACES_A_SIDE) for axis in (layout.lat, layout.lon))
     batches = np.split(times, range(_SLOTS_PER_BATCH, count, _SLOTS_PER_BATCH))
-    height = np.concatenate([sun.sin_elevation(batch, lat, lon).max((1, 2)) for batch in batches])
-    daylight = (height > LOW_SUN) | (layout.step >= DAY)  # a daily mean has no night
+    cos_zenith = np.concatenate([sun.sin_elevation(batch, lat, lon).max((1, 2)) for batch in batches])
+    daylight = (cos_zenith > LOW_SUN) | (layout.step >= DAY)  # a daily mean has no night
     return Timeline(times, layout.step, daylight, np.full(count, Slot.ABSENT, np.int8))

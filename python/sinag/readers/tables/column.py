@@ -20,7 +20,7 @@ Parsed = TypeVar("Parsed")
 
 @dataclass(frozen=True)
 class Column:
-    place: str
+    place: str  # the file and sheet, for messages
     heading: str
     unit: str  # from brackets in the heading or from a row of units; empty if neither states one
     rows: Sequence[int]
@@ -28,6 +28,7 @@ class Column:
     table_mark: Callable[[], str | None]  # the decimal mark that the rest of the table shows
 
     def fault(self, index: SupportsIndex, cause: str) -> InputError:
+        """An error that names the file, row and column of the cell at `index`."""
         return InputError(f"{self.place}, row {self.rows[int(index)]}, column {self.heading!r}: {cause}")
 
     def text(self) -> list[str]:
@@ -50,19 +51,19 @@ class Column:
 
     def numbers(self, missing: Sequence[float] = (), *, usual_codes: bool = True) -> np.ndarray:
         """NaN for an empty cell, a usual missing-value code, or one of `missing`."""
-        options = [numbers.readings(cell) for cell in self.cells]
-        mark = numbers.evident_mark(options)
+        options = [numbers.interpretations(cell) for cell in self.cells]
+        mark = numbers.infer_decimal_mark(options)
         values = np.full(len(options), np.nan)
-        for index, (cell, readings) in enumerate(zip(self.cells, options, strict=True)):
+        for index, (cell, by_mark) in enumerate(zip(self.cells, options, strict=True)):
             if numbers.is_missing(cell):
                 continue
-            distinct = set(readings.values())
+            distinct = set(by_mark.values())
             if not distinct or not np.isfinite(max(distinct, key=abs)):
                 raise self.fault(index, f"{cell!r} is not a number. Correct it, or leave the cell empty.")
             if len(distinct) == 1:
                 values[index] = distinct.pop()
             elif mark := mark or self.table_mark():
-                values[index] = readings[mark]
+                values[index] = by_mark[mark]
             else:
                 small, large = sorted(distinct, key=abs)
                 raise self.fault(
@@ -89,31 +90,33 @@ class Column:
 
     def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
         """In UTC. A time that states no offset is on the clocks of `zone`."""
-        return np.array(self.each(lambda moment: to_utc(moment, zone), self.moments(order)), "datetime64[ns]")
+        return np.array(
+            self.each(lambda moment: to_utc(moment, zone), self.datetimes(order)), "datetime64[ns]"
+        )
 
-    def moments(self, order: DateOrder | None = None) -> list[datetime]:
+    def datetimes(self, order: DateOrder | None = None) -> list[datetime]:
         """As written. Without `order`, the dates must leave no doubt as to which part is the day."""
         texts = self.text()
-        options = self.each(dates.readings, texts)
+        options = self.each(dates.interpretations, texts)
         orders = {order} if order else set().union(*options)
-        for index, readings in enumerate(options):
+        for index, by_order in enumerate(options):
             # A date that starts with its year in full is plain among any others.
-            if set(readings) != {"ymd"} and not (orders := orders & set(readings)):
+            if set(by_order) != {"ymd"} and not (orders := orders & set(by_order)):
                 source = "--date-order" if order else "the rows above"
                 raise self.fault(
                     index, f"{texts[index]!r} has its day and month in another order than {source}. Use one."
                 )
-        moments = []
-        for index, readings in enumerate(options):
-            first, *others = sorted({readings[key] for key in orders & set(readings) or {"ymd"}})
+        datetimes = []
+        for index, by_order in enumerate(options):
+            first, *others = sorted({by_order[key] for key in orders & set(by_order) or {"ymd"}})
             if others:
                 raise self.fault(
                     index,
                     f"{texts[index]!r} is ambiguous: {first:%d %B %Y} or {others[0]:%d %B %Y}. "
                     "Give --date-order, or write dates as 2026-04-08.",
                 )
-            moments.append(first)
-        return moments
+            datetimes.append(first)
+        return datetimes
 
     def with_clock(self, clock: "Column") -> "Column":
         """This column of dates joined to one of times of day."""

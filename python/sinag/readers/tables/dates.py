@@ -15,6 +15,7 @@ _MONTHS = {
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?)?(?![\d.])")
+# pandas.to_datetime reads UTC+8 as eight hours west, and refuses 24:00 and a spreadsheet's serial numbers.
 _STAMP = re.compile(
     r"(\d{1,4}|[a-z]+)(?:st|nd|rd|th)?[-/. 年]+(\d{1,2}|[a-z]+)(?:st|nd|rd|th)?[-/., 月]+(\d{1,4})日?"
     r"(?:[t, _]+(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?= ?[ap]))"
@@ -31,8 +32,8 @@ _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 _LAST_SHORT_YEAR = 2068  # as in POSIX
 
 
-def readings(text: str) -> dict[DateOrder, datetime]:
-    """The moment under each order of year, month and day that gives a real date."""
+def interpretations(text: str) -> dict[DateOrder, datetime]:
+    """The date and time under each order of year, month and day that gives a real date."""
     if _SERIAL.fullmatch(text):
         return {"ymd": _SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
     spelled = _WEEKDAY.sub("", " ".join(text.casefold().split()))

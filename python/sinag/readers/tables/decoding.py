@@ -27,6 +27,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
             raise InputError(f"--encoding: {stated!r} is unknown. Give one such as cp1252 or gbk.") from None
         except UnicodeError:
             raise InputError(f"{path}: this is not valid {stated} text. Save it as UTF-8.") from None
+    # charset_normalizer comes last, since it can take a short UTF-8 table for something else.
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError as error:

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 
 from sinag.readers.tables.sheets import Cell
 
+# pandas' own list lacks the dashes, "." and "?".
 MISSING_WORDS = {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 MISSING_CODES = {-999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999}
 
+# pandas takes any grouping of digits, so that with thousands="," it reads 7,5 as 75.
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{grouping} ']\d{{3}})+|[1-9]\d?([{grouping}]\d\d)+[{grouping}]\d{{3}})"
@@ -27,7 +29,7 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in MISSING_WORDS
 
 
-def readings(cell: Cell) -> dict[str, float]:
+def interpretations(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark that fits it: two for 1,234 and one for 1,23."""
     if not isinstance(cell, str):
         return {".": cell, ",": cell}
@@ -39,8 +41,8 @@ def readings(cell: Cell) -> dict[str, float]:
     }
 
 
-def evident_mark(cells: Iterable[dict[str, float]]) -> str | None:
-    """The decimal mark, if some readings allow only that one and none only the other."""
+def infer_decimal_mark(cells: Iterable[dict[str, float]]) -> str | None:
+    """The decimal mark, if some cells can be read only with that one and none only with the other."""
     marks = {mark for options in cells if len(options) == 1 for mark in options}
     return marks.pop() if len(marks) == 1 else None
 
@@ -52,7 +54,7 @@ def parse_degrees(cell: Cell, sides: str) -> float:
     if not isinstance(cell, str):
         return math.nan if cell in MISSING_CODES else cell
     text = cell.translate(_PLAIN).removeprefix("'").upper()
-    if plain := readings(text):
+    if plain := interpretations(text):
         value = min(plain.values(), key=abs)  # no angle runs into thousands
         return math.nan if value in MISSING_CODES else value
     side = next((letter for letter in sides if letter in (text[:1], text[-1:])), "")

@@ -51,6 +51,7 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     text = decode(content, path, encoding).rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path}: this is not text, or it is damaged. Give a CSV, TSV or xlsx file.")
+    # Every separator is tried, since csv.Sniffer is misled by rows of notes above the header.
     return [Sheet(str(path), _text_rows(text, separator, path), separator) for separator in _SEPARATORS]
 
 
@@ -58,6 +59,7 @@ def _text_rows(text: str, separator: str, path: Path) -> Iterator[Row]:
     if separator == " ":
         text = re.sub(r"(?m)^ +", "", text)
     lines = io.StringIO(text, newline=None).readlines()
+    # pandas.read_csv would not give each row's line in the file, which every message needs.
     split = partial(csv.reader, delimiter=separator, skipinitialspace=True)
     reader = split(lines)
     number = 1

@@ -64,14 +64,15 @@ def _positions(column: Column, order: DateOrder | None) -> np.ndarray:
     if all(map(_is_month, labels)):
         return np.array([dates.month_number(label) for label in labels], float)
     are_serials = "date" in column.heading.casefold() and all(map(dates.is_serial, labels))
-    if numbers.readings(column.cells[0]) and not (are_serials or all(map(_COMPACT_DATE.fullmatch, labels))):
+    are_dates = are_serials or all(map(_COMPACT_DATE.fullmatch, labels))
+    if numbers.interpretations(column.cells[0]) and not are_dates:
         values = column.numbers(usual_codes=False)  # -999 is a year like any other
         for index in np.flatnonzero(~(np.abs(values) < 1e15)):
             raise column.fault(index, f"{labels[index]!r} is not a time. Correct it, or delete the row.")
         return -values if _BEFORE_PRESENT.search(f"{column.heading} {column.unit}") else values
     if _is_month(labels[0]):
         column.each(dates.month_number, labels)  # to name the first row that is not one
-    return _date_positions(column, column.moments(order))
+    return _date_positions(column, column.datetimes(order))
 
 
 def _is_month(label: str) -> bool:
@@ -82,15 +83,15 @@ def _is_month(label: str) -> bool:
     return True
 
 
-def _date_positions(column: Column, moments: list[datetime]) -> np.ndarray:
-    for index, (label, moment) in enumerate(zip(column.text(), moments, strict=True)):
+def _date_positions(column: Column, datetimes: list[datetime]) -> np.ndarray:
+    for index, (label, moment) in enumerate(zip(column.text(), datetimes, strict=True)):
         if str(moment.year) not in label and moment.year > datetime.now(UTC).year:
             raise column.fault(index, f"{label!r} leaves the century in doubt. Write the years in full.")
-    months, days = np.array([(12 * moment.year + moment.month, moment.day) for moment in moments]).T
+    months, days = np.array([(12 * moment.year + moment.month, moment.day) for moment in datetimes]).T
     # Monthly values are dated by the month's start, middle or end.
-    if np.ptp(days) <= 3 and np.unique(months).size == len(set(moments)):
+    if np.ptp(days) <= 3 and np.unique(months).size == len(set(datetimes)):
         return months.astype(float)
-    instants = [moment.replace(tzinfo=moment.tzinfo or UTC) for moment in moments]
+    instants = [moment.replace(tzinfo=moment.tzinfo or UTC) for moment in datetimes]
     seconds = np.array([round((instant - instants[0]) / timedelta(seconds=1)) for instant in instants])
     unit = next(unit for unit in (86_400, 3600, 60, 1) if not (seconds % unit).any())
     return seconds / unit

@@ -90,7 +90,7 @@ class Table:
     def _decimal_mark(self) -> str | None:
         usual = "." if self.separator == "," else None
         cells = (cell for row in self.rows for cell in row.cells)
-        return numbers.evident_mark(map(numbers.readings, cells)) or usual
+        return numbers.infer_decimal_mark(map(numbers.interpretations, cells)) or usual
 
 
 def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = None) -> Table:
@@ -143,6 +143,7 @@ def _find_header(sheets: list[Sheet], keys: dict[str, str], file: Path) -> tuple
 
 
 def _failing(error: InputError) -> Iterator[Row]:
+    """Rows that raise `error` only if they are read."""
     yield from ()
     raise error
 
