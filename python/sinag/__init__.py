@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
     from sinag.models.advection.posterior import Posterior
+    from sinag.models.barcast.fusion import fuse
     from sinag.models.barcast.model import Barcast
     from sinag.models.flow.model import CloudFlow
     from sinag.models.forecasting import nowcast
     from sinag.models.recursive_gp.model import RecursiveGP
     from sinag.readers.images.reading import open_irradiance
+    from sinag.readers.station_array import open_stations
     from sinag.reports.loading import load
     from sinag.sky.synthetic import synthetic_scene
     from sinag.verify.scores import score
@@ -29,9 +31,11 @@ _HOMES = {
     "ExactSmoother": "sinag.models.advection.exact",
     "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
+    "fuse": "sinag.models.barcast.fusion",
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
     "open_irradiance": "sinag.readers.images.reading",
+    "open_stations": "sinag.readers.station_array",
     "score": "sinag.verify.scores",
     "synthetic_scene": "sinag.sky.synthetic",
 }
@@ -48,9 +52,11 @@ __all__ = [
     "RecursiveGP",
     "SinagWarning",
     "__version__",
+    "fuse",
     "load",
     "nowcast",
     "open_irradiance",
+    "open_stations",
     "score",
     "synthetic_scene",
 ]

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import sinag
 from sinag.cli.main import main
+from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.grid import irradiance_array
 from sinag.sky.himawari import observation_times
@@ -71,6 +73,36 @@ def test_the_bias_is_found_and_every_station_is_accounted_for(dawn):
     assert list(check.index) == ["a", "'=$b_$", "c", "far"]
     assert (check["fused_rmse"] < check["satellite_rmse"])[:3].all()
     assert "outside the grid" in check["left_out"]["far"]
+
+
+@pytest.mark.parametrize("labels", ["instant", "end"])
+def test_python_gives_what_the_command_writes_whatever_the_stations_steps(tmp_path, labels):
+    truth = sky(drifting(24, east=0.5, shape=(3, 4)))
+    log = log_of(truth, {"whole": (1, 1), "sparse": (2, 3), "gappy": (0, 2), "drifting": (2, 0)})
+    log.loc[(log["station"] == "gappy") & (log.index % 3 > 0), "ghi"] = np.nan
+    late = np.select([log["station"] == "sparse", log["station"] == "drifting"], [120, log.index**2 % 7])
+    log["time"] += pd.to_timedelta(late, "s").to_numpy()
+    log = log[(log["station"] != "sparse") | (log.index % 3 == 0)]
+    assert main(command(tmp_path, biased(truth), log, "--station-labels", labels)) == 0
+
+    stations = sinag.open_stations(tmp_path / "log.csv", labels=labels)
+    fused, checks = sinag.fuse(biased(truth), stations, iterations=30, full_output=True)
+    written = sinag.load(tmp_path / "out" / "fused.nc")
+    xr.testing.assert_equal(fused, written)
+    assert fused.attrs.items() <= written.attrs.items()
+    for name, decimals in (("bias", 4), ("leave_one_out", 1)):
+        table = pd.read_csv(tmp_path / "out" / f"{name}.csv", index_col=0).dropna(axis=1, how="all")
+        pd.testing.assert_frame_equal(checks[name].astype(float).round(decimals), table, check_dtype=False)
+
+
+def test_one_sites_means_built_by_hand_recover_a_known_gain():
+    times = pd.date_range("2026-04-08T00:00", periods=32, freq="15min")
+    middles = (times - pd.Timedelta("7.5min")).to_numpy()
+    truth = np.random.default_rng(0).uniform(0.3, 1, (32, 1)) * sun.clear_sky(middles, 12, 130)[:, 0]
+    place = {"site": ["roof"], "lat": ("site", [12.0]), "lon": ("site", [130.0]), "labels": "end"}
+    roof = xr.DataArray(truth, {"time": times, **place}, ("time", "site"))
+    fused = sinag.fuse(0.8 * roof, roof.where(roof["time"] < times[24]), iterations=100)
+    np.testing.assert_allclose(fused["mean"][24:, 0], truth[24:], rtol=0.05)
 
 
 def test_nowcast_takes_the_fused_file(dawn, tmp_path):

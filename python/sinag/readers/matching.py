@@ -64,7 +64,9 @@ class Log:
 
     @cached_property
     def step(self) -> float:
-        """The logging interval in seconds: the commonest gap, since outages only make longer ones."""
+        """The logging interval in seconds: as stated, or the commonest gap, since outages are rarer."""
+        if self.station.interval is not None:
+            return self.station.interval
         gaps, counts = np.unique(np.diff(self.station.times) / SECOND, return_counts=True)
         return float(gaps[counts.argmax()]) if gaps.size else self.frames.step
 

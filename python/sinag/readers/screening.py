@@ -30,8 +30,15 @@ _LEAST_GAIN, _LEAST_EVIDENCE, _LEAST_CORRELATION = 1.3, 12.0, 0.8
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """The stations, set beside the satellite's frames."""
+
+    frames: Frames
     index: xr.DataArray  # of the stations that are believed, on (time, station), with lat, lon and cell
     left_out: dict[str, str]  # the reason, by name
+
+    def at_stations(self, field: xr.DataArray | np.ndarray) -> np.ndarray:
+        """From (time, lat, lon) to (time, station)."""
+        return np.reshape(np.asarray(field), (len(field), -1))[:, self.index["cell"].to_numpy()]
 
 
 class _UnfitError(Exception):
@@ -62,7 +69,7 @@ def screen(stations: Sequence[Station], labels: Labels, frames: Frames) -> Netwo
         "lon": ("station", [station.lon for station in kept]),
         "cell": ("station", cells),
     }
-    return Network(xr.DataArray(np.column_stack(columns), coords, ("time", "station")), left_out)
+    return Network(frames, xr.DataArray(np.column_stack(columns), coords, ("time", "station")), left_out)
 
 
 def _cell_of(station: Station, frames: Frames) -> int:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 
@@ -47,10 +48,11 @@ _SYNONYMS = {
 }
 _CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
-_LOWEST, _HIGHEST = -50.0, 2200.0  # W/m²: a thermopile cooling at night, and the brightest cloud edge
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 _SAME_READING = 0.05  # W/m²
 
+# W/m²: a thermopile cooling at night, and the brightest cloud edge.
+LOWEST_READING, HIGHEST_READING = -50.0, 2200.0
 TWILIGHT = 50.0  # W/m² that no night gives
 LONGEST_MEAN = np.timedelta64(3, "h")  # of a logger
 
@@ -62,10 +64,29 @@ class Station:
     lon: float
     times: np.ndarray  # UTC, ascending
     ghi: np.ndarray  # W/m², NaN where missing
+    interval: float | None = None  # seconds that each mean spans, if stated
 
     def cell(self, lat: np.ndarray, lon: np.ndarray) -> int:
         """Its place in a flattened frame on these axes, or OFF_GRID."""
         return int(find_cells((self.lat, self.lon), lat, lon)[0])
+
+    def daylight_at_night(self) -> np.datetime64 | None:
+        """The first such reading's time, if there are enough of them to show a wrong time zone."""
+        lit = self.ghi > TWILIGHT
+        at_night = np.flatnonzero(lit & (self._sin_elevation < -self._leeway))
+        return self.times[at_night[0]] if too_many(at_night.size, lit.sum()) else None
+
+    def seems_in_kilowatts(self) -> bool:
+        by_day = self.ghi[(self._sin_elevation > HIGH_SUN + self._leeway) & np.isfinite(self.ghi)]
+        return too_many(by_day.size) and 0 < np.nanmax(self.ghi) < DARK
+
+    @cached_property
+    def _sin_elevation(self) -> np.ndarray:
+        return sun.sin_elevation(self.times, self.lat, self.lon).ravel()
+
+    @property
+    def _leeway(self) -> float:
+        return sun_leeway(np.append(np.diff(self.times), LONGEST_MEAN).min())
 
 
 def read_stations(
@@ -119,7 +140,7 @@ def _stated_zone(column: Column) -> tzinfo | None:
 
 def _irradiance(column: Column) -> np.ndarray:
     values = column.numbers(_LOGGER_CODES) * _watts_per_unit(column)
-    impossible = np.flatnonzero((values < _LOWEST) | (values > _HIGHEST))
+    impossible = np.flatnonzero((values < LOWEST_READING) | (values > HIGHEST_READING))
     if impossible.size:
         count, first = impossible.size, impossible[0]
         fault = f"{values[first]:g} W/m² cannot be sunlight ({count:,} such in all)."
@@ -170,18 +191,13 @@ def _merge_repeats(
 
 def _require_sunlight(station: Station, place: str, zone: tzinfo, check_clock: bool) -> None:
     """The sun gives away a wrong time zone, and kilowatts that are not stated."""
-    leeway = sun_leeway(np.append(np.diff(station.times), LONGEST_MEAN).min())
-    height = sun.sin_elevation(station.times, station.lat, station.lon).ravel()
-    lit = station.ghi > TWILIGHT
-    at_night = np.flatnonzero(lit & (height < -leeway))
-    if check_clock and too_many(at_night.size, lit.sum()):
+    if check_clock and (first := station.daylight_at_night()) is not None:
         raise InputError(
             f"{place}: {station.name!r} shows daylight where the sun is down, first at "
-            f"{format_time(station.times[at_night[0]], zone)}. Give the log's time zone with --timezone, "
+            f"{format_time(first, zone)}. Give the log's time zone with --timezone, "
             "or in its heading as in 'time (UTC)', and check the station's longitude."
         )
-    by_day = station.ghi[(height > HIGH_SUN + leeway) & np.isfinite(station.ghi)]
-    if too_many(by_day.size) and 0 < np.nanmax(station.ghi) < DARK:
+    if station.seems_in_kilowatts():
         raise InputError(
             f"{place}: {station.name!r} never reads above {np.nanmax(station.ghi):.2g} W/m² although the sun "
             "is high. If the unit is kW/m², call the column 'ghi (kW/m2)'."

@@ -8,10 +8,11 @@ from sinag.base.storage import Builder, PathLike, build_stored
 from sinag.feeds.ptree import store
 from sinag.models import checkpoint
 from sinag.models.advection import field_draws, posterior
+from sinag.models.barcast import fusion
 from sinag.models.barcast import posterior as barcast
 from sinag.models.flow import model as flow
 from sinag.models.recursive_gp import model as gp
-from sinag.reports import forecast_file, fused_file
+from sinag.reports import forecast_file
 
 
 def _root(groups: dict[str, xr.Dataset]) -> xr.Dataset:
@@ -20,7 +21,7 @@ def _root(groups: dict[str, xr.Dataset]) -> xr.Dataset:
 
 _BUILDERS: dict[str, Builder] = {
     forecast_file.KIND: forecast_file.load_forecast,
-    fused_file.KIND: _root,
+    fusion.KIND: _root,
     posterior.KIND: posterior.Posterior,
     field_draws.KIND: _root,
     barcast.KIND: barcast.BarcastPosterior,

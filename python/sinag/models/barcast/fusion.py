@@ -2,20 +2,30 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import warn
+from sinag.base.errors import InputError, require_count, warn
 from sinag.base.progress import Progress
+from sinag.base.storage import to_json
 from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.chains import ShortChainWarning
-from sinag.readers.matching import Frames
-from sinag.readers.screening import Network
+from sinag.models.distributions import DEFAULT_SEED
+from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.screening import Network, screen
+from sinag.readers.station_array import labels_of, split_stations
+from sinag.readers.stations import Station
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
+from sinag.sky.conventions import STANDARD_NAME, UNITS, origin_of
+from sinag.sky.grid import as_irradiance
+
+KIND = "fused field"
 
 # A satellite product is meant to be unbiased, and is seldom out by more than a third.
 _MODEL = Barcast(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))
@@ -26,29 +36,41 @@ _FEWEST_ITERATIONS, _MOST_ITERATIONS = 60, 500
 _FEWEST_EFFECTIVE_DRAWS = 50
 _MOST_CELLS_WITH_ROUGH_START = 16
 _BLOCKS_OF_TIME = 5
-_FEWEST_PAIRS = 3
+_FEWEST_FRAMES = _FEWEST_PAIRS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Fusion:
-    frames: Frames
     network: Network
     posterior: BarcastPosterior
+
+    @property
+    def frames(self) -> Frames:
+        return self.network.frames
+
+    def to_dataset(self) -> xr.Dataset:
+        origin = origin_of(self.frames.swr.attrs)
+        mean, sd = self.irradiance("mean"), self.irradiance("sd")
+        # Only the mean has the standard name, so that readers which look for it find one variable.
+        mean.attrs = {"standard_name": STANDARD_NAME, "long_name": "posterior mean", "units": UNITS, **origin}
+        sd.attrs = {"long_name": "posterior standard deviation", "units": UNITS}
+        used = self.network.index["station"].to_numpy().tolist()
+        attrs = {
+            "title": "Satellite irradiance corrected by ground stations",
+            "stations": to_json({"used": used, "left_out": self.network.left_out}),
+        }
+        return xr.Dataset({"mean": mean, "sd": sd}, attrs=attrs | origin | self.posterior.draws.attrs)
 
     def irradiance(self, summary: str) -> xr.DataArray:
         """The field's "mean" or "sd" in W/m²."""
         index = np.maximum(self.posterior.field[summary].to_numpy(), 0)
         return self.frames.swr.copy(data=(index * self.frames.clear_sky).astype(np.float32))
 
-    def at_stations(self, field: xr.DataArray | np.ndarray) -> np.ndarray:
-        """From (time, lat, lon) to (time, station)."""
-        return np.reshape(np.asarray(field), (len(field), -1))[:, self.network.index["cell"].to_numpy()]
-
     def bias(self) -> pd.DataFrame:
         """The satellite's index as offset + gain × the true index + noise, and what that comes to in W/m²."""
-        draws, seen = self.posterior.draws, np.isfinite(self.frames.index.to_numpy())
-        clear_sky = self.frames.clear_sky[seen].astype(float)
-        satellite = self.frames.index.to_numpy()[seen] * clear_sky
+        draws, observed = self.posterior.draws, np.isfinite(self.frames.index.to_numpy())
+        clear_sky = self.frames.clear_sky[observed].astype(float)
+        satellite = self.frames.index.to_numpy()[observed] * clear_sky
         truth = (satellite.mean() - draws["beta0"] * clear_sky.mean()) / draws["beta1"]
         quantities = {
             "offset": draws["beta0"],
@@ -66,9 +88,12 @@ class Fusion:
         alone. A single station is left out a block of time at a time.
         """
         measured = self.network.index.to_numpy()
-        unaided = self.at_stations(self.posterior.field["from_proxies"])
-        predicted = _cross_predict(unaided, measured)
-        raw, clear_sky = self.at_stations(self.frames.index), self.at_stations(self.frames.clear_sky)
+        satellite_only = self.network.at_stations(self.posterior.field["from_proxies"])
+        predicted = _cross_predict(satellite_only, measured)
+        raw, clear_sky = (
+            self.network.at_stations(self.frames.index),
+            self.network.at_stations(self.frames.clear_sky),
+        )
         scored = np.isfinite(measured + predicted + raw)
         table = {"frames": scored.sum(axis=0)}
         for name, index in (("satellite", raw), ("fused", predicted)):
@@ -78,21 +103,105 @@ class Fusion:
         return pd.DataFrame(table, self.network.index.indexes["station"])
 
 
+def fuse(
+    swr: xr.DataArray,
+    stations: xr.DataArray,
+    *,
+    iterations: int | None = None,
+    chains: int = 1,
+    seed: int | None = DEFAULT_SEED,
+    progress: Progress | None = None,
+    full_output: bool = False,
+) -> Any:
+    """Correct a satellite's irradiance with pyranometers, by BARCAST on the clear-sky index.
+
+    A station that is off the grid, stuck or on the wrong clock is left out, with a warning.
+
+    Values are instants unless their array has a coordinate or attribute `labels`, "start" or "end", as
+    from `stations.assign_coords(labels="end")`. They are then means, labelled by that end of their
+    interval. A station's interval is its `interval_minutes`, or else the usual gap between its readings.
+
+    Args:
+        swr: the satellite's irradiance in W/m², on (time, lat, lon), or on (time, site) at one site.
+        stations: readings in W/m² on (time, site), NaN where missing, with each site's `lat` and `lon`,
+            as from `sinag.open_stations`. Each station may have its own times.
+        iterations: of the Gibbs sampler; by default from 500 for a small field to 60 for a large one.
+        chains: how many to run.
+        seed: fixes the result; None draws a new one, which is kept in the attributes.
+        progress: called with (done, total).
+        full_output: also return the checks on the result.
+
+    Returns:
+        A Dataset of the posterior `mean` and `sd` in W/m² on (time, lat, lon), which is what `sinag fuse`
+        writes as fused.nc. With `full_output`, a pair of that and a dict: "bias", a DataFrame of the
+        satellite's offset, gain, noise and mean bias; "leave_one_out", a DataFrame of each station's errors
+        in W/m², of the satellite and of a prediction made without that station; and BARCAST's "posterior".
+    """
+    if iterations is not None:
+        require_count("iterations", iterations)
+    network = match_stations(*_satellite(swr), *split_stations(stations))
+    fusion = fit_fusion(
+        network,
+        iterations=iterations or default_iterations(network.frames.swr),
+        chains=chains,
+        seed=seed,
+        progress=progress,
+    )
+    if not full_output:
+        return fusion.to_dataset()
+    checks = {"bias": fusion.bias(), "leave_one_out": fusion.leave_one_out(), "posterior": fusion.posterior}
+    return fusion.to_dataset(), checks
+
+
+def match_stations(
+    swr: xr.DataArray,
+    satellite_labels: Labels | None,
+    stations: Sequence[Station],
+    station_labels: Labels,
+    names: tuple[str, str] = ("`swr`", "`stations`"),
+) -> Network:
+    """The stations that can be believed, if they and the satellite share enough. Errors cite `names`."""
+    frames = Frames(swr, satellite_labels or "instant")
+    if len(swr) < _FEWEST_FRAMES or frames.index.notnull().any(("lat", "lon")).sum() < _FEWEST_FRAMES:
+        raise InputError(
+            f"{names[0]}: fusion needs at least {_FEWEST_FRAMES} scans in daylight. "
+            "Give more files, or widen --start and --end."
+        )
+    may_be_means = satellite_labels is None and station_labels != "instant" and swr[0].size == 1
+    if may_be_means and any(Log(station, station_labels, frames).step == frames.step for station in stations):
+        warn(
+            "The satellite's values are taken as instants, though the stations' means have the same "
+            f"step. If they are means too, give --satellite-labels {station_labels}."
+        )
+    try:
+        network = screen(stations, station_labels, frames)
+    except InputError as error:
+        raise InputError(f"{names[1]}: {error}") from error
+    if (
+        pairs := np.isfinite(network.at_stations(frames.index) + network.index.to_numpy()).sum()
+    ) < _FEWEST_PAIRS:
+        raise InputError(
+            f"{names[1]}: {pairs} readings coincide with a satellite value, and fusion needs at least "
+            f"{_FEWEST_PAIRS}. Take a longer period, and check --timezone."
+        )
+    return network
+
+
 def default_iterations(swr: xr.DataArray) -> int:
     """Fewer for more values, which cost more and also pin the parameters better."""
     iterations = round(100 * math.sqrt(_VALUES_AT_100_ITERATIONS / swr.size))
     return min(max(iterations, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
 
 
-def fuse(
-    frames: Frames,
+def fit_fusion(
     network: Network,
     *,
     iterations: int,
-    seed: int,
+    seed: int | None,
     chains: int = 1,
     progress: Progress | None = None,
 ) -> Fusion:
+    frames = network.frames
     # On a lattice the chain starts at a spectral estimate, and has little to forget.
     burn_in = iterations // (5 if frames.swr[0].size > _MOST_CELLS_WITH_ROUGH_START else 2)
     with warnings.catch_warnings():
@@ -119,7 +228,15 @@ def fuse(
             f"The stations and the satellite hardly agree (a gain of {gain:.2f}, where 1 is usual), so "
             "do not rely on this result. Check the stations' units and positions, or take a longer period."
         )
-    return Fusion(frames, network, posterior)
+    return Fusion(network, posterior)
+
+
+def _satellite(swr: xr.DataArray) -> tuple[xr.DataArray, Labels | None]:
+    """On a grid, of one cell for one site's series; and what it says of its labels."""
+    labels = labels_of(swr, "swr") if isinstance(swr, xr.DataArray | xr.Dataset) else None
+    if isinstance(swr, xr.DataArray) and swr.sizes.get("site") == 1:
+        swr = swr.isel(site=0)
+    return as_irradiance(swr, copy=False), labels
 
 
 def _weights(frames: Frames) -> xr.DataArray:
@@ -129,14 +246,14 @@ def _weights(frames: Frames) -> xr.DataArray:
     return xr.DataArray(clear_sky / by_day.mean(), {"time": frames.times})
 
 
-def _cross_predict(unaided: np.ndarray, measured: np.ndarray) -> np.ndarray:
+def _cross_predict(satellite_only: np.ndarray, measured: np.ndarray) -> np.ndarray:
     present, fold = np.isfinite(measured), np.indices(measured.shape)[1]
     if measured.shape[1] == 1:
         fold = (present.cumsum(axis=0) - 1) * _BLOCKS_OF_TIME // present.sum()
     predicted = np.full(measured.shape, np.nan)
     for left_out in np.unique(fold[present]):
         others = present & (fold != left_out)
-        if others.sum() >= _FEWEST_PAIRS and np.ptp(unaided[others]):
-            line = np.polynomial.Polynomial.fit(unaided[others], measured[others], 1)
-            predicted[fold == left_out] = line(unaided[fold == left_out])
+        if others.sum() >= _FEWEST_PAIRS and np.ptp(satellite_only[others]):
+            line = np.polynomial.Polynomial.fit(satellite_only[others], measured[others], 1)
+            predicted[fold == left_out] = line(satellite_only[fold == left_out])
     return np.maximum(predicted, 0)

@@ -25,8 +25,8 @@ def fusion_figure(fusion: Fusion, zone: tzinfo) -> Figure:
     figure.set_layout_engine("constrained")
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     # The frame with the most light that both kinds of instrument saw.
-    seen = np.isfinite(fusion.network.index.to_numpy() + fusion.at_stations(swr))
-    light = seen * fusion.at_stations(fusion.frames.clear_sky)
+    seen = np.isfinite(fusion.network.index.to_numpy() + fusion.network.at_stations(swr))
+    light = seen * fusion.network.at_stations(fusion.frames.clear_sky)
     frame = int(light.sum(axis=1).argmax())
     if len(heights) > 1:
         _draw_maps(figure, list(rows[0].subgridspec(1, 3).subplots(squeeze=False)[0]), fusion, frame, zone)
@@ -52,7 +52,7 @@ def _draw_maps(figure: Figure, panels: list[Axes], fusion: Fusion, frame: int, z
 def _draw_day(axes: Axes, fusion: Fusion, frame: int, station: int, zone: tzinfo) -> None:
     times, network = fusion.frames.times, fusion.network.index
     fields = (fusion.frames.swr, fusion.irradiance("mean"), fusion.irradiance("sd"), fusion.frames.clear_sky)
-    raw, mean, sd, clear_sky = (fusion.at_stations(field)[:, station] for field in fields)
+    raw, mean, sd, clear_sky = (fusion.network.at_stations(field)[:, station] for field in fields)
     day = (np.abs(times - times[frame]) < _HALF_DAY) & (clear_sky > 0)
     low, high = np.maximum(mean - _Z_90 * sd, 0), mean + _Z_90 * sd
     measured = network.to_numpy()[:, station] * clear_sky
