@@ -43,6 +43,7 @@ class Hierarchy:
 
     @property
     def periodic(self) -> bool:
+        """Whether the map wraps round at its edges."""
         return self.boundary == "periodic"
 
     def _require_pair(self, name: str, meaning: str) -> Pair:

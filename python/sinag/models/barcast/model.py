@@ -34,9 +34,13 @@ class Barcast(Priors):
 
     Args:
         alpha_range: (low, high) of α's uniform prior.
-        mu_prior, beta0_prior, beta1_prior: (mean, variance) of a normal prior.
-        sigma2_prior, phi_prior, tau2_instrument_prior, tau2_proxy_prior: (shape, scale) of an
-            inverse-gamma prior. φ is per km.
+        mu_prior: (mean, variance) of the normal prior on μ, the field's mean.
+        sigma2_prior: (shape, scale) of the inverse-gamma prior on σ², the innovations' variance.
+        phi_prior: the same for φ, the rate at which their correlation decays, per km.
+        tau2_instrument_prior: the same for the variance of the instruments' errors.
+        tau2_proxy_prior: the same for the variance of the proxies' errors.
+        beta0_prior: (mean, variance) of the normal prior on β₀, the proxies' offset.
+        beta1_prior: the same for β₁, the proxies' gain.
         initial_prior: (mean, variance) of each place, independently, one step before the data.
         stationary_start: draw that frame from the process itself instead. A grid always does.
     """

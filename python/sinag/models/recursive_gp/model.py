@@ -31,7 +31,9 @@ class RecursiveGP(Settings, Forecaster):
         components: factors of the map.
         step_minutes: of the dynamics; the data's own by default, and 30 in the paper.
         twilight_hours: frames this near sunrise or sunset are left out of training.
-        aod700, precipitable_water, pressure: of the simplified Solis clear sky; unitless, cm and Pa.
+        aod700: the aerosol optical depth at 700 nm, for the simplified Solis clear sky.
+        precipitable_water: for the same, in cm.
+        pressure: for the same, in Pa.
     """
 
     _trained: Trained | None = field(default=None, repr=False, compare=False, kw_only=True)
