@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from sinag.models.flow.model import CloudFlow
     from sinag.models.forecasting import nowcast
     from sinag.models.recursive_gp.model import RecursiveGP
+    from sinag.plants.power import power
     from sinag.readers.images.reading import open_irradiance
+    from sinag.readers.sites import open_sites
     from sinag.readers.station_array import open_stations
     from sinag.reports.loading import load
     from sinag.sky.synthetic import synthetic_scene
@@ -35,7 +37,9 @@ _HOMES = {
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
     "open_irradiance": "sinag.readers.images.reading",
+    "open_sites": "sinag.readers.sites",
     "open_stations": "sinag.readers.station_array",
+    "power": "sinag.plants.power",
     "score": "sinag.verify.scores",
     "synthetic_scene": "sinag.sky.synthetic",
 }
@@ -56,7 +60,9 @@ __all__ = [
     "load",
     "nowcast",
     "open_irradiance",
+    "open_sites",
     "open_stations",
+    "power",
     "score",
     "synthetic_scene",
 ]

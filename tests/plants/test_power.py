@@ -1,10 +1,28 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pvlib import irradiance, location, modelchain, pvsystem
 
+import sinag
+from sinag.cli.main import main
 from sinag.plants.power import pv_power
 from sinag.readers.sites import Site
+
+PLANTS = pd.DataFrame(
+    {
+        "name": ["Mast", "Digos", "Mati"],
+        "lat": [7, 7.01, 7.24],
+        "lon": [124, 124.12, 124.3],
+        "capacity_kw": [None, 900, 40],
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def morning():
+    """The sun is low, so four minutes of scan delay change the power visibly."""
+    return sinag.synthetic_scene("2026-04-07T22:30", "2026-04-07T23:30", bbox=(124, 7, 124.3, 7.3))
 
 
 def test_overcast_power_of_a_level_array_matches_the_pvwatts_manual_by_hand():
@@ -44,3 +62,66 @@ def test_power_is_zero_at_night_clipped_at_noon_and_unknown_without_irradiance()
     times = np.array(["2026-03-20T00:00", "2026-03-20T12:00", "2026-03-20T13:00"], "datetime64[ns]")
     power = pv_power(np.array([[0], [1350], [np.nan]]), times, [Site("a", 0, 0, 120)])
     np.testing.assert_allclose(power[:, 0], [0, 100, np.nan])
+
+
+@pytest.mark.parametrize(("every", "steps"), [(1, 3), (3, 1)])
+def test_hazen_quantiles_of_the_members_are_those_of_sites_csv(morning, tmp_path, monkeypatch, every, steps):
+    monkeypatch.chdir(tmp_path)
+    morning[::every].to_netcdf("scene.nc")
+    PLANTS.to_csv("plants.csv", index=False)
+    assert main(["nowcast", "scene.nc", "--sites", "plants.csv", f"--steps={steps}", "--out", "out"]) == 0
+    table = pd.read_csv("out/sites.csv").set_index("name")[["power_kw_p10", "power_kw_p90"]]
+
+    kw = sinag.power(sinag.nowcast(sinag.open_irradiance("scene.nc"), steps), "plants.csv")
+    assert (kw.dims, kw.attrs["units"], kw.attrs["synthetic"]) == (("member", "time", "site"), "kW", "true")
+    assert kw["site"].to_numpy().tolist() == ["Mast", "Digos", "Mati"]
+    assert kw["issue_time"] == morning["time"][-1]
+    assert kw.sel(site="Mast").isnull().all()
+    for name, members in (("Digos", kw.sel(site="Digos")), ("Fleet total", kw.sum("site"))):
+        quantiles = members.quantile([0.1, 0.9], "member", method="hazen")
+        np.testing.assert_allclose(quantiles.T, table.loc[[name]], atol=0.00051, rtol=0)
+
+
+def test_a_grid_in_any_order_and_unit_gives_the_same_power_and_a_hole_stays_one(morning):
+    holed = morning.copy()
+    holed[-1, 0, 2] = np.nan
+    kw = sinag.power(holed, PLANTS)
+    assert np.argwhere(kw[:, 1:].isnull().to_numpy()).tolist() == [[len(morning) - 1, 0]]
+    other = (holed[:, ::-1] / 1000).assign_attrs(units="kW m-2").rename(lat="latitude").T
+    np.testing.assert_allclose(sinag.power(other, sinag.open_sites(PLANTS)), kw, 1e-5)
+
+
+def test_series_picked_out_of_images_keep_the_scan_delay_and_a_pyranometers_have_none(morning):
+    cells = PLANTS.set_index("name").rename_axis("site").to_xarray().isel(site=[2, 1])
+    picked = morning.sel(lat=cells["lat"], lon=cells["lon"], method="nearest")
+    from_grid = sinag.power(morning, PLANTS)
+    np.testing.assert_allclose(sinag.power(picked.T, PLANTS), from_grid, 1e-4)
+
+    digos = Site("Digos", 7.01, 124.12, 900)
+    readings = picked.sel(site="Digos").drop_attrs()
+    expected = pv_power(readings.to_numpy()[:, None].astype(float), morning["time"].to_numpy(), [digos])
+    np.testing.assert_allclose(sinag.power(readings, PLANTS[1:2]), expected)
+    assert not np.allclose(expected[:, 0], from_grid.sel(site="Digos"), 1e-3)
+
+
+def series(*names):
+    times = pd.date_range("2026-04-08T03:00", periods=2, freq="10min")
+    return xr.DataArray(np.full((2, len(names)), 500), {"time": times, "site": list(names)})
+
+
+@pytest.mark.parametrize(
+    ("ghi", "sites", "message"),
+    [
+        (None, PLANTS.assign(lat=9), "sites, row 1: 'Digos'.*outside the grid"),
+        (None, PLANTS[:1], "none has a capacity"),
+        (None, {"name": "Digos"}, "must be a table, not dict"),
+        (np.ones((2, 2)), PLANTS, "ghi must be an xarray.DataArray"),
+        (series("Digos", "mati"), PLANTS, "no series for 'Mati'.*'mati'"),
+        (series("Digos", "Mati", "Mati"), PLANTS, "a site twice"),
+        (series("Digos", "Mati")[:0], PLANTS, "ghi is empty"),
+        (series("Digos", "Mati").assign_attrs(units="kW"), PLANTS, "not W m-2"),
+    ],
+)
+def test_what_has_no_power_is_refused(morning, ghi, sites, message):
+    with pytest.raises(sinag.InputError, match=message):
+        sinag.power(morning if ghi is None else ghi, sites)

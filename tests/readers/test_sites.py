@@ -1,16 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from sinag import InputError, SinagWarning
-from sinag.readers.sites import Site, locate, read_sites
+from sinag.readers.sites import Site, locate, open_sites
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(text):
         (tmp_path / "plants.csv").write_text(text, encoding="utf-8")
-        return read_sites(tmp_path / "plants.csv")
+        return open_sites(tmp_path / "plants.csv")
 
     return read
 
@@ -79,3 +80,16 @@ def test_sites_outside_the_grid_are_named():
     sites = [Site("in", 50, 7), Site("Bonn", 7, 50), Site("Far", 50.2, 7)]
     with pytest.raises(InputError, match=r"'Bonn'.*outside the grid.*'Far'.*swapped"):
         locate(sites, grid([50.0, 50.1], [7.0, 7.1]))
+
+
+def test_a_dataframe_is_read_by_the_rules_of_a_file_and_prints_as_it_was_understood():
+    frame = pd.DataFrame(
+        {"Plant": [7, 8], "Latitude": [-25.125, 7], "lon": 125, "Capacity [MWp]": [1.5, None]}
+    )
+    assert [line.split() for line in repr(open_sites(frame.set_index("Plant"))).splitlines()[1:]] == [
+        ["lat", "lon", "capacity_kw", "tilt", "azimuth"],
+        ["7", "-25.125", "125", "1500", "25.125", "0"],
+        ["8", "7", "125", "-", "-", "-"],
+    ]
+    with pytest.raises(InputError, match=r"sites, row 1, column 'Latitude'.*swapped"):
+        open_sites(frame.assign(Latitude=[7, 125]))

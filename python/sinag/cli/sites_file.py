@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from sinag.cli.console import note
-from sinag.readers.sites import Site, describe_sites, locate, read_sites
+from sinag.readers.sites import Sites, describe_sites, locate, open_sites
 
 _SECONDS_TO_SETTLE = 2
 
@@ -23,10 +23,10 @@ class SitesFile:
         is_settled = version is None or abs(time.time() - version[1] / 1e9) >= _SECONDS_TO_SETTLE
         return version != self._version_read and is_settled
 
-    def read(self, grid: xr.DataArray | None = None) -> list[Site]:
+    def read(self, grid: xr.DataArray | None = None) -> Sites:
         """Sites that are off `grid`, if one is known, are refused."""
         self._version_read = self._version()
-        sites = read_sites(self.path, encoding=self._encoding)
+        sites = open_sites(self.path, encoding=self._encoding)
         if grid is not None:
             locate(sites, grid)
         note(f"{self.path}: {describe_sites(sites)}")

@@ -11,7 +11,7 @@ import xarray as xr
 from sinag.base.limits import require_memory
 from sinag.models.forecast import issue_time, lead_minutes, member_quantiles
 from sinag.plants.drops import DEFAULT_DROP, drop_probability
-from sinag.plants.power import pv_power
+from sinag.plants.power import BYTES_PER_VALUE, pv_power
 from sinag.readers.sites import FLEET, Site, locate
 from sinag.sky import sun
 from sinag.sky.conventions import is_synthetic
@@ -20,8 +20,6 @@ from sinag.sky.himawari import observation_times
 from sinag.sky.times import local_time, to_utc
 
 FIRST_COLUMNS = ("name", "time", "lead_minutes")
-
-_BYTES_PER_VALUE = 200  # pvlib's intermediate arrays
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def site_outlooks(
     if not sites:
         return []
     require_memory(
-        _BYTES_PER_VALUE * len(sites) * forecast.sizes["member"] * forecast.sizes["time"],
+        BYTES_PER_VALUE * len(sites) * forecast.sizes["member"] * forecast.sizes["time"],
         f"the forecast for {len(sites):,} sites",
         "Use fewer sites, --members or --steps.",
     )

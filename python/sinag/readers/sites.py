@@ -1,10 +1,13 @@
 """The places that a forecast is for, and the cells in which they lie."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
@@ -17,6 +20,7 @@ from sinag.readers.tables.table import (
     Table,
     heading_key,
     read_table,
+    table_of_frame,
 )
 from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
 from sinag.sky.coastlines import is_land
@@ -74,9 +78,50 @@ class Site:
         return 180.0 if self.lat >= 0 else 0.0
 
 
-def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
-    """From a table with the columns name, lat and lon, and optionally capacity_kw, tilt and azimuth."""
-    table = read_table(path, _SYNONYMS | IDENTIFIERS, encoding=encoding)
+class Sites(tuple[Site, ...]):
+    """Sites in their table's order. They print as what was understood of it, defaults included."""
+
+    def __repr__(self) -> str:
+        rows = [
+            (site.lat, site.lon, site.capacity_kw, *(site.orientation if site.capacity_kw else (None, None)))
+            for site in self
+        ]
+        columns = ["lat", "lon", "capacity_kw", "tilt", "azimuth"]
+        table = pd.DataFrame(rows, [site.name for site in self], columns, float)
+        shown = table.to_string(max_rows=20, na_rep="-", float_format="{:.10g}".format)
+        return f"{describe_sites(self)}\n{shown}"
+
+
+SitesLike: TypeAlias = Sequence[Site] | PathLike | pd.DataFrame
+
+
+def open_sites(path: PathLike | pd.DataFrame, *, encoding: str | None = None) -> Sites:
+    """Read a table of PV plants, or of other places to forecast for.
+
+    Args:
+        path: A CSV, TSV or xlsx file, or a DataFrame, with the columns `name`, `lat` and `lon`. It may
+            have `capacity_kw` (DC, at standard test conditions), `tilt` (degrees from level) and
+            `azimuth` (degrees clockwise from north). Usual synonyms, such as `Capacity [MWp]`, are
+            understood. By default, panels face the equator at a tilt of about the latitude.
+        encoding: That of a text file that is not Unicode, such as "cp1250" or "gbk".
+
+    Returns:
+        A sequence of sites, for `power`. Each has the six columns as attributes, with None for an
+        empty cell. Print it to see what was understood.
+
+    Raises:
+        InputError: A column is missing or a cell cannot be used. The message gives its row.
+    """
+    expected = _SYNONYMS | IDENTIFIERS
+    if isinstance(path, pd.DataFrame):
+        table = table_of_frame(path, expected, "sites")
+    elif isinstance(path, str | os.PathLike):
+        table = read_table(path, expected, encoding=encoding)
+    else:
+        raise InputError(
+            f"The sites must be a table, not {type(path).__name__}. "
+            "Give a file's path or a DataFrame, with the columns name, lat, lon and capacity_kw."
+        )
     if len(table.rows) > MOST_SITES:
         raise InputError(
             f"{table.place}: {len(table.rows):,} sites are more than {MOST_SITES:,}. Split them."
@@ -91,10 +136,21 @@ def read_sites(path: PathLike, *, encoding: str | None = None) -> list[Site]:
         [f"{table.place}, row {number}" for number in names.rows],
         strict=True,
     )
-    sites = [Site(*values) for values in columns]
+    sites = Sites(Site(*values) for values in columns)
     _warn_of_unread_columns(table, names)
     _warn_of_poleward_panels(sites)
     return sites
+
+
+def as_sites(sites: SitesLike, encoding: str | None = None) -> Sites:
+    """What a public function was given as `sites`, read if it has not been yet."""
+    if isinstance(sites, Site):
+        return Sites([sites])
+    if not (isinstance(sites, list | tuple) and all(isinstance(site, Site) for site in sites)):
+        return open_sites(sites, encoding=encoding)
+    if len({site.name for site in sites}) < len(sites):
+        raise InputError("sites: two have the same name. Give each site its own.")
+    return Sites(sites)
 
 
 def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
@@ -190,7 +246,7 @@ def _warn_of_unread_columns(table: Table, names: Column) -> None:
         )
 
 
-def _warn_of_poleward_panels(sites: list[Site]) -> None:
+def _warn_of_poleward_panels(sites: Sites) -> None:
     """Some PV tools count azimuth from the south."""
     for site in sites:
         tilt, azimuth = site.orientation

@@ -29,7 +29,7 @@ from sinag.feeds.ptree.mirror import Mirror
 from sinag.feeds.ptree.scans import cells_within, daylight_times
 from sinag.feeds.ptree.server import ServerError
 from sinag.feeds.ptree.store import Store
-from sinag.readers.sites import box_around, read_sites
+from sinag.readers.sites import box_around, open_sites
 from sinag.sky.box import Box
 from sinag.sky.times import solar_dates, utc_now
 
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not (args.bbox or args.sites):
         raise InputError("There is no region to fetch. Give --sites or --bbox.")
-    box = args.bbox or box_around(read_sites(args.sites, encoding=args.encoding))
+    box = args.bbox or box_around(open_sites(args.sites, encoding=args.encoding))
     cells_within(box)
     times = _wanted_times(box, args)
     outcomes: Counter[Outcome] = Counter()

@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+import pandas as pd
+
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
 from sinag.readers.tables import numbers
@@ -104,7 +106,7 @@ def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = Non
     headings = [as_text(cell) for cell in header.cells]
     rows = [row for row in (*body, *sheet.rows) if row.cells != header.cells and not _is_comment(row)]
 
-    units = [match[1].strip() if (match := _BRACKETS.search(heading)) else "" for heading in headings]
+    units = list(map(_unit_in, headings))
     while rows and _holds_units(rows[0]):
         for index, cell in enumerate(rows.pop(0).cells[: len(units)]):
             units[index] = units[index] or as_text(cell).strip("()[]")
@@ -119,6 +121,30 @@ def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = Non
                 f"{len(headings)}. Put quotes round any cell that holds {sheet.separator!r}."
             )
     return Table(sheet.place, headings, units, rows, expected, sheet.separator)
+
+
+def table_of_frame(frame: pd.DataFrame, expected: Synonyms, place: str) -> Table:
+    """A DataFrame under the rules of a file. A named index is a column, and rows count from 0."""
+    if frame.empty:
+        raise InputError(f"{place}: the DataFrame is empty. Add rows.")
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    headings = [str(heading).strip() for heading in frame.columns]
+    rows = [
+        Row(
+            number,
+            [
+                "" if pd.isna(cell) else cell if isinstance(cell, float) else str(cell).strip()
+                for cell in cells
+            ],
+        )
+        for number, cells in enumerate(frame.itertuples(index=False))
+    ]
+    return Table(place, headings, list(map(_unit_in, headings)), rows, expected, ",")
+
+
+def _unit_in(heading: str) -> str:
+    return match[1].strip() if (match := _BRACKETS.search(heading)) else ""
 
 
 def _find_header(sheets: list[Sheet], keys: dict[str, str], file: Path) -> tuple[Sheet, Row, list[Row]]:
