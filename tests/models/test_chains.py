@@ -44,6 +44,13 @@ def test_the_summary_of_a_skewed_sample_has_its_moments_and_highest_density_inte
     np.testing.assert_allclose(row[["mean", "sd", "hdi_low", "hdi_high", "r_hat"]], expected, atol=0.06)
 
 
+def test_each_entry_of_an_array_has_its_row_named_by_position_or_label():
+    values, coords = white(2, 9, 2, 2), {"time": np.array([5, 6], "M8[s]"), "component": ["east", "north"]}
+    summary = summarise(xr.Dataset({"nu": (("chain", "draw", "time", "component"), values)}, coords))
+    assert list(summary.index) == ["nu[0, east]", "nu[0, north]", "nu[1, east]", "nu[1, north]"]
+    assert summary.loc["nu[1, east]", "sd"] == pytest.approx(values[..., 1, 0].std(ddof=1))
+
+
 def test_the_effective_size_of_an_autoregression_is_the_known_one():
     summary = summary_of(signal.lfilter([1], [1, -0.6], white(4, 5000)))
     assert summary.loc["x", "ess"] == pytest.approx(20_000 * 0.4 / 1.6, rel=0.15)

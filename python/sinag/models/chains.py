@@ -3,9 +3,9 @@
 import json
 import logging
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from types import ModuleType
 from typing import ClassVar
 
@@ -101,22 +101,24 @@ def welford(
 
 
 def summarise(draws: xr.Dataset) -> pd.DataFrame:
-    """Mean, sd, 95% highest-density interval, bulk effective sample size and R-hat of every scalar."""
-    names, columns = [], []
-    for name, variable in draws.data_vars.items():
-        values = variable.transpose("chain", "draw", ...)
-        for index in np.ndindex(values.shape[2:]):
-            labels = [
-                _label(values[dim].to_numpy()[i], i) for dim, i in zip(values.dims[2:], index, strict=True)
-            ]
-            names.append(f"{name}[{', '.join(labels)}]" if labels else str(name))
-            columns.append(values.to_numpy()[(..., *index)])
-    scalars = np.stack(columns, axis=-1).astype(float)
-    pooled = scalars.reshape(-1, len(names))
-    arviz = _arviz()
+    """Mean, sd, 95% highest-density interval, bulk effective sample size and R-hat of every scalar.
+
+    The last three are ArviZ's. Its `summary` would not do: it has no R-hat for a single chain, and its
+    sd divides by n − 1 in ArviZ 0.x and by n in 1.x.
+    """
+    arviz, (names, scalars) = _arviz(), _scalars(draws)
+    chains, count, width = scalars.shape
+    pooled = scalars.reshape(-1, width)
     low, high = np.transpose([np.asarray(arviz.hdi(column, 0.95)) for column in pooled.T])
     table = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "hdi_low": low, "hdi_high": high}
-    return pd.DataFrame(table | _diagnostics(scalars), index=names)
+    summary = pd.DataFrame(table, names).assign(ess=np.nan, r_hat=np.nan)
+    if count >= _FEWEST_DIAGNOSABLE_DRAWS:
+        # R-hat compares chains, so a single one is compared with itself, half against half.
+        compared = scalars if chains > 1 else scalars[0, count % 2 :].reshape(2, -1, width)
+        for name, diagnostic, values in (("ess", arviz.ess, scalars), ("r_hat", arviz.rhat, compared)):
+            with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no R-hat
+                summary[name] = diagnostic(xr.Dataset({"x": (("chain", "draw", "scalar"), values)}))["x"].data
+    return summary
 
 
 def why_too_short(summary: pd.DataFrame) -> str:
@@ -139,22 +141,17 @@ def warn_if_too_short(summary: pd.DataFrame, way_out: str = "Run more iterations
         warn(f"{reason} {way_out}", ShortChainWarning)
 
 
-def _diagnostics(scalars: np.ndarray) -> dict[str, np.ndarray]:
-    chains, count, width = scalars.shape
-    if count < _FEWEST_DIAGNOSABLE_DRAWS:
-        return {"ess": np.full(width, np.nan), "r_hat": np.full(width, np.nan)}
-
-    def measure(statistic: Callable[[xr.Dataset], xr.Dataset], values: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore", divide="ignore"):  # a constant has no R-hat
-            return statistic(xr.Dataset({"x": (("chain", "draw", "scalar"), values)}))["x"].to_numpy()
-
-    # R-hat compares chains, so a single one is compared with itself, half against half.
-    compared = scalars if chains > 1 else scalars[0, count % 2 :].reshape(2, -1, width)
-    return {"ess": measure(_arviz().ess, scalars), "r_hat": measure(_arviz().rhat, compared)}
-
-
-def _label(coordinate: object, position: int) -> str:
-    return coordinate if isinstance(coordinate, str) else str(position)
+def _scalars(draws: xr.Dataset) -> tuple[list[str], np.ndarray]:
+    """Names such as "nu[3, east]", with times by their position, and the (chain, draw, scalar) values."""
+    names, blocks = [], []
+    for name, variable in draws.transpose("chain", "draw", ...).data_vars.items():
+        axes = [
+            [label if isinstance(label, str) else str(i) for i, label in enumerate(variable[dim].to_numpy())]
+            for dim in variable.dims[2:]
+        ]
+        names += [f"{name}[{', '.join(labels)}]" if labels else str(name) for labels in product(*axes)]
+        blocks.append(variable.to_numpy().reshape(*variable.shape[:2], -1))
+    return names, np.concatenate(blocks, axis=-1, dtype=float)
 
 
 def _arviz() -> ModuleType:
