@@ -24,6 +24,8 @@ _SECONDS_BETWEEN_SUNS = 900
 
 @dataclass(frozen=True, eq=False)
 class Frames:
+    """The satellite's images as intervals of time, with their clear sky and clear-sky index."""
+
     swr: xr.DataArray
     labels: Labels
 

@@ -1,4 +1,4 @@
-"""Which stations can be believed: on the grid, responding to light, and on the right clock."""
+"""Quality control of stations: each must be on the grid, responding to light, and on the right clock."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,8 +24,8 @@ _MOST_STUCK_SHARE = 0.1
 
 _CLOCK_ERRORS = [half / 2 for half in range(-28, 29) if abs(half) > 1]  # hours, as between time zones
 _FEWEST_COMPARED_FRAMES = 8
-_LEAST_MISFIT = 20.0**2  # (W/m²)²; sound instruments differ by this much
-_LEAST_GAIN, _LEAST_EVIDENCE, _LEAST_CORRELATION = 1.3, 12.0, 0.8
+_LEAST_VARIANCE = 20.0**2  # (W/m²)²; sound instruments differ by this much
+_LEAST_VARIANCE_RATIO, _LEAST_EVIDENCE, _LEAST_CORRELATION = 1.3, 12.0, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Network:
     """The stations, set beside the satellite's frames."""
 
     frames: Frames
-    index: xr.DataArray  # of the stations that are believed, on (time, station), with lat, lon and cell
+    index: xr.DataArray  # of the stations that pass, on (time, station), with lat, lon and cell
     left_out: dict[str, str]  # the reason, by name
 
     def at_stations(self, field: xr.DataArray | np.ndarray) -> np.ndarray:
@@ -41,18 +41,18 @@ class Network:
         return np.reshape(np.asarray(field), (len(field), -1))[:, self.index["cell"].to_numpy()]
 
 
-class _UnfitError(Exception):
+class _RejectedError(Exception):
     """Why a station is left out."""
 
 
 def screen(stations: Sequence[Station], labels: Labels, frames: Frames) -> Network:
-    """Each station's clear-sky index in each frame. One that cannot be believed is named in a warning."""
+    """Each station's clear-sky index in each frame. One that fails a check is named in a warning."""
     kept, cells, columns, left_out = [], [], [], {}
     for station in stations:
         try:
             cell = _cell_of(station, frames)
-            columns.append(_believed_index(Log(_near(station, frames), labels, frames), cell))
-        except _UnfitError as reason:
+            columns.append(_checked_index(Log(_near(station, frames), labels, frames), cell))
+        except _RejectedError as reason:
             left_out[station.name] = str(reason)
         else:
             kept.append(station)
@@ -75,7 +75,7 @@ def screen(stations: Sequence[Station], labels: Labels, frames: Frames) -> Netwo
 def _cell_of(station: Station, frames: Frames) -> int:
     cell = station.cell(frames.swr["lat"].to_numpy(), frames.swr["lon"].to_numpy())
     if cell == OFF_GRID:
-        raise _UnfitError(
+        raise _RejectedError(
             f"at lat {station.lat:g}, lon {station.lon:g} it is outside the grid. "
             "Check its position and --bbox."
         )
@@ -91,17 +91,17 @@ def _near(station: Station, frames: Frames) -> Station:
     return replace(station, times=station.times[near], ghi=station.ghi[near])
 
 
-def _no_overlap(frames: Frames) -> _UnfitError:
-    return _UnfitError(
+def _no_overlap(frames: Frames) -> _RejectedError:
+    return _RejectedError(
         f"it has no daylight reading from {format_time(frames.times[0])} to {format_time(frames.times[-1])}. "
         "Check its dates and --timezone."
     )
 
 
-def _believed_index(log: Log, cell: int) -> np.ndarray:
+def _checked_index(log: Log, cell: int) -> np.ndarray:
     trusted, fault = judge(log, cell)
     if not trusted.any():
-        raise _UnfitError(fault)
+        raise _RejectedError(fault)
     if fault:
         warn(f"Station {log.station.name!r}: {fault}")
     index = log.index(trusted)
@@ -162,16 +162,16 @@ def _clock_error(log: Log, cell: int) -> float:
     for hours in _CLOCK_ERRORS:
         shifted = log.in_frames(log.station.ghi, hours * _HOUR)
         shared = by_day & np.isfinite(satellite + as_labelled + shifted)
-        seen, before, after = satellite[shared], as_labelled[shared], shifted[shared]
-        if len(seen) < _FEWEST_COMPARED_FRAMES or not (np.ptp(seen) and np.ptp(after)):
+        observed, before, after = satellite[shared], as_labelled[shared], shifted[shared]
+        if len(observed) < _FEWEST_COMPARED_FRAMES or not (np.ptp(observed) and np.ptp(after)):
             continue
-        gain = _misfit(seen, before) / _misfit(seen, after)
-        if gain > _LEAST_GAIN and np.corrcoef(seen, after)[0, 1] > _LEAST_CORRELATION:
-            evidence[hours] = len(seen) / 2 * np.log(gain)  # the log of a Gaussian likelihood ratio
+        ratio = _residual_variance(observed, before) / _residual_variance(observed, after)
+        if ratio > _LEAST_VARIANCE_RATIO and np.corrcoef(observed, after)[0, 1] > _LEAST_CORRELATION:
+            evidence[hours] = len(observed) / 2 * np.log(ratio)  # the log of a Gaussian likelihood ratio
     return max(evidence, key=evidence.__getitem__)
 
 
-def _misfit(satellite: np.ndarray, station: np.ndarray) -> float:
+def _residual_variance(satellite: np.ndarray, station: np.ndarray) -> float:
     """The mean square that is left once a factor has taken up the satellite's bias."""
     factor = satellite @ station / (station @ station or 1)
-    return float(np.mean((satellite - factor * station) ** 2)) + _LEAST_MISFIT
+    return float(np.mean((satellite - factor * station) ** 2)) + _LEAST_VARIANCE

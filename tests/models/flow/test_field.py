@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sinag.models.flow.field import Coherence, GaussianField
-from sinag.models.flow.filters import Cells
+from sinag.sky.motion.filters import Cells
 
 ONLY_TREND = Coherence(memory_minutes=1e15, trend=1, trend_km=50, trend_growth=1.5)
 

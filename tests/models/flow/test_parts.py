@@ -1,66 +1,12 @@
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from sinag.models.flow.coherence import Trial, fit_coherence
 from sinag.models.flow.field import Coherence
-from sinag.models.flow.filters import Cells, Points, Sharp
-from sinag.models.flow.history import History
 from sinag.models.flow.members import Lead, coherent_members
-from sinag.models.flow.motion import estimate_motion
 from sinag.models.flow.network import LEVELS, Network
 from sinag.models.flow.predictors import GUESSES
-from skies import drifting
-
-CELLS = Cells(40, 48, 5.0, 4.0)
-
-
-def motion_of(index, minutes_ago):
-    return estimate_motion(History.of(np.float32(index), np.array(minutes_ago, float), CELLS))
-
-
-def test_blurring_is_a_gaussian_mean_of_the_cells_that_exist():
-    field = np.random.default_rng(0).random((40, 48), np.float32)
-    total, weight = (
-        ndimage.gaussian_filter(x, (2, 2.5), mode="constant") for x in (field, np.ones_like(field))
-    )
-    np.testing.assert_allclose(CELLS.blur(field, 10), total / weight, atol=1e-3)
-
-
-@pytest.mark.parametrize("shape", [(7, 9), (1, 5), (4, 1), (1, 1)])
-def test_interpolation_agrees_with_scipy_inside_and_beyond_the_edges(shape):
-    rng = np.random.default_rng(1)
-    field, points = rng.random(shape, np.float32), rng.uniform(-2, 10, (2, 200)).astype(np.float32)
-    expected = ndimage.map_coordinates(field, points, order=1, mode="nearest")
-    np.testing.assert_allclose(Points(points, *shape).of(field), expected, atol=1e-5)
-    np.testing.assert_allclose(
-        Points(points, *shape).of_columns(field.reshape(-1, 1))[:, 0], expected, atol=1e-5
-    )
-
-
-def test_a_sharp_field_keeps_a_short_wave_between_cells():
-    wave = np.tile(np.sin(np.arange(30, dtype=np.float32)), (3, 1))
-    columns = np.arange(5, 25, dtype=np.float32) + 0.5
-    np.testing.assert_allclose(Sharp(wave).at(np.stack([0 * columns, columns])), np.sin(columns), atol=0.02)
-
-
-@pytest.mark.parametrize(("north", "east"), [(0.4, -0.7), (-2.0, 2.5)])
-def test_motion_is_found_in_kilometres_a_minute_across_a_missing_scan(north, east):
-    motion = motion_of(drifting(5, north, east)[[0, 1, 2, 4]], [40, 30, 20, 0])
-    found = motion.local[:, 8:-8, 8:-8].mean(axis=(1, 2))
-    np.testing.assert_allclose(found, [north * 5 / 10, east * 4 / 10], atol=0.03)
-
-
-def test_the_wind_may_differ_across_the_map():
-    index = np.concatenate([drifting(4, east=1)[:, :20], drifting(4, east=-1)[:, 20:]], axis=1)
-    east = motion_of(index, [30, 20, 10, 0]).fine[1]
-    np.testing.assert_allclose([east[3:12].mean(), east[28:37].mean()], [0.4, -0.4], atol=0.05)
-
-
-@pytest.mark.parametrize("growth", [0.0, 0.15])
-def test_clouds_that_stand_still_or_thicken_do_not_drift(growth):
-    index = 1 - (1 - drifting(4)) * (1 + growth * np.arange(4)[:, None, None]) / 2
-    assert np.abs(motion_of(index, [30, 20, 10, 0]).local).mean() < 0.01
+from sinag.sky.motion.filters import Cells
 
 
 def test_the_networks_gradient_is_that_of_the_pinball_loss():

@@ -160,7 +160,7 @@ def match_stations(
     station_labels: Labels,
     names: tuple[str, str] = ("`swr`", "`stations`"),
 ) -> Network:
-    """The stations that can be believed, if they and the satellite share enough. Errors cite `names`."""
+    """The stations that pass quality control, on the satellite's frames. Errors cite the inputs' `names`."""
     frames = Frames(swr, satellite_labels or "instant")
     if len(swr) < _FEWEST_FRAMES or frames.index.notnull().any(("lat", "lon")).sum() < _FEWEST_FRAMES:
         raise InputError(

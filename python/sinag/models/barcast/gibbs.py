@@ -39,8 +39,8 @@ def draw_field(state: Parameters, problem: Problem, rng: Generator | None) -> np
     )
     precision = direct + indirect * state.beta1
     weighted = direct * instruments.average + indirect * (proxies.average - state.beta0)
-    seen = np.divide(weighted, precision, out=np.zeros_like(weighted), where=precision > 0)
-    return problem.space.draw(state, problem.priors, precision, seen, rng)
+    observed = np.divide(weighted, precision, out=np.zeros_like(weighted), where=precision > 0)
+    return problem.space.draw(state, problem.priors, precision, observed, rng)
 
 
 def draw_calibration(
@@ -70,9 +70,9 @@ def draw_calibration(
             -squares / 2 - (priors.sigma2[0] + 1) * math.log(point.sigma2) - priors.sigma2[1] / point.sigma2
         )
 
-    stretch = 0 if priors.initial is None else problem.space.size * math.log(abs(scale))
-    gain = log_prior(proposal, shift + scale * field[0]) + stretch - log_prior(state, field[0])
-    return (proposal, shift + scale * field) if gain > -rng.exponential() else (state, field)
+    log_jacobian = 0 if priors.initial is None else problem.space.size * math.log(abs(scale))
+    log_ratio = log_prior(proposal, shift + scale * field[0]) + log_jacobian - log_prior(state, field[0])
+    return (proposal, shift + scale * field) if log_ratio > -rng.exponential() else (state, field)
 
 
 def draw_autoregression(state: Parameters, field: np.ndarray, problem: Problem, rng: Generator) -> Parameters:
@@ -116,11 +116,11 @@ def draw_covariance(state: Parameters, field: np.ndarray, problem: Problem, rng:
 
     phi = state.phi
     if space.widest_km > 0:  # one place says nothing of φ
-        height = log_density(phi)
+        current = log_density(phi)
         for step in _PHI_STEPS:
             proposal = phi * math.exp(step * rng.standard_normal())
-            if (proposed := log_density(proposal)) - height > -rng.exponential():
-                phi, height = proposal, proposed
+            if (proposed := log_density(proposal)) - current > -rng.exponential():
+                phi, current = proposal, proposed
     return replace(
         state, phi=phi, sigma2=variance_given_residuals(priors.sigma2, count, profile(phi)[1], rng)
     )

@@ -2,7 +2,7 @@
 
 The field is drawn by correcting a draw from its prior (Stroud, Stein and Lysen, 2017). That takes one
 solve with the data's covariance, by conjugate gradients; the preconditioner is the exact inverse for
-a torus that is seen everywhere, which is a scalar Kalman smoother for each wavenumber.
+a torus that is observed everywhere, which is a scalar Kalman smoother for each wavenumber.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from sinag.models.spectra import mode_copies
 
 _WIDEST_MARGIN = 32  # cells
 _LEAST_POWER = 0.02  # of the plane's spectrum; the torus's can go negative when the range is very long
-_WELL_SEEN = 0.25  # of a frame's cells
+_WELL_OBSERVED = 0.25  # of a frame's cells
 _TOLERANCE = 0.01  # of the errors' standard deviation, or of the field's finest detail if that is more
 _MOST_ITERATIONS = 2000
 
@@ -46,18 +46,18 @@ class Lattice(Space):
         parameters: Parameters,
         priors: FullPriors,
         precision: np.ndarray,
-        seen: np.ndarray,
+        observed: np.ndarray,
         rng: Generator | None,
     ) -> np.ndarray:
         alpha, known = parameters.alpha, precision > 0
         power = parameters.sigma2 * self._eigenvalues(parameters.phi)
         noise = np.divide(1, precision, out=np.zeros_like(precision), where=known)
-        field = np.full((len(seen) + 1, *self._torus), parameters.mu)
+        field = np.full((len(observed) + 1, *self._torus), parameters.mu)
         if rng is not None:
-            shocks = np.sqrt(power) * self._forward(rng.standard_normal((len(field), *self._torus)))
-            shocks[0] /= np.sqrt(1 - alpha**2)
-            field += self._backward(_accumulate(shocks, alpha))
-            seen = seen + np.sqrt(noise) * rng.standard_normal(seen.shape)
+            innovations = np.sqrt(power) * self._forward(rng.standard_normal((len(field), *self._torus)))
+            innovations[0] /= np.sqrt(1 - alpha**2)
+            field += self._backward(_accumulate(innovations, alpha))
+            observed = observed + np.sqrt(noise) * rng.standard_normal(observed.shape)
         if not known.any():
             return field
 
@@ -70,14 +70,16 @@ class Lattice(Space):
 
         def operator(apply: Callable[[np.ndarray], np.ndarray]) -> LinearOperator:
             return LinearOperator(
-                (seen.size,) * 2, lambda flat: (known * apply(flat.reshape(seen.shape))).ravel(), dtype=float
+                (observed.size,) * 2,
+                lambda flat: (known * apply(flat.reshape(observed.shape))).ravel(),
+                dtype=float,
             )
 
         usual_noise = np.ma.median(np.ma.array(noise, mask=~known), axis=1).filled(noise.max())
         weights, failed = cg(
             operator(lambda weights: self.at_places(covariance_with(weights)) + noise * weights),
-            (known * (seen - self.at_places(field))).ravel(),
-            M=operator(self._preconditioner(alpha, power, usual_noise, known.mean(axis=1) >= _WELL_SEEN)),
+            (known * (observed - self.at_places(field))).ravel(),
+            M=operator(self._preconditioner(alpha, power, usual_noise, known.mean(axis=1) >= _WELL_OBSERVED)),
             rtol=0,
             atol=_TOLERANCE * np.sqrt(known.sum() * max(usual_noise.min(), power.min())),
             maxiter=_MOST_ITERATIONS,
@@ -86,7 +88,7 @@ class Lattice(Space):
             raise InputError(
                 "The field could not be solved for: too much of the grid is missing. Choose a fuller box."
             )
-        return field + covariance_with(weights.reshape(seen.shape))
+        return field + covariance_with(weights.reshape(observed.shape))
 
     def at_places(self, field: np.ndarray) -> np.ndarray:
         return field[1:, : self.shape[0], : self.shape[1]].reshape(len(field) - 1, -1)
@@ -105,11 +107,11 @@ class Lattice(Space):
         return at
 
     def _preconditioner(
-        self, alpha: float, power: np.ndarray, noise: np.ndarray, well_seen: np.ndarray
+        self, alpha: float, power: np.ndarray, noise: np.ndarray, well_observed: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:
         variance, precisions, gains = power / (1 - alpha**2), [], []
-        for frame_is_seen, frame_noise in zip(well_seen, noise, strict=True):
-            precisions.append(frame_is_seen / (variance + frame_noise))
+        for is_observed, frame_noise in zip(well_observed, noise, strict=True):
+            precisions.append(is_observed / (variance + frame_noise))
             gains.append(alpha * variance * precisions[-1])
             variance = alpha**2 * variance * (1 - variance * precisions[-1]) + power
 
@@ -127,7 +129,7 @@ class Lattice(Space):
                 carried *= alpha
                 carried += frame
             solved = self._backward(modes)[:, : self.shape[0], : self.shape[1]].reshape(residual.shape)
-            solved[~well_seen] = residual[~well_seen] / (power.mean() + noise[~well_seen, None])
+            solved[~well_observed] = residual[~well_observed] / (power.mean() + noise[~well_observed, None])
             return solved
 
         return apply

@@ -106,8 +106,8 @@ def _sample(
             progress(done, schedule.chains * schedule.iterations)
 
     typical = Parameters(*np.median(scalars, axis=(0, 1)).tolist())
-    unaided = replace(problem, instruments=Readings(0 * problem.instruments.weight, 0 * mean, 0.0, 0))
-    from_proxies = problem.space.at_places(draw_field(typical, unaided, None))
+    proxies_only = replace(problem, instruments=Readings(0 * problem.instruments.weight, 0 * mean, 0.0, 0))
+    from_proxies = problem.space.at_places(draw_field(typical, proxies_only, None))
     summaries = {
         "mean": layout.label(mean, "posterior mean"),
         "sd": layout.label(np.sqrt(squares / (count - 1)), "posterior standard deviation"),

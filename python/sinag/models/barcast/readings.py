@@ -19,12 +19,12 @@ class Readings:
     ) -> "Readings":
         """From (time, series) values, NaN where missing, each series' place, and each time's weight."""
         time, series = np.nonzero(np.isfinite(values))
-        slot, seen, shape = time * places + place[series], values[time, series], (len(values), places)
+        slot, observed, shape = time * places + place[series], values[time, series], (len(values), places)
         count = np.bincount(slot, minlength=shape[0] * places)
-        average = np.bincount(slot, seen, minlength=len(count)) / np.maximum(count, 1)
+        average = np.bincount(slot, observed, minlength=len(count)) / np.maximum(count, 1)
         weights = np.ones(len(values)) if weights is None else weights
-        scatter = float(weights[time] @ (seen - average[slot]) ** 2)
-        return cls(weights[:, None] * count.reshape(shape), average.reshape(shape), scatter, len(seen))
+        scatter = float(weights[time] @ (observed - average[slot]) ** 2)
+        return cls(weights[:, None] * count.reshape(shape), average.reshape(shape), scatter, len(observed))
 
     @cached_property
     def mean(self) -> float:

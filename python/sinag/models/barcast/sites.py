@@ -34,22 +34,22 @@ class Sites(Space):
         parameters: Parameters,
         priors: FullPriors,
         precision: np.ndarray,
-        seen: np.ndarray,
+        observed: np.ndarray,
         rng: Generator | None,
     ) -> np.ndarray:
         size, alpha, mu = self.size, parameters.alpha, parameters.mu
-        coupling = linalg.cho_solve((self._root(parameters.phi), True), np.eye(size)) / parameters.sigma2
+        coupling = linalg.cho_solve((self._cholesky(parameters.phi), True), np.eye(size)) / parameters.sigma2
 
         def columns(own: float, next_time: float) -> np.ndarray:
             """One time's columns of the precision, in LAPACK's storage for a lower band."""
             stacked = np.vstack([own * coupling, next_time * coupling, np.zeros_like(coupling)])
             return stacked[np.add.outer(np.arange(size), np.arange(2 * size)), np.arange(size)[:, None]]
 
-        bands = np.empty((len(seen) + 1, size, 2 * size))
+        bands = np.empty((len(observed) + 1, size, 2 * size))
         bands[0] = columns(1 if priors.initial is None else alpha**2, -alpha)
         bands[1:-1], bands[-1] = columns(1 + alpha**2, -alpha), columns(1, 0)
         bands[1:, :, 0] += precision
-        linear = np.vstack([np.zeros(size), precision * (seen - mu)])
+        linear = np.vstack([np.zeros(size), precision * (observed - mu)])
         if priors.initial is not None:
             mean, variance = priors.initial
             bands[0, :, 0] += 1 / variance
@@ -66,18 +66,18 @@ class Sites(Space):
         return field[1:]
 
     def whiten(self, frames: np.ndarray, phi: float) -> np.ndarray:
-        return frames @ np.linalg.inv(self._root(phi)).T
+        return frames @ np.linalg.inv(self._cholesky(phi)).T
 
     def profile(self, frames: np.ndarray) -> Callable[[float], tuple[float, float]]:
         scatter = frames.T @ frames
 
         def at(phi: float) -> tuple[float, float]:
-            root = self._root(phi)
+            root = self._cholesky(phi)
             return 2 * float(np.log(root.diagonal()).sum()), float(
                 np.trace(linalg.cho_solve((root, True), scatter))
             )
 
         return at
 
-    def _root(self, phi: float) -> np.ndarray:
+    def _cholesky(self, phi: float) -> np.ndarray:
         return np.linalg.cholesky(np.exp(-phi * self._distances) + _JITTER * np.eye(self.size))

@@ -21,12 +21,12 @@ class Space(ABC):
         parameters: Parameters,
         priors: FullPriors,
         precision: np.ndarray,
-        seen: np.ndarray,
+        observed: np.ndarray,
         rng: Generator | None,
     ) -> np.ndarray:
         """The whole field in one block, or its mean if `rng` is None.
 
-        The data are (time, place) values `seen` with Gaussian errors of `precision`, 0 where there are none.
+        `observed` is (time, place), with Gaussian errors of `precision`, which is 0 where there are no data.
         """
 
     @abstractmethod

@@ -19,10 +19,10 @@ def spectral_start(
     guess: Parameters, lattice: Lattice, instruments: Readings, proxies: Readings, alpha_range: Pair
 ) -> Parameters:
     """Whittle's estimate from the proxies alone, brought to the instruments' scale by least squares."""
-    well_seen = (proxies.weight > 0).mean(axis=1) >= 0.5
-    if well_seen.sum() < 3:
+    well_observed = (proxies.weight > 0).mean(axis=1) >= 0.5
+    if well_observed.sum() < 3:
         return guess
-    frames = np.flatnonzero(well_seen)[:_MOST_FRAMES]
+    frames = np.flatnonzero(well_observed)[:_MOST_FRAMES]
     maps = np.where(proxies.weight[frames] > 0, proxies.average[frames] - proxies.mean, np.nan)
     # The cosine transform has no jump at the edges to leak into short waves.
     modes = fft.dctn(
@@ -49,11 +49,11 @@ def spectral_start(
         )
         stationary = sigma2 * spectrum / (1 - alpha**2)
         mean, variance, total = 0.0, stationary, 0.0
-        for frame, kept in zip(modes, alpha**gaps, strict=True):
-            surprise, spread = frame - mean, variance + noise
-            total += np.mean(np.log(spread) + surprise**2 / spread)
-            mean = kept * (mean + variance / spread * surprise)
-            variance = kept**2 * variance * noise / spread + (1 - kept**2) * stationary
+        for frame, decay in zip(modes, alpha**gaps, strict=True):
+            innovation, predicted_variance = frame - mean, variance + noise
+            total += np.mean(np.log(predicted_variance) + innovation**2 / predicted_variance)
+            mean = decay * (mean + variance / predicted_variance * innovation)
+            variance = decay**2 * variance * noise / predicted_variance + (1 - decay**2) * stationary
         return total
 
     scale, reach = np.log(proxies.variance), np.log([0.5 / lattice.widest_km, 1 / min(lattice.cell_km)])
@@ -76,9 +76,9 @@ def spectral_start(
         beta1=1.0,
     )
     both = (instruments.weight > 0) & (proxies.weight > 0)
-    seen, truth = proxies.average[both], instruments.average[both]
-    if len(seen) < 3 or np.ptp(seen) == 0 or np.ptp(truth) == 0:
+    proxy, measured = proxies.average[both], instruments.average[both]
+    if len(proxy) < 3 or np.ptp(proxy) == 0 or np.ptp(measured) == 0:
         return rescaled(as_proxies, -guess.beta0 / guess.beta1, 1 / guess.beta1)
-    slope, shift = np.polyfit(seen, truth, 1).tolist()
-    misfit = max(float(np.var(truth - slope * seen)) / 2, 1e-3 * instruments.variance)
-    return replace(rescaled(as_proxies, shift, slope), tau2_instrument=misfit)
+    slope, shift = np.polyfit(proxy, measured, 1).tolist()
+    residual_variance = max(float(np.var(measured - slope * proxy)) / 2, 1e-3 * instruments.variance)
+    return replace(rescaled(as_proxies, shift, slope), tau2_instrument=residual_variance)

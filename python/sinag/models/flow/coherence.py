@@ -7,9 +7,9 @@ import numpy as np
 from scipy import optimize
 
 from sinag.models.flow.field import Coherence
-from sinag.models.flow.filters import Cells
 from sinag.models.flow.members import Lead, coherent_members
 from sinag.models.flow.network import QUANTILES
+from sinag.sky.motion.filters import Cells
 
 EVALUATIONS = 60
 
@@ -24,7 +24,8 @@ _RANGES = {
     "trend_growth": (0.3, 2),
 }
 _AREAS_KM = (30, 75, 250)
-_CAUTION = 0.05  # a few days hold too few cases of weather over a whole region to move far from the start
+# A few days hold too few cases of weather over a whole region to move far from the start.
+_REGULARISATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def fit_coherence(trials: list[Trial], start: Coherence, seed: int, tick: Callab
     def cost(logs: np.ndarray) -> float:
         tick()
         departure = np.sum((logs - origin) ** 2)
-        return float(np.mean(scores(logs)[scored] / first[scored]) + _CAUTION * departure / len(trials))
+        return float(
+            np.mean(scores(logs)[scored] / first[scored]) + _REGULARISATION * departure / len(trials)
+        )
 
     origin = np.log(astuple(start))
     first = scores(origin) if trials else np.zeros(1)

@@ -1,4 +1,4 @@
-"""Training examples: real histories, made worse in the ways that they are in service."""
+"""Training examples: real histories, degraded in the ways that they are in service."""
 
 import math
 from collections.abc import Callable
@@ -8,19 +8,19 @@ import numpy as np
 import xarray as xr
 
 from sinag.models.distributions import Generator
-from sinag.models.flow.filters import Cells
-from sinag.models.flow.history import OLDEST_USEFUL_MINUTES, History
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.predictors import LONGEST_LEAD, Request, predictors
 from sinag.sky.clear_sky_index import clear_sky_over, cos_zenith_over, to_index
 from sinag.sky.coastlines import is_land
 from sinag.sky.grid import step_minutes
+from sinag.sky.motion.filters import Cells
+from sinag.sky.motion.history import OLDEST_USEFUL_MINUTES, History
 
 POINTS_PER_CASE = 600
 _RAMP_WEIGHT = 0.3
 _WIDEST_CASE = 96  # cells a side; more would cost time and teach nothing new
 
-# The share of cases that get each hardship.
+# The share of cases that get each kind of degradation.
 _SPARSE, _SHORT, _GAPPY, _HOLED, _SMALL, _COARSE, _BLIND = 0.18, 0.08, 0.08, 0.06, 0.1, 0.06, 0.02
 
 
@@ -91,12 +91,12 @@ def _case(
     index, clear, height, land = maps
     stride = int(rng.integers(max(1, round(30 / step)))) + 1 if rng.random() < _SPARSE else 1
     history = _history(index, cells, issue, stride, step, rng)
-    # Leads are spread evenly on a log scale. A blind forecast has no lead, only an hour of the day.
+    # Leads are spread evenly on a log scale. With an empty history there is only an hour of the day.
     count = min(POINTS_PER_CASE, 20 * index[0].size)
     ahead = (
         np.exp(rng.uniform(math.log(0.55), math.log(max(LONGEST_LEAD / step, 1)), count)).round().astype(int)
     )
-    target = rng.integers(len(index), size=count) if history.blind else issue + ahead
+    target = rng.integers(len(index), size=count) if history.is_empty else issue + ahead
     target = target[target < len(index)]
     row, column = rng.integers(cells.rows, size=len(target)), rng.integers(cells.columns, size=len(target))
     seen = np.isfinite(index[target, row, column])
@@ -109,7 +109,7 @@ def _case(
     given = predictors(Maps(history, land[0]), request)
     observed = index[target, row, column]
     ramp = np.where(
-        target - stride > (-1 if history.blind else newest),
+        target - stride > (-1 if history.is_empty else newest),
         observed - index[np.maximum(target - stride, 0), row, column],
         np.nan,
     )

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 
 from sinag.models.distributions import Generator
-from sinag.models.flow.filters import Cells, Points
 from sinag.models.flow.predictors import LONGEST_LEAD
 from sinag.models.spectra import mode_copies
+from sinag.sky.motion.filters import BilinearSampler, Cells
 
 _REFERENCE_KM, _REFERENCE_MINUTES = 30.0, 60.0
 _MARGIN_KM = 100.0  # keeps opposite edges of the periodic field apart
@@ -43,16 +43,16 @@ class GaussianField:
             _padded(cells.columns, cells.east_km),
         )
         frequency = np.hypot(fft.fftfreq(rows, cells.north_km)[:, None], fft.rfftfreq(columns, cells.east_km))
-        fineness = _REFERENCE_KM * np.hypot(frequency, 1 / coherence.outer_km)
-        self._amplitude = self._amplitude_of(fineness**-coherence.slope)
-        self._memory = (coherence.memory_minutes * fineness**-coherence.memory_growth).astype(np.float32)[
+        wavenumber = _REFERENCE_KM * np.hypot(frequency, 1 / coherence.outer_km)
+        self._amplitude = self._amplitude_of(wavenumber**-coherence.slope)
+        self._memory = (coherence.memory_minutes * wavenumber**-coherence.memory_growth).astype(np.float32)[
             ..., None
         ]
         self._trend = self._noise(self._amplitude_of(self._trend_power(cells)))
         self._eddies, self._minutes = np.zeros_like(self._trend), 0.0
 
-    def at(self, minutes: float, feet: np.ndarray) -> np.ndarray:
-        """(cell, member) values at a later lead than the last, for air that started from `feet`."""
+    def at(self, minutes: float, departures: np.ndarray) -> np.ndarray:
+        """(cell, member) values at a later lead than the last, for air that started from `departures`."""
         coherence = self._coherence
         forgotten = -np.expm1(-2 * (minutes - self._minutes) / self._memory)
         self._eddies *= np.sqrt(1 - forgotten)
@@ -62,8 +62,10 @@ class GaussianField:
         modes = coherence.trend * growth * self._trend
         modes += self._eddies
         values = fft.irfft2(modes, self._shape, axes=(0, 1), overwrite_x=True).reshape(-1, self._members)
-        places = self._centres + coherence.drift * (feet - self._centres)
-        return Points(places % np.array(self._shape, np.float32)[:, None], *self._shape).of_columns(values)
+        places = self._centres + coherence.drift * (departures - self._centres)
+        return BilinearSampler(places % np.array(self._shape, np.float32)[:, None], *self._shape).of_columns(
+            values
+        )
 
     def _trend_power(self, cells: Cells) -> np.ndarray:
         """From its correlation, so that its variance is the same on a map of any size."""

@@ -17,8 +17,8 @@ _VARIANCE_MEMORY = 0.99
 _WARM_UP = 100
 _DECAY = 0.15
 
-# An archive holds few independent cases of what happens hours later, and a network would learn them by
-# heart. So predictors get noise that grows with the lead: these many standard deviations at two hours.
+# An archive holds few independent cases of what happens hours later, and a network would overfit
+# them. So predictors get noise that grows with the lead: these many standard deviations at two hours.
 _GUESS_JITTER, _CONTEXT_JITTER, _JITTER_GROWTH = 0.25, 0.6, 0.7
 _NOISE_ROWS = 16 * BATCH
 
@@ -40,19 +40,21 @@ def descend(
     for step in range(1, steps + 1):
         batch = rng.integers(len(examples.table), size=BATCH)
         table = examples.table.take(batch, axis=0).astype(np.float32)
-        shaken = noise[rng.integers(_NOISE_ROWS) :][:BATCH] * (table[:, -1:] / 120) ** _JITTER_GROWTH
-        gradients = network.gradients(table, examples.targets[batch], examples.weight[batch], shaken)
-        pace = rate * min(step / _WARM_UP, 1 - (step - 1) / steps)
+        perturbation = noise[rng.integers(_NOISE_ROWS) :][:BATCH] * (table[:, -1:] / 120) ** _JITTER_GROWTH
+        gradients = network.gradients(table, examples.targets[batch], examples.weight[batch], perturbation)
+        learning_rate = rate * min(step / _WARM_UP, 1 - (step - 1) / steps)
         for parameter, gradient, momentum, variance in zip(
             parameters, gradients, momenta, variances, strict=True
         ):
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
             if parameter.ndim == 2:
-                parameter *= 1 - pace * _DECAY
-                parameter -= pace * _orthogonalised(momentum)
+                parameter *= 1 - learning_rate * _DECAY
+                parameter -= learning_rate * _orthogonalised(momentum)
             else:
                 variance += (1 - _VARIANCE_MEMORY) * (gradient**2 - variance)
-                parameter -= pace / 4 * momentum / (np.sqrt(variance / (1 - _VARIANCE_MEMORY**step)) + 1e-9)
+                parameter -= (
+                    learning_rate / 4 * momentum / (np.sqrt(variance / (1 - _VARIANCE_MEMORY**step)) + 1e-9)
+                )
         tick()
     return network
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinag.models.flow.filters import Points, Sharp
-from sinag.models.flow.history import History
-from sinag.models.flow.motion import estimate_motion, upwind
+from sinag.sky.motion.filters import BilinearSampler, CubicSampler
+from sinag.sky.motion.history import History
+from sinag.sky.motion.optical_flow import estimate_motion, upwind
 
 _SCALES_KM = (4, 8, 16, 32, 64)
 _THICK_CLOUD, _NEARLY_CLEAR = 0.5, 0.85  # clear-sky index
@@ -28,17 +28,17 @@ class Maps:
         self.history, self.motion = history, estimate_motion(history)
         self._cells, self._newest, self._land = history.cells, history.index[0], land.astype(np.float32)
         self._last_hour = history.index[history.minutes <= 60]
-        self._before = self._moved_on(10, self.motion.fine)
-        self.sharp = Sharp(self._newest)
+        self._before = self._advected(10, self.motion.fine)
+        self.newest_sampler = CubicSampler(self._newest)
         self.blurred = {km: self._cells.blur(self._newest, km) for km in _SCALES_KM}
         self.source = self._source()
         self.carried, self.fixed = self._carried(), self._fixed()
 
     def _carried(self) -> Stack:
-        """Read at the foot of a cell's trajectory."""
+        """Read at a cell's departure point."""
         cells, history, motion, blur = self._cells, self.history, self.motion, self._cells.blur
         newest, before = self._newest, self._before
-        earlier, long_before = self._moved_on(20, motion.local), self._moved_on(40, motion.local)
+        earlier, long_before = self._advected(20, motion.local), self._advected(40, motion.local)
         guesses = [
             *self.blurred.values(),
             before,
@@ -59,7 +59,7 @@ class Maps:
             *(self._size(newest - before, km) for km in (4, 12, 40)),
             self._size(before - blur(before, 8), 8),
             self._size(newest - earlier, 8),
-            self._size(newest - self._moved_on(10, motion.broad), 8),
+            self._size(newest - self._advected(10, motion.broad), 8),
             self._size(newest - history.index[:2][-1], 8),
             np.sqrt(np.hypot(*cells.gradient(newest))),
             *np.sqrt(blur(kinds_now, 8)),
@@ -94,10 +94,10 @@ class Maps:
             *self._on_like_surface(history.index[[0, -1]]),
         ]
         changes = np.abs(np.diff(self._last_hour, axis=0))
-        restlessness = changes.sum(axis=0) / max(len(changes), 1)
+        variability = changes.sum(axis=0) / max(len(changes), 1)
         context = [
-            np.sqrt(restlessness),
-            self._size(restlessness, 12),
+            np.sqrt(variability),
+            self._size(variability, 12),
             self._size(self._newest - self._before, 8),
             *np.sqrt(blur(_kinds(self._newest), 16)),
             self.source,
@@ -112,12 +112,12 @@ class Maps:
         ]
         return Stack.of(guesses, context)
 
-    def _moved_on(self, minutes_back: float, wind: np.ndarray) -> np.ndarray:
+    def _advected(self, minutes_back: float, wind: np.ndarray) -> np.ndarray:
         """The frame nearest that time, carried on to the newest; the newest itself if it stands alone."""
         minutes = self.history.minutes
         frame = 1 + int(np.abs(minutes[1:] - minutes_back).argmin()) if len(minutes) > 1 else 0
-        feet = upwind(self._cells.centres(), wind, float(minutes[frame]), self._cells)
-        return Sharp(self.history.index[frame]).at(feet).reshape(self._newest.shape)
+        departures = upwind(self._cells.centres(), wind, float(minutes[frame]), self._cells)
+        return CubicSampler(self.history.index[frame]).at(departures).reshape(self._newest.shape)
 
     def _source(self) -> np.ndarray:
         """How fast, in an hour, the air passing over each place has been clearing or clouding over."""
@@ -125,12 +125,12 @@ class Maps:
         if len(hour) < 2:
             return np.zeros_like(self._newest)
         span = float(self.history.minutes[len(hour) - 1])
-        feet = Points(
+        departures = BilinearSampler(
             upwind(cells.centres(), self.motion.local, span / (len(hour) - 1), cells),
             cells.rows,
             cells.columns,
         )
-        return (hour[:-1].sum(axis=0) - feet.of(hour[1:].sum(axis=0)).reshape(hour[0].shape)) * (
+        return (hour[:-1].sum(axis=0) - departures.of(hour[1:].sum(axis=0)).reshape(hour[0].shape)) * (
             60 / max(span, 30)
         )
 

@@ -1,7 +1,7 @@
 """From quantiles to members that hang together, by ensemble copula coupling (Schefzik et al., 2013).
 
 Each member has a Gaussian field. At every cell and lead the members take the quantiles in the order of
-their fields. That order is then mended, so that their changes since the lead before have the right
+their fields. That order is then adjusted, so that their changes since the lead before have the right
 quantiles too.
 """
 
@@ -14,10 +14,10 @@ from scipy import interpolate, special
 
 from sinag.models.distributions import Generator
 from sinag.models.flow.field import Coherence, GaussianField
-from sinag.models.flow.filters import Cells
 from sinag.models.flow.network import LEVELS
+from sinag.sky.motion.filters import Cells
 
-_MENDINGS = 2
+_REORDERINGS = 2
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Lead:
     minutes: float  # since the newest frame
     quantiles: np.ndarray  # (cell, level), in order
     ramps: np.ndarray  # the same, of the change since the lead before
-    feet: np.ndarray  # (2, cell)
+    departures: np.ndarray  # (2, cell): where the air in each cell was at the newest frame
 
 
 def coherent_members(
@@ -36,8 +36,8 @@ def coherent_members(
     previous: np.ndarray | None = None
     for lead in leads:
         quantiles, ramps = (_resampled(levels, members) for levels in (lead.quantiles, lead.ramps))
-        values = _in_order_of(field.at(lead.minutes, lead.feet), quantiles)
-        for _ in range(_MENDINGS if previous is not None else 0):
+        values = _in_order_of(field.at(lead.minutes, lead.departures), quantiles)
+        for _ in range(_REORDERINGS if previous is not None else 0):
             values = _in_order_of(previous + _in_order_of(values - previous, ramps), quantiles)
         previous = values
         yield values

@@ -9,13 +9,13 @@ from sinag.base.storage import PathLike, write_netcdf
 from sinag.base.threads import one_blas_thread
 from sinag.models.archive import Experience
 from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
-from sinag.models.flow.filters import Cells
 from sinag.models.flow.members import coherent_members
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.grid import as_irradiance, step_minutes
+from sinag.sky.motion.filters import Cells
 
 _FAR_DEGREES = 15
 

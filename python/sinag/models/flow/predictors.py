@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sinag.models.flow.filters import Points
-from sinag.models.flow.history import SPAN_MINUTES, History
 from sinag.models.flow.maps import Maps
-from sinag.models.flow.motion import upwind
+from sinag.sky.motion.filters import BilinearSampler
+from sinag.sky.motion.history import SPAN_MINUTES, History
+from sinag.sky.motion.optical_flow import upwind
 
 GUESSES = slice(0, 50)  # other guesses at the index, less the anchor
 RAMP_GUESSES = slice(-6, -3)  # guesses at its change over the step that ends at the lead
@@ -34,39 +34,39 @@ class Request:
 
 @dataclass(frozen=True)
 class Predictors:
-    anchor: np.ndarray  # (point,): the newest index at the foot of the point's trajectory
+    anchor: np.ndarray  # (point,): the newest index at the departure point
     table: np.ndarray  # (point, predictor)
-    feet: np.ndarray  # (2, point): where the trajectory starts
+    departures: np.ndarray  # (2, point): where the trajectory starts
 
 
 def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predictors:
     """`shortest_lead` is the least lead and step, in minutes, that the network has been shown."""
-    history, motion, sharp, blurred = maps.history, maps.motion, maps.sharp, maps.blurred
+    history, motion, newest, blurred = maps.history, maps.motion, maps.newest_sampler, maps.blurred
     cells, minutes, sun_now = history.cells, np.minimum(request.minutes, LONGEST_LEAD), request.sun_now
-    if history.blind:
+    if history.is_empty:
         minutes, sun_now = np.full_like(minutes, LONGEST_LEAD), np.zeros_like(sun_now)
     points = np.stack(np.divmod(request.cell, cells.columns)).astype(np.float32)
-    feet, fine, latest, broad, systems = (
+    departures, fine, latest, broad, systems = (
         upwind(points, wind, minutes, cells)
         for wind in (motion.local, motion.fine, motion.latest, motion.broad, motion.systems)
     )
-    a_step_sooner = points + np.maximum(1 - request.step / minutes, 0) * (feet - points)
-    at_feet, at_fine, at_broad, at_systems, halfway, beyond, sooner = (
-        Points(place, cells.rows, cells.columns)
+    a_step_sooner = points + np.maximum(1 - request.step / minutes, 0) * (departures - points)
+    at_departures, at_fine, at_broad, at_systems, halfway, beyond, sooner = (
+        BilinearSampler(place, cells.rows, cells.columns)
         for place in (
-            feet,
+            departures,
             fine,
             broad,
             systems,
-            (points + feet) / 2,
-            1.5 * feet - 0.5 * points,
+            (points + departures) / 2,
+            1.5 * departures - 0.5 * points,
             a_step_sooner,
         )
     )
 
-    anchor, outside = sharp.at(feet), cells.outside_km(feet)
+    anchor, outside = newest.at(departures), cells.outside_km(departures)
     other_winds = [
-        *(sharp.at(place) for place in (fine, broad, latest, points + 1.25 * (fine - points))),
+        *(newest.at(place) for place in (fine, broad, latest, points + 1.25 * (fine - points))),
         at_fine.of(blurred[4]),
         *(at_broad.of(blurred[km]) for km in (8, 16)),
         *(at_systems.of(blurred[km]) for km in (8, 32)),
@@ -82,13 +82,13 @@ def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predic
         request.sun_then,
         (request.sun_then - sun_now) / minutes,
         *(np.full_like(anchor, value) for value in _of_the_whole(history)),
-        anchor - sharp.at(a_step_sooner),
-        *(at_feet.of(blurred[km]) - sooner.of(blurred[km]) for km in (4, 16)),
+        anchor - newest.at(a_step_sooner),
+        *(at_departures.of(blurred[km]) - sooner.of(blurred[km]) for km in (4, 16)),
         np.full_like(anchor, math.log(max(request.step, shortest_lead))),
         np.log(np.maximum(minutes, shortest_lead)),
         minutes,
     ]
-    carried, fixed = at_feet.of_columns(maps.carried.table), maps.fixed.table[request.cell]
+    carried, fixed = at_departures.of_columns(maps.carried.table), maps.fixed.table[request.cell]
     columns = [
         carried[:, : maps.carried.guesses],
         fixed[:, : maps.fixed.guesses],
@@ -99,7 +99,7 @@ def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predic
     ]
     table = np.concatenate(columns, axis=1, dtype=np.float32)
     table[:, GUESSES] -= anchor[:, None]
-    return Predictors(anchor, table, feet)
+    return Predictors(anchor, table, departures)
 
 
 def _of_the_whole(history: History) -> list[float]:

@@ -12,12 +12,12 @@ from sinag.models.distributions import Generator, draw_seed
 from sinag.models.flow.coherence import EVALUATIONS, Trial, fit_coherence
 from sinag.models.flow.examples import POINTS_PER_CASE, gather_examples
 from sinag.models.flow.field import Coherence
-from sinag.models.flow.filters import Cells
 from sinag.models.flow.learning import BATCH, descend
 from sinag.models.flow.network import Network
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import Weights
 from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.motion.filters import Cells
 
 _HIDDEN = (160, 112, 80)
 _CASES_A_DAY = 120

@@ -50,7 +50,7 @@ def fit_factors(frames: np.ndarray, count: int, seed: int, tick: Callable[[], No
         spread = np.sqrt(factors.loadings**2 + factors.variance)
         return Factors(factors.mean, spread, np.array([floor]))
     for _ in range(MOST_ITERATIONS):
-        factors, before = _improved(factors, frames, floor), factors
+        factors, before = _em_step(factors, frames, floor), factors
         tick()
         if np.abs(factors.variance / before.variance - 1).mean() < _CONVERGED:
             break
@@ -78,7 +78,7 @@ def _principal_components(frames: np.ndarray, count: int, seed: int) -> tuple[Fa
     return Factors(mean, loadings, np.maximum(total - np.sum(loadings**2, axis=1), floor)), floor
 
 
-def _improved(factors: Factors, frames: np.ndarray, floor: float) -> Factors:
+def _em_step(factors: Factors, frames: np.ndarray, floor: float) -> Factors:
     means, covariances = factors.reduce(frames)
     count = means.shape[1]
     design = np.column_stack([means, np.ones(len(means))])

@@ -46,14 +46,14 @@ class Process:
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of a new value at each point, noise included: eqs. 33 and 34."""
         kernel, (root, whitened) = self.kernel, self._factorised
-        between = kernel.trend(self.inputs, points) + kernel.exponential(self.inputs, points)
-        explained = linalg.solve_triangular(root, between, lower=True, check_finite=False)
+        cross_covariance = kernel.trend(self.inputs, points) + kernel.exponential(self.inputs, points)
+        explained = linalg.solve_triangular(root, cross_covariance, lower=True, check_finite=False)
         prior = kernel.constant + points**2 @ kernel.linear + kernel.signal
         return whitened @ explained, np.maximum(prior - np.sum(explained**2, axis=0), 0) + kernel.noise
 
     @cached_property
     def _factorised(self) -> tuple[np.ndarray, np.ndarray]:
-        root = _root(self.kernel, self.inputs, self.kernel.exponential(self.inputs, self.inputs))
+        root = _cholesky(self.kernel, self.inputs, self.kernel.exponential(self.inputs, self.inputs))
         return root, linalg.solve_triangular(root, self.targets, lower=True)
 
 
@@ -88,7 +88,7 @@ def log_likelihood(
 ) -> tuple[float, np.ndarray]:
     """Eq. 28, and its gradient by the logarithms of `kernel.to_vector()`."""
     paired = kernel.signal * np.exp(-(1 / kernel.lengths) @ gaps)
-    root = _root(kernel, inputs, squareform(paired) + kernel.signal * np.eye(len(inputs)))
+    root = _cholesky(kernel, inputs, squareform(paired) + kernel.signal * np.eye(len(inputs)))
     weights = linalg.cho_solve((root, True), targets, check_finite=False)
     value = -(targets @ weights + len(targets) * np.log(2 * np.pi)) / 2 - np.log(root.diagonal()).sum()
 
@@ -105,7 +105,7 @@ def log_likelihood(
     return float(value), gradient.to_vector()
 
 
-def _root(kernel: Kernel, inputs: np.ndarray, exponential: np.ndarray) -> np.ndarray:
+def _cholesky(kernel: Kernel, inputs: np.ndarray, exponential: np.ndarray) -> np.ndarray:
     covariance = kernel.trend(inputs, inputs) + exponential
     covariance[np.diag_indices_from(covariance)] += kernel.noise
     return linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)

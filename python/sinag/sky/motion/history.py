@@ -1,14 +1,15 @@
-"""The recent frames that a forecast rests on, with their holes filled and flagged."""
+"""The recent frames of the clear-sky index, with their holes filled and flagged."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
-from sinag.models.flow.filters import Cells
-from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX
+from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
+from sinag.sky.motion.filters import Cells
 from sinag.sky.times import MINUTE
 
-OLDEST_USEFUL_MINUTES = float(LONGEST_MEMORY / MINUTE)  # with no newer frame, the forecast is blind
+OLDEST_USEFUL_MINUTES = float(LONGEST_MEMORY / MINUTE)  # with no newer frame, the history is empty
 SPAN_MINUTES = 120
 
 _CLOSEST_MINUTES = 9  # nearer frames add noise to the motion, and little else
@@ -41,8 +42,18 @@ class History:
         frames = np.stack([_filled(index[frame], known[frame], cells) for frame in chosen])
         return cls(cells, frames, known[chosen].astype(np.float32), minutes_ago[chosen] - age, float(age))
 
+    @classmethod
+    def of_irradiance(cls, swr: xr.DataArray) -> "History":
+        """As of the last time of `swr`."""
+        stamps = swr["time"].to_numpy()
+        minutes_ago = (stamps[-1] - stamps) / MINUTE
+        first = int(np.argmax(minutes_ago <= OLDEST_USEFUL_MINUTES + SPAN_MINUTES))
+        index = to_index(swr.to_numpy()[first:], clear_sky_over(swr, stamps[first:]))
+        return cls.of(index, minutes_ago[first:], Cells.of(swr))
+
     @property
-    def blind(self) -> bool:
+    def is_empty(self) -> bool:
+        """No recent frame shows the sky, as before sunrise."""
         return not self.known.any()
 
 

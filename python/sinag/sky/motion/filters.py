@@ -61,7 +61,7 @@ class Cells:
         return np.maximum(*(np.maximum(-points, points - last) * self.km))
 
 
-class Points:
+class BilinearSampler:
     """Bilinear interpolation at (row, column) points. Beyond an edge, the edge's value holds."""
 
     def __init__(self, points: np.ndarray, rows: int, columns: int) -> None:
@@ -93,14 +93,14 @@ class Points:
         return sparse.csr_array((weights.ravel(), indices, starts), (len(down), self._cells)) @ table
 
 
-class Sharp:
+class CubicSampler:
     """A field that can be read between its cells without the blur of bilinear interpolation."""
 
     def __init__(self, field: np.ndarray) -> None:
         self._refined = _spline(field.shape[0]) @ field @ _spline(field.shape[1]).T
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        return Points(_REFINEMENT * points, *self._refined.shape).of(self._refined)
+        return BilinearSampler(_REFINEMENT * points, *self._refined.shape).of(self._refined)
 
 
 @lru_cache(maxsize=128)
