@@ -17,8 +17,8 @@ from time import perf_counter
 
 import numpy as np
 
-from sinag.cli.commands.watch import CACHE
 from sinag.cli.options.data import add_data_arguments, open_from_arguments
+from sinag.service.watcher import CACHE
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 

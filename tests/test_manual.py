@@ -97,7 +97,7 @@ def no_waiting(monkeypatch):
         "sinag.cli.commands.backtest.local_cluster": nullcontext,
         "sinag.cli.commands.backtest.existing_cluster": nullcontext,
         "sinag.verify.backtest.running.as_finished": lambda _, jobs: (job() for job in jobs.values()),
-        "sinag.cli.commands.watch._keep_polling": lambda watcher, *_: watcher.poll(),
+        "sinag.service.watcher._keep_polling": lambda watcher, *_: watcher.poll(),
         "sinag.models.flow.training._CASES_A_DAY": 4,
         "sinag.models.flow.training._MOST_TRIALS": 1,
         "sinag.models.recursive_gp.process._MOST_EVALUATIONS": 3,

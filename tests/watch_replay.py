@@ -12,8 +12,10 @@ import psutil
 
 import sinag
 from ptree_files import ptree_folder, ptree_name
-from sinag.cli.commands.watch import open_watcher
 from sinag.cli.main import build_parser
+from sinag.cli.options.forecast import job_from_arguments
+from sinag.cli.options.server import source_from_arguments
+from sinag.service.watcher import follow_folder, follow_server
 
 FAULTS = ("late", "half written", "lost connection", "missing", "restart", "corrupt", "full disk", "twin")
 
@@ -28,9 +30,17 @@ class Replay:
     megabytes: list = field(default_factory=list)  # resident, after each scan
 
 
+def open_watcher(words, clock):
+    """The watcher of that command line, to be polled by hand."""
+    args = build_parser("watch").parse_args(words)
+    if args.folder:
+        return follow_folder(job_from_arguments(args), args.folder, args.bbox, args.variable)
+    return follow_server(job_from_arguments(args), source_from_arguments(args), args.bbox, clock)
+
+
 def replay(server, out, flags, faults, **scan_options):
     """`faults` maps each scan's time, in order, to one of FAULTS or to None."""
-    args = build_parser("watch").parse_args(["watch", "--out", str(out), *flags, *server.flags])
+    words = ["watch", "--out", str(out), *flags, *server.flags]
     result, late, now = Replay(), [], next(iter(faults))
 
     def poll(minutes_after_scan):
@@ -40,7 +50,7 @@ def replay(server, out, flags, faults, **scan_options):
             result.issued.add(sinag.load(out / "forecast.nc")["issue_time"].to_numpy()[()])
 
     with ExitStack() as running:
-        watcher = running.enter_context(open_watcher(args, lambda: now))
+        watcher = running.enter_context(open_watcher(words, lambda: now))
         for index, (time, fault) in enumerate(faults.items()):
             result.faults[fault] += 1
             options = {"satellite": ("H08", "H09")[index % 2], **scan_options}
@@ -68,7 +78,7 @@ def replay(server, out, flags, faults, **scan_options):
                     poll(21)
             elif fault == "restart":
                 running.close()
-                watcher = running.enter_context(open_watcher(args, lambda: now))
+                watcher = running.enter_context(open_watcher(words, lambda: now))
             elif fault == "twin":
                 twin = server.publish(time, **options | {"grid": "02401_02401"})
                 (server.root / ptree_folder(time) / ptree_name(time).replace("RFL", "rFL")).touch()

@@ -7,6 +7,8 @@ from sinag.base.errors import EngineError, InputError, SinagWarning
 from sinag.base.version import __version__
 
 if TYPE_CHECKING:
+    from sinag.feeds.ptree.server import ServerError
+    from sinag.feeds.ptree.source import PTree
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
     from sinag.models.advection.model import AdvectionDiffusion
@@ -21,6 +23,9 @@ if TYPE_CHECKING:
     from sinag.readers.sites import open_sites
     from sinag.readers.station_array import open_stations
     from sinag.reports.loading import load
+    from sinag.service.download import download
+    from sinag.service.nowcast_job import NowcastJob
+    from sinag.service.watcher import watch
     from sinag.sky.synthetic import synthetic_scene
     from sinag.verify.scores import score
 
@@ -31,8 +36,12 @@ _HOMES = {
     "CloudFlow": "sinag.models.flow.model",
     "EnKS": "sinag.models.advection.enks",
     "ExactSmoother": "sinag.models.advection.exact",
+    "NowcastJob": "sinag.service.nowcast_job",
+    "PTree": "sinag.feeds.ptree.source",
     "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
+    "ServerError": "sinag.feeds.ptree.server",
+    "download": "sinag.service.download",
     "fuse": "sinag.models.barcast.fusion",
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
@@ -42,6 +51,7 @@ _HOMES = {
     "power": "sinag.plants.power",
     "score": "sinag.verify.scores",
     "synthetic_scene": "sinag.sky.synthetic",
+    "watch": "sinag.service.watcher",
 }
 
 __all__ = [
@@ -52,10 +62,14 @@ __all__ = [
     "EngineError",
     "ExactSmoother",
     "InputError",
+    "NowcastJob",
+    "PTree",
     "Posterior",
     "RecursiveGP",
+    "ServerError",
     "SinagWarning",
     "__version__",
+    "download",
     "fuse",
     "load",
     "nowcast",
@@ -65,6 +79,7 @@ __all__ = [
     "power",
     "score",
     "synthetic_scene",
+    "watch",
 ]
 
 

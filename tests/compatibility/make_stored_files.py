@@ -18,7 +18,7 @@ import xarray as xr
 import sinag
 from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
-from sinag.feeds.ptree.store import Store
+from sinag.service.scan_store import ScanStore
 from sinag.sky.box import Box
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -72,7 +72,7 @@ def make_results(folder, scratch, swr):
     run("nowcast input.nc --steps 2 --members 3", scratch / "nowcast")
     run("backtest input.nc --models persistence --steps 1 --members 2", scratch / "backtest")
     disk = write_ptree(scratch, "2025-04-04T03:00", extent=(124, 6, 126, 8))
-    Store(scratch / "download", BOX).keep(disk)
+    ScanStore(scratch / "download", BOX).keep(disk)
     for made, name in {
         "fuse/fused.nc": "fused.nc",
         "fuse/posterior.nc": "barcast.nc",

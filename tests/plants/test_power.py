@@ -125,3 +125,11 @@ def series(*names):
 def test_what_has_no_power_is_refused(morning, ghi, sites, message):
     with pytest.raises(sinag.InputError, match=message):
         sinag.power(morning if ghi is None else ghi, sites)
+
+
+@pytest.mark.parametrize(("labels", "stamp"), [("start", "2026-04-07T23:00"), ("end", "2026-04-08T00:00")])
+def test_an_hourly_mean_gets_the_sun_of_the_hours_middle(labels, stamp):
+    mean = series("Digos")[:1].assign_coords(time=[np.datetime64(stamp)], labels=labels, interval_minutes=60)
+    middle = np.array(["2026-04-07T23:30"], "datetime64[ns]")
+    expected = pv_power(np.array([[500.0]]), middle, [Site("Digos", 7.01, 124.12, 900)])
+    np.testing.assert_allclose(sinag.power(mean, PLANTS[1:2]), expected)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import sinag
-from sinag.plants.outlooks import site_outlooks
+from sinag.plants.site_forecasts import site_forecasts
 from sinag.readers.sites import Site
 from sinag.reports.page.document import render_page
 from sinag.reports.page.map_layers import MapView
@@ -37,7 +37,7 @@ onload = async () => {
 
 def page_of(past, sites=(), zone=UTC, steps=6):
     forecast = sinag.nowcast(past, steps=steps, members=2, model="persistence")
-    return render_page(past, forecast, site_outlooks(past, forecast, sites), zone, 0.2)
+    return render_page(past, forecast, site_forecasts(past, forecast, sites), zone, 0.2)
 
 
 def scene(start="03:00", end="04:00", bbox=(124, 7, 125, 8)):

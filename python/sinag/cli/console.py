@@ -1,6 +1,7 @@
 """Everything that reaches the terminal: results on stdout; notes, errors and progress on stderr."""
 
 import io
+import logging
 import sys
 import time
 import warnings
@@ -102,7 +103,7 @@ def run_command(command: Callable[[], int | None]) -> int:
         else:
             show_in_full(message, category, *where, **more)  # type: ignore[arg-type]
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _log_as_notes():
         warnings.showwarning = show
         try:
             return command() or 0
@@ -117,6 +118,27 @@ def run_command(command: Callable[[], int | None]) -> int:
             return 130
         finally:
             sys.stdout.flush()
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@contextmanager
+def _log_as_notes() -> Iterator[None]:
+    """Show the library's log, and only here, even if another package has given the root logger a handler."""
+    log, handler = logging.getLogger("sinag"), _NoteHandler()
+    level, propagate = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate
 
 
 def _with_advice(message: str, error: BaseException) -> str:

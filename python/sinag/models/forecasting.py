@@ -66,12 +66,16 @@ def nowcast(
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """
     forecast = forecast_at_any_hour(swr, steps, members, seed, model)
-    if not cos_zenith_over(forecast, forecast["time"].to_numpy()).any():
+    if is_all_night(forecast):
         warn(
             "The sun is down throughout, so the forecast is all 0. It starts from the last time of `swr`, "
             "in UTC. To start earlier, give open_irradiance an `end`."
         )
     return forecast
+
+
+def is_all_night(forecast: xr.DataArray) -> bool:
+    return not cos_zenith_over(forecast).any()
 
 
 def forecast_at_any_hour(

@@ -31,7 +31,7 @@ def power(ghi: xr.DataArray, sites: SitesLike) -> xr.DataArray:
     Without `method`, xarray gives a slightly narrower interval.
 
     A Himawari scan sees a place some minutes after its time label. The sun's position allows for
-    that, and the labels stay as they are.
+    that, and the labels stay as they are. Means from `open_stations` get the sun of their interval's middle.
 
     Args:
         ghi: Global horizontal irradiance in W/m², observed or forecast, with or without a `member`

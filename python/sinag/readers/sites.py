@@ -23,7 +23,6 @@ from sinag.readers.tables.table import (
     table_of_frame,
 )
 from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
-from sinag.sky.coastlines import is_land
 
 FLEET = "Fleet total"
 MOST_SITES = 10_000
@@ -54,7 +53,6 @@ _FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows 
 _TROPIC = 23.5
 _MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
 _NAMED_IN_A_MESSAGE = 5
-_SYNTHETIC_KILOWATTS = (60_000, 42_000, 25_000, 18_000, 9_500, 4_000)
 
 
 @dataclass(frozen=True)
@@ -178,20 +176,6 @@ def describe_sites(sites: Sequence[Site]) -> str:
     others = len(sites) - len(capacities)
     rest = f" {others:,} without a capacity: irradiance only." if others else ""
     return f"{count}, with {sum(capacities):,.10g} kW DC in all, on fixed mounts.{rest}"
-
-
-def synthetic_sites(swr: xr.DataArray) -> list[Site]:
-    """A few made-up plants, on land if there is any, and where the sky has lately been changing most."""
-    lat, lon = swr["lat"].to_numpy(), swr["lon"].to_numpy()
-    land = is_land(lat, lon)
-    allowed = land if land.any() else ~land
-    change = np.nansum(np.abs(np.diff(swr.to_numpy()[-4:], axis=0)), axis=0)
-    cells = np.argwhere(allowed & (change >= np.quantile(change[allowed], 0.85)))
-    chosen = cells[np.linspace(0, len(cells), len(_SYNTHETIC_KILOWATTS) + 2)[1:-1].astype(int)]
-    return [
-        Site(f"Synthetic {letter}", float(lat[row]), float(lon[column]), capacity)
-        for letter, (row, column), capacity in zip("ABCDEF", chosen, _SYNTHETIC_KILOWATTS, strict=True)
-    ]
 
 
 def _names(column: Column) -> list[str]:

@@ -5,7 +5,6 @@ from typing import Any
 import xarray as xr
 
 from sinag.base.storage import Builder, PathLike, build_stored
-from sinag.feeds.ptree import store
 from sinag.models import checkpoint
 from sinag.models.advection import field_draws, posterior
 from sinag.models.barcast import fusion
@@ -28,7 +27,7 @@ _BUILDERS: dict[str, Builder] = {
     gp.KIND: gp.load_gp,
     flow.KIND: flow.load_flow,
     checkpoint.KIND: _root,
-    store.KIND: _root,
+    "scan": _root,  # by name, since the service that writes it lies above
     "backtest day": xr.DataTree.from_dict,  # by name, so that loading does not wait for Dask
 }
 

@@ -10,32 +10,20 @@ examples:
 
 import argparse
 import signal
-import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 
-from sinag.base.errors import InputError
-from sinag.base.storage import lock_folder
-from sinag.cli.console import note
-from sinag.cli.nowcast_job import NowcastJob
+import xarray as xr
+
+from sinag.cli.console import note, say
 from sinag.cli.options import values
 from sinag.cli.options.data import add_bbox, add_timezone, add_variable
-from sinag.cli.options.forecast import add_forecast_arguments
+from sinag.cli.options.forecast import add_forecast_arguments, job_from_arguments
 from sinag.cli.options.runs import add_out
-from sinag.cli.options.server import add_server_arguments, server_from_arguments
-from sinag.cli.watcher import Watcher, require_fit
-from sinag.feeds.ptree.feed import Clock, Feed
-from sinag.feeds.ptree.mirror import Mirror
-from sinag.feeds.ptree.scans import cells_within
-from sinag.feeds.ptree.store import Store
-from sinag.readers.images.arrivals import Arrivals
-from sinag.readers.sites import box_around
-from sinag.reports.nowcast_folder import PAGE
-from sinag.sky.times import utc_now
-
-CACHE = ".sinag-scans"
-
-_NAP_SECONDS = 0.1
+from sinag.cli.options.server import add_server_arguments, source_from_arguments
+from sinag.models.forecast import issue_time
+from sinag.service.watcher import DEFAULT_INTERVAL, watch
+from sinag.sky.times import format_time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--interval",
         type=values.positive,
-        default=60,
+        default=DEFAULT_INTERVAL,
         metavar="SECONDS",
         help="between looks for a new scan (default: %(default)g)",
     )
@@ -62,43 +50,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with _stop_on_sigterm() as is_stopping, open_watcher(args) as watcher:
-        _keep_polling(watcher, args.interval, is_stopping)
+    def announce(forecast: xr.DataArray) -> None:
+        say(f"Forecast issued at {format_time(issue_time(forecast), args.timezone)}.")
+
+    with _stop_on_sigterm() as is_stopping:
+        watch(
+            job_from_arguments(args),
+            args.folder,
+            source=source_from_arguments(args) if args.folder is None else None,
+            bbox=args.bbox,
+            variable=args.variable,
+            interval=args.interval,
+            on_forecast=announce,
+            until=is_stopping,
+        )
     note("Stopped.")
-
-
-def _keep_polling(watcher: Watcher, seconds: float, is_stopping: Callable[[], bool]) -> None:
-    while not is_stopping():
-        watcher.poll(is_stopping)
-        wake = time.monotonic() + seconds
-        while time.monotonic() < wake and not is_stopping():
-            time.sleep(_NAP_SECONDS)
-
-
-@contextmanager
-def open_watcher(args: argparse.Namespace, clock: Clock = utc_now) -> Iterator[Watcher]:
-    """Check the settings, and hold the output folder."""
-    job = NowcastJob.from_arguments(args)
-    with ExitStack() as held:
-        if args.folder is None:
-            if not (args.bbox or job.sites):
-                raise InputError(
-                    "There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow."
-                )
-            box = args.bbox or box_around(job.sites)
-            require_fit(job, cells_within(box))
-            server = held.enter_context(closing(server_from_arguments(args)))
-            cache = held.enter_context(lock_folder(held.enter_context(lock_folder(args.out)) / CACHE))
-            feed = Feed(Mirror(server, Store(cache, box, is_cache=True)), clock)
-            watcher, followed = Watcher(job, Arrivals(cache, box, None), feed), f"{server} ({box})"
-        elif args.folder.is_dir():
-            held.enter_context(lock_folder(args.out))
-            watcher = Watcher(job, Arrivals(args.folder, args.bbox, args.variable))
-            followed = str(args.folder)
-        else:
-            raise InputError(f"{args.folder} is not a folder. Make it, or leave it out to follow P-Tree.")
-        note(f"Following {followed}. From the first daylight scan on, the page is {args.out / PAGE}")
-        yield watcher
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The flags that say what to forecast and for which sites."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from sinag.cli.options import values
 from sinag.cli.options.runs import add_seed
@@ -9,9 +10,12 @@ from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, MOST_MEMBERS, 
 from sinag.models.forecasting import MODELS
 from sinag.plants.drops import DEFAULT_DROP
 
+if TYPE_CHECKING:
+    from sinag.service.nowcast_job import NowcastJob
+
 
 def add_forecast_arguments(parser: argparse.ArgumentParser) -> None:
-    """With --out and --timezone, every flag that `NowcastJob.from_arguments` reads."""
+    """With --out and --timezone, every flag that `job_from_arguments` reads."""
     add_sites(parser)
     parser.add_argument(
         "--model",
@@ -27,6 +31,23 @@ def add_forecast_arguments(parser: argparse.ArgumentParser) -> None:
         help="a large drop is a loss of this share of capacity within 30 minutes (default: %(default)g)",
     )
     add_seed(parser)
+
+
+def job_from_arguments(args: argparse.Namespace) -> "NowcastJob":
+    # Imported here, so that the commands that share these flags do not wait for pvlib and Matplotlib.
+    from sinag.service.nowcast_job import NowcastJob
+
+    return NowcastJob(
+        args.out,
+        args.sites,
+        timezone=args.timezone,
+        model=args.model,
+        steps=args.steps,
+        members=args.members,
+        seed=args.seed,
+        drop=args.drop / 100,
+        encoding=args.encoding,
+    )
 
 
 def add_forecast_size(parser: argparse.ArgumentParser) -> None:

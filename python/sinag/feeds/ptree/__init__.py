@@ -1,1 +1,1 @@
-"""Himawari's scans from JAXA's P-Tree server, cut down to a box."""
+"""Himawari's scans from JAXA's P-Tree server."""

@@ -10,11 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from sinag.base.errors import warn
-from sinag.feeds.ptree.backoff import backoff_seconds
-from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.mirror import BadScanError, Mirror
 from sinag.feeds.ptree.scans import remote_folder
-from sinag.feeds.ptree.server import ServerError
-from sinag.feeds.ptree.store import BadScanError
+from sinag.feeds.ptree.server import ServerError, backoff_seconds
 
 Result = TypeVar("Result")
 
@@ -26,7 +24,7 @@ class Outcome(Enum):
     DAMAGED = "damaged on the server"
 
 
-def download(mirror: Mirror, times: np.ndarray, retries: int) -> Iterator[Outcome]:
+def fetch_all(mirror: Mirror, times: np.ndarray, retries: int) -> Iterator[Outcome]:
     """One outcome for each of `times`. Raises ServerError once the server has failed every retry."""
     lacking = mirror.lacking(times)
     yield from [Outcome.ALREADY_HERE] * (len(times) - len(lacking))

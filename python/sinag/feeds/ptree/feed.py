@@ -1,4 +1,4 @@
-"""Keep a store level with the server's last few hours."""
+"""Follow the server: keep a store up to date with its last few hours."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,25 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from sinag.base.errors import InputError, warn
-from sinag.feeds.ptree.backoff import backoff_seconds
-from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.mirror import BadScanError, Mirror
 from sinag.feeds.ptree.scans import Scan, daylight_times
-from sinag.feeds.ptree.server import ServerError
-from sinag.feeds.ptree.store import BadScanError
-from sinag.readers.images.recent import HISTORY
+from sinag.feeds.ptree.server import ServerError, backoff_seconds
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
 from sinag.sky.times import SECOND, utc_now
 
 Clock = Callable[[], np.datetime64]
 
 
-_DAMAGED_REST = np.timedelta64(30, "m")  # a full disk is too large to fetch in vain every minute
+_DAMAGED_RETRY_DELAY = np.timedelta64(30, "m")  # a full disk is too large to fetch in vain every minute
 
 
 @dataclass(frozen=True)
 class _Damage:
     sizes: dict[str, int | None]  # of the files for one time, by name
-    seen: np.datetime64
+    found: np.datetime64
 
 
 class Feed:
@@ -51,7 +48,7 @@ class Feed:
         if not self._has_logged_in:
             # Even at night, so that a wrong password shows while its owner is still looking.
             self.mirror.server.log_in()
-            self.mirror.store.prune(HISTORY)
+            self.mirror.store.prune()
             self._has_logged_in = True
         times = set(daylight_times(self.mirror.store.box, now - LONGEST_MEMORY, now))
         self._damaged = {time: damage for time, damage in self._damaged.items() if time in times}
@@ -67,12 +64,12 @@ class Feed:
                 fetched = True
                 yield time
         if fetched:
-            self.mirror.store.prune(HISTORY)
+            self.mirror.store.prune()
 
     def _fetch(self, time: np.datetime64, versions: list[Scan], now: np.datetime64) -> bool:
         sizes = {scan.name: self.mirror.server.size(scan.remote_path) for scan in versions}
         damage = self._damaged.get(time)
-        if damage and damage.sizes == sizes and now < damage.seen + _DAMAGED_REST:
+        if damage and damage.sizes == sizes and now < damage.found + _DAMAGED_RETRY_DELAY:
             return False
         try:
             self.mirror.fetch(versions)

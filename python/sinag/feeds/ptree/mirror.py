@@ -1,13 +1,43 @@
 """What a store lacks, what the server offers, and the copy from one to the other."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from sinag.feeds.ptree.scans import Scan, remote_folder, scans_by_time
 from sinag.feeds.ptree.server import Server
-from sinag.feeds.ptree.store import BadScanError, Store
+from sinag.sky.box import Box
+
+
+class BadScanError(Exception):
+    """What the server sent cannot be read. It may have been half written."""
+
+
+class Store(Protocol):
+    """Where fetched scans go. What is in a file is the store's business, and not the feed's."""
+
+    @property
+    def box(self) -> Box:
+        """The region to keep."""
+
+    def scans(self) -> dict[np.datetime64, list[Scan]]:
+        """The files that are there, whether sound or not."""
+
+    def holds(self, scan: Scan) -> bool:
+        """Whether that file is sound and covers the box."""
+
+    def incoming(self, scan: Scan) -> AbstractContextManager[Path]:
+        """A temporary path for the server's full-disk file."""
+
+    def keep(self, full_disk: Path) -> None:
+        """Store the box of that file, or raise BadScanError."""
+
+    def prune(self) -> None:
+        """Remove what no forecast will need."""
 
 
 @dataclass(frozen=True)

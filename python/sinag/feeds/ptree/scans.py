@@ -2,21 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError
-from sinag.readers.images.names import time_in_name
 from sinag.sky.box import Box
 from sinag.sky.himawari import CELL_DEGREES, DISK, SCAN_INTERVAL
 from sinag.sky.sun import sin_elevation
+from sinag.sky.times import to_utc
 
 _SUN_SAMPLES = 16  # along each side of a box
 # "rFL" in place of "RFL" is the 1 km product for Japan.
-_FULL_DISK = re.compile(r"H\d\d_\d{8}_\d{4}_RFL021_FLDK\.02[48]01_02401\.nc")
+_FULL_DISK = re.compile(r"H\d\d_((?:19|20)\d{6})_(\d{4})_RFL021_FLDK\.02[48]01_02401\.nc")
 
 
 @dataclass(frozen=True, order=True)
@@ -37,8 +37,10 @@ def scans_by_time(names: Iterable[str]) -> dict[np.datetime64, list[Scan]]:
     """The full-disk scans among `names`. Where a time has several, the newer satellite and grid lead."""
     scans: dict[np.datetime64, list[Scan]] = {}
     for name in sorted(names, reverse=True):
-        if _FULL_DISK.fullmatch(name) and (time := time_in_name(Path(name))) is not None:
-            scans.setdefault(time, []).append(Scan(time, name))
+        if match := _FULL_DISK.fullmatch(name):
+            with suppress(InputError):  # the digits are no date
+                time = to_utc("T".join(match.groups()))
+                scans.setdefault(time, []).append(Scan(time, name))
     return scans
 
 

@@ -13,9 +13,8 @@ from typing import TypeVar, cast
 from sinag.base.errors import InputError, warn
 from sinag.feeds.ptree.account import Account
 
-PTREE_HOST = "ftp.ptree.jaxa.jp"
-
 _TIMEOUT_SECONDS = 60
+_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 5, 300
 _BLOCK_BYTES = 2**18
 _FAILURES = (ftplib.Error, OSError, EOFError, UnicodeDecodeError)
 _NOT_THERE = ("450", "550")
@@ -31,6 +30,11 @@ class ServerError(Exception):
 
 class RefusedError(InputError):
     """The account or the server's certificate was refused. Trying again cannot help."""
+
+
+def backoff_seconds(failures: int) -> int:
+    """How long to leave a server alone after this many failures in a row: 5, 10, 20 and so on, up to 300."""
+    return min(_FIRST_BACKOFF_SECONDS << (failures - 1), _LONGEST_BACKOFF_SECONDS)
 
 
 class Server:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.plants.drops import WINDOW
-from sinag.plants.outlooks import Outlook, Series
+from sinag.plants.site_forecasts import Series, SiteForecast
 from sinag.reports.figures.maps import format_place
 from sinag.reports.page.map_layers import COLOURS, MapView, pictures
 from sinag.sky.conventions import is_synthetic
@@ -25,7 +25,7 @@ _SCRIPTS = ("elements.js", "chart.js", "map.js", "freshness.js", "page.js")
 
 
 def render_page(
-    past: xr.DataArray, forecast: xr.DataArray, outlooks: Sequence[Outlook], zone: tzinfo, drop: float
+    past: xr.DataArray, forecast: xr.DataArray, by_site: Sequence[SiteForecast], zone: tzinfo, drop: float
 ) -> str:
     step, scan, issued = time_step(past), latest_scan(past), past["time"].to_numpy()[-1]
     shown = past.sel(time=slice(issued - _PAST_SHOWN, None))
@@ -46,7 +46,7 @@ def render_page(
         "now": len(shown) - 1,
         "drop": {"percent": round(100 * drop, 2), "minutes": WINDOW / MINUTE},
         "map": _map(view, shown, forecast),
-        "places": [_place(outlook, view, len(past) - len(shown)) for outlook in outlooks],
+        "places": [_place(entry, view, len(past) - len(shown)) for entry in by_site],
     }
     # With every "<" escaped, no name can close the element that holds the data.
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -74,20 +74,20 @@ def _map(view: MapView, past: xr.DataArray, forecast: xr.DataArray) -> dict[str,
     }
 
 
-def _place(outlook: Outlook, view: MapView, skipped: int) -> dict[str, Any]:
-    site, chance = outlook.site, outlook.drop_probability
+def _place(entry: SiteForecast, view: MapView, skipped: int) -> dict[str, Any]:
+    site, chance = entry.site, entry.drop_probability
     return {
-        "name": outlook.name,
+        "name": entry.name,
         "at": site and view.project(site.lon, site.lat).round(1).tolist(),
-        "capacity": outlook.capacity_kw,
-        "ghi": outlook.ghi and _series(outlook.ghi, skipped),
-        "power": outlook.power and _series(outlook.power, skipped),
+        "capacity": entry.capacity_kw,
+        "ghi": entry.ghi and _series(entry.ghi, skipped),
+        "power": entry.power and _series(entry.power, skipped),
         "drop": None if chance is None else _numbers(chance),
     }
 
 
 def _series(series: Series, skipped: int) -> dict[str, list[float | None]]:
-    lines = series.summary() | {"observed": series.observed[skipped:], "clear": series.clear[skipped:]}
+    lines = series.summary() | {"observed": series.observed[skipped:], "clear": series.clear_sky[skipped:]}
     return {name: _numbers(values) for name, values in lines.items() if name != "mean"}
 
 

@@ -2,33 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from sinag.base.limits import require_memory
-from sinag.models.forecast import issue_time, lead_minutes, member_quantiles
+from sinag.models.forecast import member_quantiles
 from sinag.plants.drops import DEFAULT_DROP, drop_probability
 from sinag.plants.power import BYTES_PER_VALUE, pv_power
 from sinag.readers.sites import FLEET, Site, locate
 from sinag.sky import sun
-from sinag.sky.conventions import is_synthetic
 from sinag.sky.grid import fill_from_nearest, time_step
 from sinag.sky.himawari import observation_times
-from sinag.sky.times import local_time, to_utc
-
-FIRST_COLUMNS = ("name", "time", "lead_minutes")
 
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity at one place."""
+    """Irradiance or power at one site: its past, its ensemble forecast and its clear-sky value."""
 
     observed: np.ndarray  # (past time,), by the satellite; NaN where it saw nothing
     members: np.ndarray  # (member, valid time)
-    clear: np.ndarray  # (past and valid time,), under a clear sky
+    clear_sky: np.ndarray  # (past and valid time,)
 
     def summary(self) -> dict[str, np.ndarray]:
         p10, p50, p90 = member_quantiles(self.members, (0.1, 0.5, 0.9))
@@ -36,12 +30,12 @@ class Series:
 
     def drop_probability(self, step: np.timedelta64, size: float) -> np.ndarray:
         from_now = np.insert(self.members, 0, self.observed[-1], axis=1)
-        return drop_probability(from_now, self.clear[len(self.observed) - 1 :], step, size)
+        return drop_probability(from_now, self.clear_sky[len(self.observed) - 1 :], step, size)
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """What lies ahead for a site or, with no `site`, for the fleet."""
+class SiteForecast:
+    """The forecast for one site or, with no `site`, for the whole fleet."""
 
     name: str
     site: Site | None
@@ -51,10 +45,10 @@ class Outlook:
     drop_probability: np.ndarray | None = None  # (valid time,)
 
 
-def site_outlooks(
+def site_forecasts(
     past: xr.DataArray, forecast: xr.DataArray, sites: Sequence[Site], drop: float = DEFAULT_DROP
-) -> list[Outlook]:
-    """Each site's, and then the fleet's if any has a capacity. `drop` is a share of capacity."""
+) -> list[SiteForecast]:
+    """One for each site, then the fleet's if any has a capacity. `drop` is a share of capacity."""
     if not sites:
         return []
     require_memory(
@@ -69,12 +63,12 @@ def site_outlooks(
     clear = np.array(
         [sun.clear_sky(time, past["lat"], past["lon"])[0, rows, columns] for time in seen], float
     )
-    ghi = _by_place(observed, members, clear)
-    outlooks = [Outlook(site.name, site, series) for site, series in zip(sites, ghi, strict=True)]
+    ghi = _by_site(observed, members, clear)
+    by_site = [SiteForecast(site.name, site, series) for site, series in zip(sites, ghi, strict=True)]
 
     indices = [index for index, site in enumerate(sites) if site.capacity_kw]
     if not indices:
-        return outlooks
+        return by_site
     plants, step, now = [sites[index] for index in indices], time_step(past), len(past)
     # One plant under a hole in the image should not blank the whole fleet's record.
     filled = np.array([fill_from_nearest(frame)[rows, columns] for frame in past.to_numpy()], float)
@@ -84,39 +78,16 @@ def site_outlooks(
     )
     observed = np.where(np.isnan(observed[:, indices]), np.nan, filled)
 
-    def with_power(outlook: Outlook, capacity: float, power: Series) -> Outlook:
+    def with_power(entry: SiteForecast, capacity: float, power: Series) -> SiteForecast:
         chance = power.drop_probability(step, drop * capacity)
-        return Outlook(outlook.name, outlook.site, outlook.ghi, capacity, power, chance)
+        return SiteForecast(entry.name, entry.site, entry.ghi, capacity, power, chance)
 
     capacities = [plant.capacity_kw or 0.0 for plant in plants]
-    for index, capacity, power in zip(indices, capacities, _by_place(observed, members, clear), strict=True):
-        outlooks[index] = with_power(outlooks[index], capacity, power)
+    for index, capacity, power in zip(indices, capacities, _by_site(observed, members, clear), strict=True):
+        by_site[index] = with_power(by_site[index], capacity, power)
     total = Series(filled.sum(axis=-1), members.sum(axis=-1), clear.sum(axis=-1))
-    return [*outlooks, with_power(Outlook(FLEET, None), sum(capacities), total)]
+    return [*by_site, with_power(SiteForecast(FLEET, None), sum(capacities), total)]
 
 
-def outlook_table(outlooks: Sequence[Outlook], forecast: xr.DataArray, zone: tzinfo) -> pd.DataFrame:
-    """A row for each outlook and valid time. Times are on the clocks of `zone`, with their offset."""
-    times, issued = forecast["time"].to_numpy(), issue_time(forecast)
-    stamps = [local_time(time, zone).isoformat() for time in times]
-    leads = [f"{lead:g}" for lead in lead_minutes(forecast)]
-    parts = []
-    for outlook in outlooks:
-        columns: dict[str, object] = dict(zip(FIRST_COLUMNS, (outlook.name, stamps, leads), strict=True))
-        for label, series, decimals in (("ghi", outlook.ghi, 1), ("power_kw", outlook.power, 3)):
-            if series:
-                columns |= {
-                    f"{label}_{key}": value.round(decimals) for key, value in series.summary().items()
-                }
-        if outlook.drop_probability is not None:
-            columns["drop_probability"] = outlook.drop_probability.round(3)
-        parts.append(pd.DataFrame(columns))
-    table = pd.concat(parts, ignore_index=True).assign(
-        issue_time=local_time(issued, zone).isoformat(),
-        scan_time=local_time(to_utc(forecast.attrs["scan_time"]), zone).isoformat(),
-    )
-    return table.assign(source="synthetic") if is_synthetic(forecast.attrs) else table
-
-
-def _by_place(observed: np.ndarray, members: np.ndarray, clear: np.ndarray) -> list[Series]:
+def _by_site(observed: np.ndarray, members: np.ndarray, clear: np.ndarray) -> list[Series]:
     return [Series(observed[:, i], members[:, :, i], clear[:, i]) for i in range(observed.shape[-1])]

@@ -12,8 +12,10 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.base.storage import make_folder, write_netcdf
+from sinag.feeds.ptree.mirror import BadScanError
 from sinag.feeds.ptree.scans import Scan, scans_by_time
 from sinag.readers.images.catalog import read_header
+from sinag.readers.images.recent import HISTORY
 from sinag.readers.images.source import file_errors
 from sinag.sky.box import Box, as_box
 from sinag.sky.grid import irradiance_array
@@ -23,12 +25,8 @@ KIND = "scan"
 _SOURCE = "Himawari L2 SWR v2.1, supplied by the P-Tree System, JAXA"
 
 
-class BadScanError(Exception):
-    """What the server sent cannot be read. It may have been half written."""
-
-
 @dataclass(frozen=True)
-class Store:
+class ScanStore:
     """Only one process may write to the folder at a time."""
 
     folder: Path
@@ -41,15 +39,15 @@ class Store:
     def holds(self, scan: Scan) -> bool:
         """Whether the file is readable and covers the box. One that covers another box is refused."""
         path = self.folder / scan.name
-        label = _read_label(path)
-        if label is None:
+        header = _read_header(path)
+        if header is None:
             return False
-        if _covers(label.box, self.box):
+        if _covers(header.box, self.box):
             return True
-        if self.is_cache and label.is_cached:
+        if self.is_cache and header.is_cached:
             return False
         raise InputError(
-            f"{path} holds another box ({label.box}), and would be overwritten. Choose another --out."
+            f"{path} holds another box ({header.box}), and would be overwritten. Choose another --out."
         )
 
     @contextmanager
@@ -66,27 +64,29 @@ class Store:
         attrs = {"source": _SOURCE, "sinag_bbox": list(self.box), "sinag_cached": int(self.is_cache)}
         write_netcdf(self.folder / full_disk.name, KIND, {"/": xr.Dataset({"SWR": cut}, attrs=attrs)})
 
-    def prune(self, history: np.timedelta64) -> None:
-        """Remove a cache's own files that are for another box, or more than `history` before its newest."""
+    def prune(self) -> None:
+        """Remove a cache's own files that are for another box, or older than a forecast reads."""
         scans = self.scans()
         for time, versions in scans.items():
             for path in (self.folder / scan.name for scan in versions):
-                label = _read_label(path)
-                if label and label.is_cached and (time < max(scans) - history or label.box != self.box):
+                header = _read_header(path)
+                if header and header.is_cached and (time < max(scans) - HISTORY or header.box != self.box):
                     path.unlink()
 
 
 @dataclass(frozen=True)
-class _Label:
+class _Header:
     box: Box
     is_cached: bool
 
 
-def _read_label(path: Path) -> _Label | None:
+def _read_header(path: Path) -> _Header | None:
     try:
         extent = read_header(path).extent
         with file_errors(path), netCDF4.Dataset(path) as file:
-            return _Label(as_box(getattr(file, "sinag_bbox", extent)), bool(getattr(file, "sinag_cached", 0)))
+            return _Header(
+                as_box(getattr(file, "sinag_bbox", extent)), bool(getattr(file, "sinag_cached", 0))
+            )
     except InputError:
         return None
 

@@ -5,8 +5,9 @@ import pytest
 
 import sinag
 from sinag.models.forecast import member_quantiles
-from sinag.plants.outlooks import outlook_table, site_outlooks
+from sinag.plants.site_forecasts import site_forecasts
 from sinag.readers.sites import Site
+from sinag.reports.nowcast_folder import sites_table
 from sinag.sky.synthetic import synthetic_scene
 
 PLANTS = [Site("west", 7, 124, 100), Site("east", 7, 124.05, 100), Site("mast", 7.05, 124)]
@@ -28,7 +29,7 @@ def seesaw(past):
 
 
 def test_the_fleet_is_summed_member_by_member(past, seesaw):
-    table = outlook_table(site_outlooks(past, seesaw, PLANTS), seesaw, UTC).groupby("name").first()
+    table = sites_table(site_forecasts(past, seesaw, PLANTS), seesaw, UTC).groupby("name").first()
     west, fleet = table.loc["west"], table.loc["Fleet total"]
     assert west[["ghi_p10", "ghi_mean", "ghi_p90"]].tolist() == [500, 650, 800]
     assert fleet["power_kw_p10"] == pytest.approx(west["power_kw_p10"] + west["power_kw_p90"], 1e-3)
@@ -38,7 +39,7 @@ def test_the_fleet_is_summed_member_by_member(past, seesaw):
 
 def test_a_hole_over_one_plant_leaves_the_fleets_record_whole(past, seesaw):
     past[-1, 0, 0] = np.nan
-    west, east, _, fleet = site_outlooks(past, seesaw, PLANTS)
+    west, east, _, fleet = site_forecasts(past, seesaw, PLANTS)
     assert np.isnan(west.power.observed[-1])
     assert fleet.power.observed[-1] == pytest.approx(2 * east.power.observed[-1], 1e-3)
 

@@ -1,15 +1,17 @@
 """The table of sites, which its owner may edit while a watcher runs."""
 
+import logging
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
 
-from sinag.cli.console import note
 from sinag.readers.sites import Sites, describe_sites, locate, open_sites
 
 _SECONDS_TO_SETTLE = 2
+
+_log = logging.getLogger(__name__)
 
 
 class SitesFile:
@@ -18,7 +20,7 @@ class SitesFile:
         self._version_read: tuple[int, int] | None = None
 
     def has_changed(self) -> bool:
-        """Since it was last read, or since that last failed. A file that is being saved has not yet."""
+        """Since the last try at reading it. A change counts once the file has been left alone for 2 s."""
         version = self._version()
         is_settled = version is None or abs(time.time() - version[1] / 1e9) >= _SECONDS_TO_SETTLE
         return version != self._version_read and is_settled
@@ -29,7 +31,7 @@ class SitesFile:
         sites = open_sites(self.path, encoding=self._encoding)
         if grid is not None:
             locate(sites, grid)
-        note(f"{self.path}: {describe_sites(sites)}")
+        _log.info("%s: %s", self.path, describe_sites(sites))
         return sites
 
     def _version(self) -> tuple[int, int] | None:

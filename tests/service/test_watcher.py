@@ -10,9 +10,9 @@ import pytest
 
 import sinag
 from ptree_files import write_ptree
-from sinag.cli.commands.watch import CACHE, open_watcher
-from sinag.cli.main import build_parser, main
-from watch_replay import FAULTS, replay
+from sinag.cli.main import main
+from sinag.service.watcher import CACHE
+from watch_replay import FAULTS, open_watcher, replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
 
@@ -28,7 +28,13 @@ def command(server, tmp_path):
 
 
 def watching(words, clock=lambda: NOON + 2 * STEP):
-    return open_watcher(build_parser("watch").parse_args(words), clock)
+    return open_watcher(words, clock)
+
+
+def poll(watcher):
+    """The issue time of this round's forecast, if it makes one."""
+    forecast = watcher.poll()
+    return None if forecast is None else forecast["issue_time"].to_numpy()[()]
 
 
 def plants(tmp_path, lat=6.5):
@@ -54,7 +60,7 @@ def test_a_list_of_plants_is_enough_and_a_new_box_is_fetched_anew(server, comman
     server.publish(NOON, extent=(122, 4, 127, 9))
     for flags, rows in ((BOX, 21), (plants(tmp_path), 81)):
         with watching([*command, *flags]) as watcher:
-            assert [watcher.poll(), watcher.poll()] == [NOON, None]
+            assert [poll(watcher), poll(watcher)] == [NOON, None]
         assert sinag.load(tmp_path / "live" / "forecast.nc").sizes["lat"] == rows
     assert "Digos" in (tmp_path / "live" / "sites.csv").read_text()
 
@@ -62,64 +68,64 @@ def test_a_list_of_plants_is_enough_and_a_new_box_is_fetched_anew(server, comman
 def test_neither_a_failing_server_nor_a_damaged_file_is_hammered(server, command):
     server.publish(NOON, extent=EXTENT).write_bytes(b"damaged")
     with watching([*command, *BOX]) as watcher:
-        assert [watcher.poll(), watcher.poll(), server.commands.count("RETR")] == [None, None, 1]
+        assert [poll(watcher), poll(watcher), server.commands.count("RETR")] == [None, None, 1]
         server.drops["NLST"] = 99
-        watcher.poll()
+        poll(watcher)
         server.commands.clear()
-        watcher.poll()
+        poll(watcher)
     assert server.commands == []
 
 
 def test_a_folder_is_followed_through_damage_lateness_and_a_full_disk(command, tmp_path):
     folder = tmp_path  # which holds the output too
     with watching([*command, str(folder)]) as watcher:
-        assert watcher.poll() is None
+        assert poll(watcher) is None
         path = write_ptree(folder, NOON, extent=EXTENT)
         whole = path.read_bytes()
         path.write_bytes(whole[:9000])
         write_ptree(folder, NOON + 999 * STEP, extent=EXTENT).write_bytes(b"damaged")
-        assert watcher.poll() is None
+        assert poll(watcher) is None
         path.write_bytes(whole)
         with mock.patch("os.fsync", side_effect=OSError(errno.ENOSPC, "No space left on device")):
-            assert watcher.poll() is None
-        assert [watcher.poll(), watcher.poll()] == [NOON, None]
+            assert poll(watcher) is None
+        assert [poll(watcher), poll(watcher)] == [NOON, None]
         write_ptree(folder, NOON - STEP, extent=EXTENT)
-        assert watcher.poll() == NOON
+        assert poll(watcher) == NOON
         path.unlink()
         write_ptree(folder, NOON - 2 * STEP, extent=EXTENT)
-        assert watcher.poll() is None
+        assert poll(watcher) is None
     assert len(list(folder.glob("*.nc"))) == 3
 
 
-def test_an_edited_table_of_sites_renews_the_forecast_unless_it_is_wrong(command, tmp_path, capsys):
+def test_an_edited_table_of_sites_renews_the_forecast_unless_it_is_wrong(command, tmp_path, caplog):
     folder = write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent
     with watching([*command, str(folder), *plants(tmp_path)]) as watcher:
-        assert watcher.poll() == NOON
+        assert poll(watcher) == NOON
         for row, issued in (("Added,6.2,124.2,40\n", [NOON, None]), ("Far,16,124,1\n", [None, None])):
             with (tmp_path / "plants.csv").open("a") as table:
                 table.write(row)
-            assert watcher.poll() is None  # it may be half written
+            assert poll(watcher) is None  # it may be half written
             os.utime(tmp_path / "plants.csv", (0, 0))
-            assert [watcher.poll(), watcher.poll()] == issued
+            assert [poll(watcher), poll(watcher)] == issued
         write_ptree(folder, NOON + STEP, extent=EXTENT)
-        assert watcher.poll() == NOON + STEP
+        assert poll(watcher) == NOON + STEP
     assert set(pd.read_csv(tmp_path / "live" / "sites.csv")["name"]) == {"Digos", "Added", "Fleet total"}
-    assert capsys.readouterr().err.count("'Far'") == 1
+    assert caplog.text.count("'Far'") == 1
 
 
 def test_a_table_that_is_corrected_before_the_first_scan_is_the_one_used(command, tmp_path):
     with watching([*command, str(tmp_path), *plants(tmp_path, lat=9)]) as watcher:
-        assert watcher.poll() is None
+        assert poll(watcher) is None
         os.utime(plants(tmp_path)[1], (0, 0))
         write_ptree(tmp_path, NOON, extent=EXTENT)
-        assert watcher.poll() == NOON
+        assert poll(watcher) == NOON
 
 
 def test_a_scan_dated_in_the_future_does_not_hold_back_the_real_ones(command, tmp_path):
     write_ptree(tmp_path / "in", np.datetime64("2126-04-08T03:00"), extent=EXTENT)
     write_ptree(tmp_path / "in", NOON, extent=EXTENT)
     with watching([*command, str(tmp_path / "in")]) as watcher:
-        assert watcher.poll() == NOON
+        assert poll(watcher) == NOON
 
 
 def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
@@ -128,7 +134,7 @@ def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
         watching([*command, *BOX], lambda: NOON + 90 * STEP) as watcher,
         pytest.raises(sinag.InputError, match="password"),
     ):
-        watcher.poll()
+        poll(watcher)
     assert server.commands.count("PASS") == 1
 
 
@@ -159,3 +165,33 @@ def test_one_watcher_holds_the_folder_until_sigterm(command, tmp_path, capsys):
     assert child.returncode == 0
     assert "another run" in capsys.readouterr().err
     assert sorted(path.name for path in (tmp_path / "live").glob("[!.]*")) == ["forecast.nc", "index.html"]
+
+
+def test_a_program_gets_each_forecast_after_its_files_and_stops_when_it_likes(tmp_path, capsys):
+    folder, issued = write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent, []
+    job = sinag.NowcastJob(tmp_path / "live", plants(tmp_path)[1], model="persistence", steps=2)
+
+    def on_forecast(forecast):
+        assert sinag.load(tmp_path / "live" / "forecast.nc").equals(forecast)
+        with pytest.raises(sinag.InputError, match="another run"):
+            job.run(sinag.open_irradiance(folder))
+        issued.append(forecast["issue_time"].to_numpy()[()])
+        write_ptree(folder, issued[-1] + STEP, extent=EXTENT)
+
+    sinag.watch(job, str(folder), interval=0.01, on_forecast=on_forecast, until=lambda: len(issued) == 2)
+    assert issued == [NOON, NOON + STEP]
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"job": "live"}, "must be a sinag.NowcastJob"),
+        ({"source": sinag.PTree(host="127.0.0.1")}, "not from both"),
+        ({"until": "17:00"}, "until must be a function"),
+        ({"interval": 0}, "interval"),
+    ],
+)
+def test_a_wrong_argument_is_refused_at_once(tmp_path, settings, message):
+    with pytest.raises(sinag.InputError, match=message):
+        sinag.watch(**{"job": sinag.NowcastJob(tmp_path), "folder": tmp_path} | settings)

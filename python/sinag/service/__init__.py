@@ -1,0 +1,1 @@
+"""The operator's jobs, which wire feeds, readers, models and reports together."""

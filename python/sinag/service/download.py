@@ -1,0 +1,108 @@
+"""Fill a folder with a region's scans for a period."""
+
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from sinag.base.errors import InputError, require_count, warn
+from sinag.base.progress import Progress, require_progress
+from sinag.base.storage import PathLike, lock_folder
+from sinag.feeds.ptree.download import Outcome, fetch_all
+from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.scans import cells_within, daylight_times
+from sinag.feeds.ptree.source import PTree, server_of
+from sinag.readers.sites import SitesLike, as_sites, box_around
+from sinag.service.scan_store import ScanStore
+from sinag.sky.box import Box, as_box
+from sinag.sky.times import TimeLike, solar_dates, to_utc_window, utc_now
+
+DEFAULT_RETRIES = 6
+
+_FIRST_DAY = np.datetime64("2015-01-01", "ns")  # Himawari-8 went into service in that year
+
+
+def download(
+    out: PathLike,
+    start: TimeLike,
+    end: TimeLike,
+    *,
+    sites: SitesLike | None = None,
+    bbox: Iterable[float] | None = None,
+    source: PTree | None = None,
+    retries: int = DEFAULT_RETRIES,
+    progress: Progress | None = None,
+) -> dict[str, int]:
+    """Fetch a region's satellite scans into a folder that `open_irradiance` reads, as `sinag download` does.
+
+    Night and scans that are already there are skipped, so the same call completes a run that was stopped.
+
+    Args:
+        out: The folder.
+        start: The first time, in UTC unless it states a zone.
+        end: The last time. A bare date takes in that whole day.
+        sites: A table of sites, as for `power`. The region then reaches 2° beyond them.
+        bbox: The region as (west, south, east, north) in degrees. It takes precedence over `sites`.
+        source: The server. By default it is JAXA's; see `PTree` for the account.
+        retries: Further tries after a lost connection, at growing intervals.
+        progress: Called as `progress(done, total)` after each scan.
+
+    Returns:
+        The number of daylight scans that were "fetched", "already here", "not on the server" and
+        "damaged on the server".
+
+    Raises:
+        InputError: The region, the period or the account cannot work.
+        ServerError: The server failed every retry. What was fetched is kept.
+    """
+    require_count("retries", retries, least=0)
+    require_progress(progress)
+    box = _region(bbox, sites)
+    cells_within(box)
+    times = _wanted_times(box, start, end)
+    outcomes: Counter[Outcome] = Counter()
+    with closing(server_of(source)) as server, lock_folder(Path(out)) as folder:
+        store = ScanStore(folder, box)
+        for outcome in fetch_all(Mirror(server, store), times, retries):
+            outcomes[outcome] += 1
+            if progress:
+                progress(outcomes.total(), len(times))
+    if outcomes[Outcome.ABSENT] == len(times):
+        raise InputError(
+            f"{server} took the account, but has none of the {len(times)} scans from --start to --end. "
+            "Check the dates; a scan appears some 20 minutes after its time."
+        )
+    _warn_of_empty_days(times, store)
+    return {outcome.value: outcomes[outcome] for outcome in Outcome}
+
+
+def _region(bbox: Iterable[float] | None, sites: SitesLike | None) -> Box:
+    if bbox is not None:
+        return as_box(bbox)
+    if sites is None or not (places := as_sites(sites)):
+        raise InputError("There is no region to fetch. Give --sites or --bbox.")
+    return box_around(places)
+
+
+def _wanted_times(box: Box, start: TimeLike, end: TimeLike) -> np.ndarray:
+    first, last = to_utc_window(start, end)
+    if first is None or last is None:
+        raise InputError("A download needs both a start and an end. Give each as a date or a time.")
+    first, last = max(first, _FIRST_DAY), min(last, utc_now())
+    if first > last:
+        raise InputError("--start to --end lies in the future or before 2015. Check the dates.")
+    times = daylight_times(box, first, last)
+    if not times.size:
+        raise InputError(
+            "From --start to --end it is night in the box, or no scan begins. "
+            "Check --timezone, or widen the period."
+        )
+    return times
+
+
+def _warn_of_empty_days(times: np.ndarray, store: ScanStore) -> None:
+    dates = solar_dates(times, (store.box.west + store.box.east) / 2)
+    if (empty := np.setdiff1d(dates, dates[np.isin(times, list(store.scans()))])).size:
+        warn(f"No scan could be had on {', '.join(map(str, empty))}.")

@@ -1,0 +1,103 @@
+"""What to forecast, for which sites and into which folder: run once, or at every scan."""
+
+import os
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike, require_unlocked
+from sinag.models.distributions import DEFAULT_SEED, checked_seed
+from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, Forecaster, check_forecast_size
+from sinag.models.forecasting import forecast_at_any_hour, resolve_model
+from sinag.plants.drops import DEFAULT_DROP
+from sinag.readers.images.recent import HISTORY
+from sinag.readers.sites import Sites, SitesLike, as_sites, locate
+from sinag.reports.nowcast_folder import publish_nowcast, require_replaceable
+from sinag.service.sites_file import SitesFile
+from sinag.sky.grid import as_irradiance, latest_scan
+from sinag.sky.times import format_time, parse_zone
+
+
+class NowcastJob:
+    """A forecast for an operator: `forecast.nc`, the page `index.html` and, with sites, `sites.csv`.
+
+    `run` writes them once, as `sinag nowcast` does. `sinag.watch` renews them at every scan.
+
+    Args:
+        out: The folder. An earlier forecast in it is replaced, and nothing else is.
+        sites: A table of sites, as for `power`. Given as a path, it may be edited while `watch` runs.
+        timezone: The clocks of the table and the page, such as "Asia/Manila" or "+08:00".
+        model: As for `nowcast`.
+        steps: How many of the data's time steps to look ahead.
+        members: Equally likely futures.
+        seed: Fixes them. None draws a new one for each forecast.
+        drop: A large drop is a loss of this share of capacity, from 0.01 to 1, within 30 minutes.
+        encoding: That of the file of sites, if it is not Unicode.
+
+    Raises:
+        InputError: A setting or the table cannot be used, or the folder holds a page or a `sites.csv`
+            that is not an earlier forecast's.
+    """
+
+    def __init__(
+        self,
+        out: PathLike,
+        sites: SitesLike | None = None,
+        *,
+        timezone: str | tzinfo = "UTC",
+        model: Forecaster | PathLike = "flow",
+        steps: int = DEFAULT_STEPS,
+        members: int = DEFAULT_MEMBERS,
+        seed: int | None = DEFAULT_SEED,
+        drop: float = DEFAULT_DROP,
+        encoding: str | None = None,
+    ) -> None:
+        # Checked now, since a watcher's first forecast may be a night away.
+        check_forecast_size(steps, members, cells=0)
+        checked_seed(seed)
+        if not (isinstance(drop, int | float | np.floating) and 0.01 <= drop <= 1):
+            raise InputError(
+                f"drop must be a share of capacity from 0.01 to 1, not {drop!r}. For 20%, give 0.2."
+            )
+        self.out, self.steps, self.members, self.seed = Path(out).expanduser(), steps, members, seed
+        self.drop = float(drop)
+        self.timezone = timezone if isinstance(timezone, tzinfo) else parse_zone(str(timezone))
+        self.sites_file: SitesFile | None = None
+        if isinstance(sites, str | os.PathLike):
+            self.sites_file = SitesFile(Path(sites).expanduser(), encoding)
+            sites = self.sites_file.read()
+        self.sites = Sites() if sites is None else as_sites(sites)
+        require_replaceable(self.out, with_sites=bool(self.sites))
+        self.model = resolve_model(model)
+
+    def run(self, swr: xr.DataArray) -> xr.DataArray:
+        """Forecast from the last hours of `swr`, and replace the files in the folder.
+
+        Args:
+            swr: Irradiance in W/m² on (time, lat, lon). Its last time is the issue time.
+
+        Returns:
+            The forecast in W/m², on (member, time, lat, lon). At night it is 0.
+
+        Raises:
+            InputError: A site is off the grid, or a watcher is writing to the folder.
+        """
+        require_unlocked(self.out)
+        past = as_irradiance(swr, copy=False)
+        issued = past["time"].to_numpy()[-1]
+        if (scan := latest_scan(past)) < issued:
+            warn(
+                f"The latest scan with data is at {format_time(scan, self.timezone)}, before the issue time."
+            )
+        return forecast_and_publish(self, past.sel(time=slice(issued - HISTORY, None)))
+
+
+def forecast_and_publish(job: NowcastJob, past: xr.DataArray) -> xr.DataArray:
+    """`job.run` for a caller that holds the folder and has chosen the frames."""
+    locate(job.sites, past)  # a site off the grid is better refused before the forecast than after
+    forecast = forecast_at_any_hour(past, job.steps, job.members, job.seed, job.model)
+    publish_nowcast(job.out, past, forecast, job.sites, zone=job.timezone, drop=job.drop)
+    return forecast

@@ -1,0 +1,208 @@
+"""Renew a forecast as each scan arrives."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from sinag.base.errors import EngineError, InputError, require_positive
+from sinag.base.storage import PathLike, lock_folder
+from sinag.feeds.ptree.feed import Clock, Feed
+from sinag.feeds.ptree.mirror import Mirror
+from sinag.feeds.ptree.scans import cells_within
+from sinag.feeds.ptree.server import RefusedError, ServerError
+from sinag.feeds.ptree.source import PTree, server_of
+from sinag.models.forecast import check_forecast_size
+from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
+from sinag.readers.sites import box_around, locate
+from sinag.reports.nowcast_folder import PAGE
+from sinag.service.nowcast_job import NowcastJob, forecast_and_publish
+from sinag.service.scan_store import ScanStore
+from sinag.sky.box import Box, as_box
+from sinag.sky.times import utc_now
+
+OnForecast = Callable[[xr.DataArray], object]
+
+CACHE = ".sinag-scans"
+DEFAULT_INTERVAL = 60  # seconds
+
+_STOP_CHECK_SECONDS = 0.1
+
+_log = logging.getLogger(__name__)
+
+
+def watch(
+    job: NowcastJob,
+    folder: PathLike | None = None,
+    *,
+    source: PTree | None = None,
+    bbox: Iterable[float] | None = None,
+    variable: str | None = None,
+    interval: float = DEFAULT_INTERVAL,
+    on_forecast: OnForecast | None = None,
+    until: Callable[[], bool] | None = None,
+) -> None:
+    """Run a job again as each scan arrives, until stopped, as `sinag watch` does.
+
+    Trouble that may pass, such as a lost connection or a full disk, is logged once as a warning of
+    the logger "sinag", and the work is tried again.
+
+    Args:
+        job: What to forecast, and where to write it.
+        folder: A folder in which scans arrive. Without one, they are fetched from `source`.
+        source: The server. By default it is JAXA's; see `PTree` for the account.
+        bbox: The region as (west, south, east, north) in degrees. By default it is the whole of a
+            folder's images, or 2° round the job's sites on a server.
+        variable: The variable that holds the irradiance, where a folder's files leave that in doubt.
+        interval: Seconds between looks for a new scan.
+        on_forecast: Called with each forecast, (member, time, lat, lon) in W/m², once its files are written.
+        until: Asked several times a second whether to stop; `threading.Event().is_set` will do.
+            A forecast under way is finished first. By default only Ctrl-C stops it.
+
+    Raises:
+        InputError: A setting can never work, such as a wrong password or a site outside the region.
+    """
+    if not isinstance(job, NowcastJob):
+        raise InputError(f"job must be a sinag.NowcastJob, not {job!r}. Give sinag.NowcastJob(out, sites).")
+    if folder is not None and source is not None:
+        raise InputError("Scans come from a folder or from a source, not from both. Leave one out.")
+    for name, callback in (("on_forecast", on_forecast), ("until", until)):
+        if not (callback is None or callable(callback)):
+            raise InputError(f"{name} must be a function, not {callback!r}.")
+    require_positive("interval", interval)
+    box, is_stopping = None if bbox is None else as_box(bbox), until or (lambda: False)
+    if folder is None:
+        following = follow_server(job, source, box)
+    else:
+        following = follow_folder(job, Path(folder).expanduser(), box, variable)
+    with following as watcher:
+        _keep_polling(watcher, interval, on_forecast, is_stopping)
+
+
+def _keep_polling(
+    watcher: "Watcher", seconds: float, on_forecast: OnForecast | None, is_stopping: Callable[[], bool]
+) -> None:
+    while not is_stopping():
+        forecast = watcher.poll(is_stopping)
+        if forecast is not None and on_forecast:
+            on_forecast(forecast)
+        del forecast  # which may be large, and would be held while the next is made
+        wake = time.monotonic() + seconds
+        while time.monotonic() < wake and not is_stopping():
+            time.sleep(_STOP_CHECK_SECONDS)
+
+
+@contextmanager
+def follow_server(
+    job: NowcastJob, source: PTree | None, box: Box | None, clock: Clock = utc_now
+) -> Iterator["Watcher"]:
+    """Check the settings, and lock the output folder, in which the last hours' scans are cached."""
+    if not (box or job.sites):
+        raise InputError("There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow.")
+    box = box or box_around(job.sites)
+    _require_feasible(job, cells_within(box))
+    with closing(server_of(source)) as server, lock_folder(job.out) as out, lock_folder(out / CACHE) as cache:
+        feed = Feed(Mirror(server, ScanStore(cache, box, is_cache=True)), clock)
+        _log_start(f"{server} ({box})", job)
+        yield Watcher(job, Arrivals(cache, box, None), feed)
+
+
+@contextmanager
+def follow_folder(
+    job: NowcastJob, folder: Path, box: Box | None, variable: str | None
+) -> Iterator["Watcher"]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Make it, or leave it out to follow P-Tree.")
+    with lock_folder(job.out):
+        _log_start(str(folder), job)
+        yield Watcher(job, Arrivals(folder, box, variable))
+
+
+class Watcher:
+    """Raises only for a setting that can never work. Other trouble is logged once, and tried again."""
+
+    def __init__(self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None = None) -> None:
+        self._job, self._arrivals, self._feed = job, arrivals, feed
+        self._versions_read: set[Version] = set()
+        self._last_input: xr.DataArray | None = None
+        self._has_new_sites = False
+        self._last_faults: dict[str, str] = {}
+
+    def poll(self, is_stopping: Callable[[], bool] = lambda: False) -> xr.DataArray | None:
+        """One round: fetch what is new, and return a new forecast if the scans or the sites have changed."""
+        if self._feed is not None:
+            self._fetch(self._feed, is_stopping)
+        if is_stopping():
+            return None
+        try:
+            forecast = self._forecast()
+        except (InputError, EngineError, OSError, MemoryError) as error:
+            if isinstance(error, WrongSettingError) and self._last_input is None:
+                raise
+            self._report("forecast", f"No new forecast: {error}")
+            return None
+        self._last_faults.pop("forecast", None)
+        return forecast
+
+    def _fetch(self, feed: Feed, is_stopping: Callable[[], bool]) -> None:
+        try:
+            for _ in feed.catch_up():
+                self._last_faults.pop("fetch", None)
+                if is_stopping():
+                    return
+        except RefusedError:
+            raise
+        except (ServerError, InputError, OSError) as error:
+            self._report("fetch", f"No new scan, for now: {error}")
+
+    def _forecast(self) -> xr.DataArray | None:
+        self._follow_sites()
+        versions = self._arrivals.recent()
+        if not versions or (set(versions) <= self._versions_read and not self._has_new_sites):
+            return None
+        past = self._arrivals.read(versions)
+        forecast = None
+        if self._needs_forecast(past):
+            _require_feasible(self._job, past)
+            forecast = forecast_and_publish(self._job, past)
+            self._last_input, self._has_new_sites = past, False
+        self._versions_read = set(versions)
+        return forecast
+
+    def _follow_sites(self) -> None:
+        """An edited table renews the forecast. One that cannot be used leaves the earlier sites in force."""
+        table = self._job.sites_file
+        if table is None or not table.has_changed():
+            return
+        try:
+            self._job.sites, self._has_new_sites = table.read(self._last_input), True
+        except InputError as error:
+            _log.warning("%s The earlier sites are kept.", error)
+
+    def _needs_forecast(self, past: xr.DataArray) -> bool:
+        """A late scan renews the forecast with the same issue time, but that time never goes back."""
+        if self._last_input is None:
+            return True
+        differs = self._has_new_sites or not past.equals(self._last_input)
+        return bool(past["time"][-1] >= self._last_input["time"][-1]) and differs
+
+    def _report(self, task: str, fault: str) -> None:
+        if self._last_faults.get(task) != fault:
+            _log.warning("%s", fault)
+        self._last_faults[task] = fault
+
+
+def _require_feasible(job: NowcastJob, grid: xr.DataArray) -> None:
+    """Refuse sites that are off the grid, and a forecast that memory cannot hold."""
+    try:
+        locate(job.sites, grid)
+        check_forecast_size(job.steps, job.members, grid.sizes["lat"] * grid.sizes["lon"])
+    except InputError as error:
+        raise WrongSettingError(error) from error
+
+
+def _log_start(followed: str, job: NowcastJob) -> None:
+    _log.info("Following %s. From the first daylight scan on, the page is %s", followed, job.out / PAGE)
