@@ -2,6 +2,8 @@
 #
 #   make run ARGS="--full"             pass options to run/mindanao.py
 #   make test PYTHON=python3.12        choose the Python that .venv is made from
+#   make docs                          build the manual as a site, in site/
+#   make pictures                      redraw the tutorials' pictures; needs Chromium
 #   SINAG_ENGINE=juliacall make test   fail, and not skip, if juliacall cannot start
 
 BIN := .venv/bin
@@ -9,13 +11,13 @@ IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
 	$$name $(IS_RECENT) 2>/dev/null && echo $$name && break; done)
 
-.PHONY: run test lint test-python test-julia format
+.PHONY: run test lint test-python test-julia docs pictures format
 .NOTPARALLEL:
 
 run: .venv/.has-julia
 	$(BIN)/python run/mindanao.py $(ARGS)
 
-test: lint test-python test-julia
+test: lint docs test-python test-julia
 
 lint: .venv/.has-test-tools
 	$(BIN)/ruff check .
@@ -28,6 +30,14 @@ test-python: .venv/.has-test-tools .venv/.has-julia
 
 test-julia: .venv/.has-julia
 	$(BIN)/python tests/engine/run_pkg_tests.py
+
+# Ruff must be on the path, for mkdocstrings to wrap long signatures.
+docs: .venv/.has-docs-tools
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html. For its search box, run $(BIN)/mkdocs serve."
+
+pictures: .venv/.has-julia
+	$(BIN)/python docs/tools/tutorials.py
 
 format: .venv/.has-test-tools
 	$(BIN)/ruff check --fix-only .
@@ -46,6 +56,10 @@ $(BIN)/pip:
 
 .venv/.has-test-tools: .venv/.has-sinag
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+	@touch $@ .venv/.has-docs-tools
+
+.venv/.has-docs-tools: .venv/.has-sinag
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[docs]'
 	@touch $@
 
 # With no Julia to be had, a run goes on in NumPy and says so, and the tests fail.

@@ -7,6 +7,7 @@ import shutil
 from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+TUTORIALS = runpy.run_path(str(ROOT / "docs/tools/tutorials.py"))
+REFERENCE_PAGES = [page for page in PAGES if page not in TUTORIALS["TUTORIALS"]]
 BOX = (125.2, 6.7, 125.7, 7.2)
 DAYS = [f"2026-04-{day:02}" for day in (8, 9, 10, 11)]
 
@@ -50,7 +53,7 @@ def command_lines(text):
 
 
 def shell_examples():
-    texts = {page.name: "".join(blocks(page, "(?:sh|console)")) for page in PAGES}
+    texts = {page.name: "".join(blocks(page, "(?:sh|console)")) for page in REFERENCE_PAGES}
     texts |= {f"{name} --help": import_module(f"sinag.cli.commands.{name}").__doc__ for name in COMMANDS}
     texts |= {path.name: path.read_text(encoding="utf-8").split('"""')[1] for path in ROOT.glob("run/*.py")}
     return {name: lines for name, text in sorted(texts.items()) if (lines := command_lines(text))}
@@ -135,13 +138,59 @@ def test_every_command_is_shown_in_the_manual():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page", [page for page in REFERENCE_PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
 @pytest.mark.usefixtures("at_home")
 def test_the_python_examples_run(page):
     names = {}
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
+
+
+def follow(name):
+    """The names that a tutorial defines, once it has drawn its figures. A screenshot needs a browser."""
+    tutorial = ROOT / "docs" / name
+    names = TUTORIALS["follow"](tutorial)
+    shown = {picture.name for picture in TUTORIALS["pictures"](tutorial)} - {"page.png"}
+    assert {drawn.name for drawn in Path().glob("*.png")} == shown
+    return SimpleNamespace(**names)
+
+
+def test_the_researchers_tutorial_shows_what_it_says(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    got = follow("tutorial-researcher.md")
+
+    paper, vague = got.exact.summary(), got.refit.summary()
+    assert paper.loc["nu[5, east]", "mean"] == pytest.approx(-0.14, abs=0.02)
+    assert got.enks.compare(got.exact)["agrees"].all()
+    too_few = got.model.fit(got.train, sinag.EnKS(size=4), initial_mean=got.before, iterations=40)
+    assert not too_few.compare(got.exact)["agrees"].all()
+
+    assert (vague.loc["alpha", ["mean", "sd"]] > 1.2 * paper.loc["alpha", ["mean", "sd"]]).all()
+    assert vague.loc["beta", "mean"] == pytest.approx(paper.loc["beta", "mean"], rel=0.02)
+
+    crps = {label: score["crps"].mean() for label, score in got.scores.items()}
+    assert crps["with clear_sky=True"] < crps["smart persistence"] < crps["the paper's model"] / 2
+
+
+def test_the_operators_tutorial_gives_the_commands_power_in_under_ten_lines(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    got = follow("tutorial-operator.md")
+
+    program = blocks(ROOT / "docs/tutorial-operator.md", "python")[1]
+    assert len(program.splitlines()) < 10
+    alone = {}
+    exec(program, alone)
+
+    table = pd.read_csv("now/sites.csv", index_col="name")[["power_kw_p10", "power_kw_p90"]]
+    np.testing.assert_allclose(alone["plant"].sel(quantile=[0.1, 0.9]).T, table.loc["Kibawe"], rtol=1e-4)
+    np.testing.assert_allclose(got.fleet.T, table.loc["Fleet total"], rtol=1e-4)
+    assert Path("now/index.html").exists()
+
+
+def test_the_python_page_says_what_every_public_name_is_for():
+    named = re.findall(r"`(\w+)`", (ROOT / "docs/python.md").read_text(encoding="utf-8"))
+    assert set(sinag.__all__) - set(named) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
