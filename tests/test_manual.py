@@ -97,8 +97,8 @@ def no_waiting(monkeypatch):
     """No compiler, cluster, pixels or long training, and one round of a watcher. Each has its own tests."""
     for name, value in {
         "sinag.engine.selection._engines": {None: get_engine("numpy")},
-        "sinag.cli.commands.backtest.local_cluster": nullcontext,
-        "sinag.cli.commands.backtest.existing_cluster": nullcontext,
+        "sinag.verify.backtest.running.local_cluster": nullcontext,
+        "sinag.verify.backtest.running.existing_cluster": nullcontext,
         "sinag.verify.backtest.running.as_finished": lambda _, jobs: (job() for job in jobs.values()),
         "sinag.service.watcher._keep_polling": lambda watcher, *_: watcher.poll(),
         "sinag.models.flow.training._CASES_A_DAY": 4,

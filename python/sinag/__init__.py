@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sinag.readers.images.reading import open_irradiance
     from sinag.readers.sites import open_sites
     from sinag.readers.station_array import open_stations
+    from sinag.reports.backtest import backtest
     from sinag.reports.loading import load
     from sinag.service.download import download
     from sinag.service.nowcast_job import NowcastJob
@@ -42,6 +43,7 @@ _HOMES = {
     "RecursiveGP": "sinag.models.recursive_gp.model",
     "ServerError": "sinag.feeds.ptree.server",
     "download": "sinag.service.download",
+    "backtest": "sinag.reports.backtest",
     "fuse": "sinag.models.barcast.fusion",
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
@@ -69,6 +71,7 @@ __all__ = [
     "ServerError",
     "SinagWarning",
     "__version__",
+    "backtest",
     "download",
     "fuse",
     "load",

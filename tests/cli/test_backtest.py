@@ -1,3 +1,4 @@
+import html
 import json
 import os
 import shutil
@@ -8,11 +9,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, nullcontext, suppress
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 from distributed import Client
 
+import sinag
+from sinag.base.storage import read_netcdf, write_netcdf
 from sinag.cli.main import main
 from sinag.models.flow.model import CloudFlow
 from sinag.models.flow.weights import BUILT_IN
@@ -61,7 +65,7 @@ def days_run(monkeypatch):
         dates.extend(jobs)
         return (job() for job in reversed(jobs.values()))
 
-    monkeypatch.setattr("sinag.cli.commands.backtest.local_cluster", nullcontext)
+    monkeypatch.setattr("sinag.verify.backtest.running.local_cluster", nullcontext)
     monkeypatch.setattr("sinag.verify.backtest.running.as_finished", as_finished)
     return dates
 
@@ -99,6 +103,69 @@ def test_the_page_stands_alone_and_keeps_names_as_text(finished):
     assert "&lt;b&gt;roof&lt;/b&gt; &amp; $x$" in page
     assert STATION not in page
     assert "SYNTHETIC" in page
+
+
+def test_the_headline_sets_like_against_like_and_four_days_have_no_interval(archive, copy, capsys):
+    assert main(command(archive, copy)) == 0
+    said, page = capsys.readouterr().out, html.unescape((copy / "index.html").read_text(encoding="utf-8"))
+    table = pd.read_csv(copy / "scores.csv").set_index("model")
+    flow, rival = table.loc["flow"], table.loc["persistence"]  # every lead has the same count
+    rmse = 1 - np.linalg.norm(flow["rmse"]) / np.linalg.norm(rival["rmse"])
+    crps = 1 - flow["crps"].sum() / flow["reference_crps"].sum()
+    for text in (said, page):
+        assert f"{rmse:.0%} below smart persistence's, and its CRPS is {crps:.0%} below the pers" in text
+        assert "4 days are too few" in text
+        assert "% to " not in text
+    assert table.filter(regex="_skill_(low|high)").isna().all(axis=None)
+
+
+def test_the_function_returns_the_tables_that_the_command_writes(archive, finished, tmp_path, days_run):
+    stations, calls = sinag.open_stations(archive / "log.csv"), []
+    tables = sinag.backtest(
+        archive / "*.nc",
+        tmp_path,
+        steps=3,
+        members=8,
+        stations=stations,
+        progress=lambda *at: calls.append(at),
+    )
+    files = {"satellite": "scores.csv", "stations": "station_scores.csv", "by_station": "by_station.csv"}
+    for name, file in files.items():
+        pd.testing.assert_frame_equal(tables[name], pd.read_csv(finished / file), check_dtype=False)
+    assert (calls[0], calls[-1]) == ((0, 4), (4, 4))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"every": 0}, "every must"),
+        ({"latency": "20"}, "latency must"),
+        ({"steps": 0, "latency": 20}, "steps must"),
+        ({"workers": 0}, "workers must"),
+        ({"models": [sinag.CloudFlow()]}, "names or paths"),
+        ({"stations": "log.csv"}, "open_stations"),
+        ({"box": (0, 0, 1, 1)}, "no argument 'box'"),
+    ],
+)
+def test_the_functions_bad_arguments_are_named(archive, tmp_path, arguments, message):
+    with pytest.raises(sinag.InputError, match=message):
+        sinag.backtest(archive / "*.nc", tmp_path, **arguments)
+
+
+def test_a_day_of_the_first_release_is_scored_again_with_a_note(archive, finished, copy, days_run, capsys):
+    path = copy / "days" / f"{DATES[1]}.nc"
+    kind, groups = read_netcdf(path)
+    root = groups.pop("/")
+    root.attrs["settings"] = json.dumps(
+        json.loads(root.attrs["settings"]) | {"the version of Sinag": "0.0.1"}
+    )
+    write_netcdf(path, kind, {"/": root} | {name: sums.isel(model=[0, 1]) for name, sums in groups.items()})
+    assert main(command(archive, copy)) == 0
+    said = capsys.readouterr().err
+    assert "1 day(s) were scored by an earlier Sinag" in said
+    assert "Resuming: 3 of 4" in said
+    assert days_run == [DATES[1]]
+    assert scores(copy) == scores(finished)
 
 
 def test_a_real_cluster_gives_the_same_scores_though_a_worker_is_killed(archive, finished, tmp_path):

@@ -154,6 +154,11 @@ def test_a_site_without_observations_is_named():
 ONES = at_sites(np.ones((2, 2)))
 
 
+def test_instants_scored_against_means_are_warned_of():
+    with pytest.warns(SinagWarning, match="against means"):
+        score(ONES, ONES.assign_coords(labels="end"))
+
+
 @pytest.mark.parametrize(
     ("forecast", "observed", "message"),
     [
@@ -164,6 +169,7 @@ ONES = at_sites(np.ones((2, 2)))
         (ONES, ONES.assign_coords(site=["a", "a"]), "observed: The site a occurs twice"),
         (ONES, ONES.drop_vars("site"), "observed: Sites are matched by name"),
         (ONES, ONES.assign_coords(time=TIMES[2:4]), "no time in common"),
+        (ONES.assign_coords(labels="start"), ONES.assign_coords(labels="end"), "different intervals"),
         (ONES, ONES * np.nan, "nothing can be scored"),
         (ONES, ONES.expand_dims(member=2), "forecast first"),
         (ONES.expand_dims(quantile=3), ONES, "forecast: .* further dimension, quantile"),

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import scoringrules
 
+from sinag.reports.backtest_words import describe_backtest
 from sinag.verify.backtest.summary import Summary
+from sinag.verify.references import ENSEMBLE
 from sinag.verify.sums import Sums, rank_counts
 
 
@@ -49,3 +51,25 @@ def test_the_interval_resamples_whole_days_and_one_day_has_none():
     summary.add(day_of([np.nan], ours=[[5.0]], persistence=[[10.0]]))
     ours = summary.by_lead(seed=1).set_index("model").loc["ours"]
     assert ours[["skill_low", "skill", "skill_high", "days"]].tolist() == pytest.approx([0.5, 0.7, 0.9, 2])
+
+
+def test_skill_sets_like_against_like_and_has_an_interval_from_ten_days():
+    def day(error):
+        members = {"persistence": [[10.0], [10.0]], ENSEMBLE: [[0.0], [20.0]]}  # an RMSE of 10, a CRPS of 5
+        return day_of([0.0], ours=[[error], [error]], **members)
+
+    summary = Summary(day(1.0))
+    for error in [3.0, 1.0] * 4:
+        summary.add(day(error))
+    assert summary.by_lead(seed=1).filter(regex="_skill_(low|high)").isna().all(axis=None)
+    summary.add(day(3.0))
+    table = summary.by_lead(seed=1)
+    assert table["model"].tolist() == ["ours", "persistence"]
+    ours = table.iloc[0]
+    assert ours["rmse_skill"] == pytest.approx(1 - 5**0.5 / 10)
+    # The share of bad days is binomial, and its central 95% runs from 2 to 8 in 10.
+    assert ours[["crps_skill_low", "crps_skill", "crps_skill_high"]].tolist() == pytest.approx(
+        [0.48, 0.6, 0.72]
+    )
+    assert ours["rmse_skill_low"] == pytest.approx(1 - 7.4**0.5 / 10)
+    assert "60.0% (48% to 72%)" in describe_backtest({"satellite": table})

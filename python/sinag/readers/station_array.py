@@ -57,7 +57,7 @@ def open_stations(
                 f"{path}: {station.name!r} shows daylight where the sun is down, first at "
                 f"{format_time(first, zone)}. Give the log's `timezone`, and check the station's longitude."
             )
-    return _side_by_side(stations, labels)
+    return side_by_side(stations, labels)
 
 
 def labels_of(array: xr.DataArray | xr.Dataset, name: str) -> Labels | None:
@@ -109,7 +109,7 @@ def _require_labels(name: str, labels: object) -> None:
         raise InputError(f'{name} must be "instant", "start" or "end", not {labels!r}.')
 
 
-def _side_by_side(stations: Sequence[Station], labels: Labels) -> xr.DataArray:
+def side_by_side(stations: Sequence[Station], labels: Labels) -> xr.DataArray:
     times = np.unique(np.concatenate([station.times for station in stations])).astype("datetime64[ns]")
     if len(times) > 1:
         step = np.timedelta64(np.gcd.reduce(np.diff(times).astype(np.int64)), "ns")

@@ -1,98 +1,146 @@
-"""The files in which a backtest ends: its tables and its page."""
+"""`sinag.backtest`: from an archive to tables of scores, and a page that shows them."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from sinag.reports.backtest_page import Section, write_backtest_page
-from sinag.reports.figures.backtest import calibration_figure, skill_figure, skill_maps
-from sinag.reports.tables import write_csv
-from sinag.sky.conventions import is_synthetic
-from sinag.verify.backtest.day import SATELLITE, STATIONS
-from sinag.verify.backtest.plan import BASELINE, Plan
-from sinag.verify.backtest.summary import Summary
-from sinag.verify.sums import OVERCAST_INDEX
+from sinag.base.errors import InputError, require_count, warn
+from sinag.base.progress import Progress, require_progress
+from sinag.base.storage import PathLike, lock_folder
+from sinag.models.distributions import DEFAULT_SEED, checked_seed
+from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, check_forecast_size
+from sinag.readers.images.catalog import build_catalog
+from sinag.readers.images.files import Paths
+from sinag.readers.images.layout import Layout, plan_layout
+from sinag.readers.images.reading import provenance
+from sinag.readers.station_array import split_stations
+from sinag.reports.backtest_files import FILES, PAGE, write_report
+from sinag.sky.box import as_box
+from sinag.sky.times import MINUTE, to_utc_window
+from sinag.verify.backtest.journal import Journal
+from sinag.verify.backtest.plan import (
+    Plan,
+    Settings,
+    check_schedule,
+    label_models,
+    plan_backtest,
+    training_warnings,
+)
+from sinag.verify.backtest.running import score_unfinished, summarise
 
-PAGE = "index.html"
-TABLES = {SATELLITE: "scores.csv", STATIONS: "station_scores.csv"}
-
-TITLES = {SATELLITE: "Against the satellite", STATIONS: "Against pyranometers"}
-BY_STATION = "by_station.csv"
-CSV_FILES = (*TABLES.values(), BY_STATION)
-_EVENT = f"less than {OVERCAST_INDEX:.0%} of the clear sky"
+_DAYS = "days"
+_READING = ("bbox", "start", "end", "variable", "skip_bad")
 
 
-def write_report(
-    folder: Path,
-    plan: Plan,
-    summaries: Mapping[str, Summary],
-    warnings: Sequence[str],
-    origin: Mapping[str, str],
+def backtest(
+    paths: Paths,
+    out: PathLike,
+    models: PathLike | Sequence[PathLike] = "flow",
+    *,
+    steps: int = DEFAULT_STEPS,
+    members: int = DEFAULT_MEMBERS,
+    every: float = 60,
+    latency: float = 0,
+    seed: int = DEFAULT_SEED,
+    stations: xr.DataArray | None = None,
+    workers: int | str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **reading: Any,
 ) -> dict[str, pd.DataFrame]:
-    """Write the files, and return their tables. `origin` is the images' provenance."""
-    tables = {truth: summaries[truth].by_lead(plan.settings.seed) for truth in TABLES if truth in summaries}
-    sections, files = [], {TABLES[truth]: table for truth, table in tables.items()}
-    for truth, table in tables.items():
-        diagnostics = summaries[truth].diagnostics()
-        # The baseline has no spread, and its two towers would flatten every other rank histogram.
-        rivals = diagnostics.drop_sel(model=BASELINE) if len(plan.settings.models) > 1 else diagnostics
-        figures = [skill_figure(table, diagnostics, origin), calibration_figure(rivals, _EVENT, origin)]
-        shown = [table]
-        if truth == SATELLITE:
-            figures.insert(1, skill_maps(_on_the_map(rivals, plan), origin))
-        else:
-            files[BY_STATION] = _by_station(diagnostics, plan)
-            shown.append(files[BY_STATION])
-        sections.append(Section(TITLES[truth], verdicts(table), figures, shown))
+    """Make the forecasts that each model would have made through an archive, and score them.
 
-    for name in CSV_FILES:
-        if name in files:
-            write_csv(files[name], folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
-    write_backtest_page(folder / PAGE, _facts(plan, tables[SATELLITE], origin), warnings, sections)
-    return tables
+    Days are scored in other processes, so a script must call this under `if __name__ == "__main__":`.
 
+    Args:
+        paths: The archive's files, as for `open_irradiance`. It is read a day at a time.
+        out: A folder for the tables, the page and the finished days. The same call resumes from them.
+        models: Names that `nowcast` knows, or saved models' paths. "persistence" is always run.
+        steps: How many of the data's time steps each forecast looks ahead.
+        members: The size of each forecast's ensemble.
+        every: Minutes between issue times, rounded to whole steps.
+        latency: Minutes from a scan's stated time to its delivery.
+        seed: Fixes the scores, on any number of workers.
+        stations: Pyranometers to score against as well, as from `open_stations`.
+        workers: How many processes to start, by default one a core; or a Dask scheduler's address.
+        overwrite: Discard what `out` holds, and start again.
+        progress: Called with the days done and the days in all, first with those kept from earlier runs.
+        **reading: `bbox`, `start`, `end`, `variable` and `skip_bad`, as for `open_irradiance`.
 
-def verdicts(table: pd.DataFrame) -> list[str]:
-    """A sentence on each model but the baseline, over all leads."""
-    totals = table[["crps", "coverage"]].mul(table["count"], axis=0).assign(count=table["count"])
-    totals = totals.groupby(table["model"], sort=False).sum()
-    baseline, sentences = totals["crps"][BASELINE], []
-    for model, total in totals.drop(BASELINE).iterrows() if baseline else ():
-        change, held = total["crps"] / baseline - 1, total["coverage"] / total["count"]
-        sentences.append(
-            f"Over all leads, {model} has {abs(change):.0%} {'more' if change > 0 else 'less'} error than "
-            f"smart persistence, and its 90% interval holds {held:.0%} of the observations."
-        )
-    return sentences
+    Returns:
+        Tables by name. "satellite" has a row for each `model` and `lead_minutes`, with the columns of
+        scores.csv: `rmse` and `crps` in W/m², `rmse_skill` over smart persistence, `crps_skill` over the
+        persistence ensemble, `coverage` and others. With stations there are "stations" and "by_station" too.
 
-
-def _on_the_map(diagnostics: xr.Dataset, plan: Plan) -> xr.DataArray:
-    skill, grid = diagnostics["place_skill"], plan.grid
-    maps = skill.to_numpy().reshape(-1, grid.lat.size, grid.lon.size)
-    return xr.DataArray(maps, [("model", skill["model"].to_numpy()), ("lat", grid.lat), ("lon", grid.lon)])
-
-
-def _by_station(diagnostics: xr.Dataset, plan: Plan) -> pd.DataFrame:
-    scores = diagnostics[["place_crps", "place_skill"]].rename(
-        place="station", place_crps="crps", place_skill="skill"
+    Raises:
+        InputError: If nothing can be scored, or `out` holds a backtest with other settings.
+    """
+    check_schedule(every, latency)
+    require_progress(progress)
+    if not (workers is None or isinstance(workers, str)):
+        require_count("workers", workers)
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be a folder's path, not {out!r}.")
+    labelled = label_models(models)
+    logs, labels = ([], "instant") if stations is None else split_stations(stations)
+    layout = _survey(paths, reading)
+    step = float(layout.step / MINUTE)
+    settings = Settings(
+        models=labelled,
+        steps=steps,
+        members=members,
+        every=step * max(1, round(every / step)),
+        latency=latency,
+        seed=checked_seed(seed),
+        variable=reading.get("variable"),
+        skip_bad=bool(reading.get("skip_bad")),
+        station_labels=labels,
     )
-    names = [station.name for station in plan.days[0].stations]
-    return scores.assign_coords(station=names).to_dataframe(["station", "model"]).reset_index()
+    check_forecast_size(steps, members, cells=1)
+    if not isinstance(workers, str):  # the memory of a cluster's machines is not known here
+        check_forecast_size(steps + settings.delay(step), members, layout.lat.size * layout.lon.size)
+    plan = plan_backtest(layout, settings, logs)
+    flattery = training_warnings(plan)
+    for warning in flattery:
+        warn(warning)
+
+    with lock_folder(Path(out)) as folder:
+        journal = _open_journal(folder, plan, overwrite)
+        skipped = score_unfinished(plan, journal, workers, progress or (lambda done, total: None))
+        summaries, warnings = summarise([day.date for day in plan.days if day.date not in skipped], journal)
+        for warning in warnings:
+            warn(warning)
+        if skipped:
+            warnings.append(f"These days could not be read, and are left out: {', '.join(sorted(skipped))}.")
+        origin = provenance([piece.source for piece in layout.pieces])
+        return write_report(folder, plan, summaries, flattery + warnings, origin)
 
 
-def _facts(plan: Plan, table: pd.DataFrame, origin: Mapping[str, str]) -> dict[str, str]:
-    settings, grid = plan.settings, plan.grid
-    return {
-        "Data": "SYNTHETIC, not observations"
-        if is_synthetic(origin)
-        else origin.get("source", origin["product"]),
-        "Days": f"{table['days'].max()} scored, from {plan.days[0].date} to {plan.days[-1].date}",
-        "Region": f"{grid.extent}; {grid.lat.size} × {grid.lon.size} cells",
-        "Forecasts": f"{settings.members} members, issued every {settings.every:g} minutes in daylight",
-        "Latency": f"{settings.latency:g} minutes; leads count from the issue time",
-        "Made with": f"Sinag {settings.version}, seed {settings.seed}",
-    }
+def _survey(paths: Paths, reading: dict[str, Any]) -> Layout:
+    if unknown := [name for name in reading if name not in _READING]:
+        raise InputError(
+            f"backtest has no argument {unknown[0]!r}. For reading, it has {', '.join(_READING)}."
+        )
+    if isinstance(paths, xr.DataArray | xr.Dataset):
+        raise InputError("paths must name files, which the workers read. Save the array with to_netcdf.")
+    bbox, start, end, variable, skip_bad = map(reading.get, _READING)
+    box, window = None if bbox is None else as_box(bbox), to_utc_window(start, end)
+    return plan_layout(build_catalog(paths, *window, variable=variable, skip_bad=bool(skip_bad)), box, window)
+
+
+def _open_journal(folder: Path, plan: Plan, overwrite: bool) -> Journal:
+    journal = Journal(folder / _DAYS, plan)
+    if overwrite:
+        journal.clear()
+    elif not (folder / _DAYS).is_dir():
+        for name in (PAGE, *FILES.values()):
+            if (folder / name).exists():
+                raise InputError(
+                    f"{folder / name}: this file is not from a backtest that can be resumed. "
+                    "Choose another --out, or replace it with --overwrite."
+                )
+    return journal

@@ -14,16 +14,16 @@ from sinag.reports.figures.style import styled
 
 _DOTS_PER_INCH = 150
 _COLUMNS = {
-    "model": ("Model", ""),
     "station": ("Station", ""),
+    "model": ("Model", ""),
     "lead_minutes": ("Lead (min)", "g"),
-    "crps": ("CRPS (W/m²)", ".1f"),
     "rmse": ("RMSE (W/m²)", ".1f"),
+    "rmse_skill": ("RMSE skill", ".1%"),
+    "crps": ("CRPS (W/m²)", ".1f"),
+    "reference_crps": ("Persistence ensemble's CRPS", ".1f"),
+    "crps_skill": ("CRPS skill", ".1%"),
     "bias": ("Bias (W/m²)", "+.1f"),
     "coverage": ("In 90% interval", ".1%"),
-    "skill": ("Skill", ".1%"),
-    "skill_low": ("Skill, low end", ".1%"),
-    "skill_high": ("Skill, high end", ".1%"),
     "area_crps": ("Area CRPS (W/m²)", ".1f"),
     "area_coverage": ("Area in 90% interval", ".1%"),
     "count": ("Cases", ","),
@@ -38,8 +38,8 @@ _HEAD = """<!doctype html>
 <title>Sinag backtest</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; }
-body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
-img { display: block; max-width: 100%; max-height: 30rem; margin: 1.5rem auto; }
+body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+img { display: block; max-width: 100%; max-height: 35rem; margin: 1.5rem auto; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 1rem; }
 dt { color: #555; }
 dd { margin: 0; }
@@ -51,19 +51,22 @@ th { white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
 .text { text-align: left; }
 </style>
 <h1>Sinag backtest</h1>"""
-_HOW_TO_READ = (
-    "CRPS is the error of the whole ensemble, and lower is better. Skill is the share of smart persistence's "
-    "CRPS that a model removes; its 95% interval comes from resampling whole days. The area is the mean of "
-    "all places, which varies as a fleet spread over them would. A calibrated ensemble follows the grey "
-    "lines: in the rank histogram, the dashed one if its members are random draws, and the dotted one if "
-    "they are quantiles, as flow's are."
-)
+_HOW_TO_READ = {
+    "RMSE": "The error of the members' mean. Its rival is smart persistence, in which the clouds stay as "
+    "they are and only the sun moves.",
+    "CRPS": "The error of the whole ensemble, which rewards a spread that is narrow and yet holds the truth. "
+    "Its rival is the persistence ensemble, which has a spread too.",
+    "Skill": "The share of the rival's error that a model removes: 0% is no better, and 100% is perfect.",
+    "Area": "The mean of all places, which varies as a fleet spread over them would.",
+    "Calibration": "A calibrated ensemble follows the grey lines: in the rank histogram, the dashed one "
+    "if its members are random draws, and the dotted one if they are quantiles, as flow's are.",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
     title: str
-    verdicts: Sequence[str]
+    headlines: Sequence[str]
     figures: Sequence[Figure]
     tables: Sequence[pd.DataFrame]
 
@@ -71,17 +74,20 @@ class Section:
 def write_backtest_page(
     path: PathLike, facts: Mapping[str, str], warnings: Sequence[str], sections: Sequence[Section]
 ) -> None:
-    parts = [_HEAD, *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings), "<dl>"]
-    parts += [f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in facts.items()]
-    parts += ["</dl>", f"<p>{_HOW_TO_READ}</p>"]
+    parts = [_HEAD, *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings), _list(facts)]
     for section in sections:
         parts += [
             f"<h2>{escape(section.title)}</h2>",
-            *(f"<p>{escape(verdict)}</p>" for verdict in section.verdicts),
+            *(f"<p>{escape(sentence)}</p>" for sentence in section.headlines),
             *map(_image, section.figures),
             *map(_table, section.tables),
         ]
-    write_text(path, "\n".join([*parts, "</html>\n"]))
+    write_text(path, "\n".join([*parts, "<h2>How to read this</h2>", _list(_HOW_TO_READ), "</html>\n"]))
+
+
+def _list(entries: Mapping[str, str]) -> str:
+    items = (f"<dt>{escape(name)}</dt><dd>{escape(text)}</dd>" for name, text in entries.items())
+    return "\n".join(["<dl>", *items, "</dl>"])
 
 
 @styled
@@ -93,6 +99,7 @@ def _image(figure: Figure) -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
+    table = table[[name for name in _COLUMNS if name in table]]
     headings, formats = zip(*(_COLUMNS[name] for name in table.columns), strict=True)
 
     def row(tag: str, texts: Sequence[str]) -> str:
@@ -102,8 +109,9 @@ def _table(table: pd.DataFrame) -> str:
         )
         return f"<tr>{''.join(cells)}</tr>"
 
-    body = (
-        row("td", ["–" if pd.isna(x) else format(x, form) for x, form in zip(values, formats, strict=True)])
-        for values in table.itertuples(index=False)
-    )
+    body = (row("td", list(map(_cell, values, formats))) for values in table.itertuples(index=False))
     return "\n".join(['<div class="table"><table>', row("th", headings), *body, "</table></div>"])
+
+
+def _cell(value: object, form: str) -> str:
+    return value if isinstance(value, str) else "–" if pd.isna(value) else format(value, form)

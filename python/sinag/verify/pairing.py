@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
+from sinag.readers.station_array import labels_of
 from sinag.sky.box import OFF_GRID, find_cells
 from sinag.sky.conventions import UNITS, watts_per_unit
 from sinag.sky.grid import as_irradiance, describe_grid, same_cells
@@ -26,6 +27,7 @@ def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, 
             )
     if "member" in observed.dims:
         raise InputError("observed has members. Give the forecast first, and the observations second.")
+    _check_labels(forecast, observed)
     members, truth = _in_form(forecast, "forecast"), _in_form(observed, "observed").isel(member=0)
     members.attrs["units"] = _common_units(members, truth)
     members, truth = _at_common_places(members, truth)
@@ -36,8 +38,23 @@ def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, 
     return members, truth.reindex(time=members["time"].to_numpy())
 
 
+def _check_labels(forecast: xr.DataArray, observed: xr.DataArray) -> None:
+    """Equal time stamps need not mean the same moment, where a value is a mean over an interval."""
+    ours, theirs = labels_of(forecast, "forecast") or "instant", labels_of(observed, "observed") or "instant"
+    if {ours, theirs} == {"start", "end"}:
+        raise InputError(
+            f"The forecast's means are labelled by their {ours}, and the observations' by their {theirs}, "
+            "so equal times are different intervals. Shift the times of one, and set its `labels`."
+        )
+    if ours != theirs:
+        warn(
+            f"The forecast's labels are {ours!r} and the observations' {theirs!r}, so instants are scored "
+            "against means that begin or end at them. That adds error, the more the longer the interval."
+        )
+
+
 def _in_form(array: xr.DataArray, name: str) -> xr.DataArray:
-    array = array.drop_vars(["member", "issue_time", "lead"], errors="ignore")
+    array = array.drop_vars(["member", "issue_time", "lead", "logged"], errors="ignore")
     if "member" not in array.dims:
         array = array.expand_dims("member")
     if array.size == 0:

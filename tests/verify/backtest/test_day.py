@@ -57,7 +57,7 @@ def test_a_model_sees_only_delivered_scans_and_leads_count_from_the_issue(
 def test_missing_cells_and_scans_are_scored_for_no_model(swr, tmp_path):
     swr[5, 0, :3] = np.nan
     sums = scored(swr.drop_isel(time=12), tmp_path, models={"flow": "flow", **SETTINGS.models})["satellite"]
-    assert sums["count"].to_numpy().tolist() == [[2 * 42 - 3, 42]] * 2
+    assert sums["count"].to_numpy().tolist() == [[2 * 42 - 3, 42]] * 3
 
 
 def test_the_night_is_not_scored(tmp_path):
@@ -72,7 +72,7 @@ def test_a_station_is_compared_with_its_own_cell(swr, tmp_path):
     with pytest.warns(SinagWarning, match="do not cover 'far'"):
         sums = scored(swr, tmp_path, [replace(roof, name="far", lat=40), roof])
     expected = sums["satellite"]["place_crps"][0, 2 * 7 + 5].item()
-    assert sums["stations"]["place_crps"].item() == pytest.approx(expected, rel=1e-4)
+    assert sums["stations"]["place_crps"][0].item() == pytest.approx(expected, rel=1e-4)
     with pytest.raises(InputError, match="no reading"):
         scored(swr, tmp_path, [replace(roof, times=roof.times + 10_000 * MINUTE)])
 
@@ -85,7 +85,7 @@ def test_a_mean_is_compared_with_the_scan_that_it_spans(swr, tmp_path, labels, m
     )
     sums = scored(swr, tmp_path, [roof], station_labels=labels)
     expected = sums["satellite"]["place_crps"][0, 2 * 7 + 5].item()
-    assert sums["stations"]["place_crps"].item() == pytest.approx(expected, rel=1e-3)
+    assert sums["stations"]["place_crps"][0].item() == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_station_whose_clock_is_wrong_is_not_scored(tmp_path):

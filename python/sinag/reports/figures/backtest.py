@@ -1,4 +1,4 @@
-"""The figures of a backtest. Skill is over smart persistence, in per cent."""
+"""The figures of a backtest. RMSE is set against smart persistence, and CRPS against its ensemble."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sinag.reports.figures.maps import Row, Scale, map_table
 from sinag.reports.figures.style import COLOURS, WATTS, new_figure, styled
+from sinag.verify.references import ENSEMBLE, PERSISTENCE
 
 _SKILL = "CRPS skill (%)"
 _GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8, "linestyle": "--"}
@@ -20,22 +20,35 @@ _GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8, "linestyle": "--"}
 
 @styled
 def skill_figure(table: pd.DataFrame, diagnostics: xr.Dataset, attrs: Mapping[Any, Any]) -> Figure:
-    figure = new_figure("Error and skill", 3.6, attrs)
-    error, by_lead, by_hour = figure.subplots(1, 3)
+    figure = new_figure("Error and skill", 5.6, attrs)
+    axes = figure.subplot_mosaic(
+        [["rmse", "rmse_skill", "."], ["crps", "crps_skill", "hour"]], gridspec_kw={"hspace": 0.08}
+    )
     for model, colour in _coloured(diagnostics):
-        rows, line = table[table["model"] == model], {"color": colour, "marker": "."}
+        line: dict[str, Any] = {"color": colour, "marker": "."}
+        rows = table[table["model"] == model]
         leads = rows["lead_minutes"]
-        error.plot(leads, rows["crps"], **line)
-        by_lead.plot(leads, 100 * rows["skill"], **line)
-        by_lead.fill_between(
-            leads, 100 * rows["skill_low"], 100 * rows["skill_high"], color=colour, alpha=0.2, lw=0
-        )
-        by_hour.plot(np.arange(24) + 0.5, 100 * diagnostics["hour_skill"].sel(model=model), **line)
-    error.set(title="Error by lead", xlabel="Lead (minutes)", ylabel=f"CRPS ({WATTS})", ylim=(0, None))
-    by_lead.set(title="Skill by lead, with its 95% interval", xlabel="Lead (minutes)", ylabel=_SKILL)
-    by_hour.set(title="Skill by hour", xlabel="Valid time (local solar hour)", ylabel=_SKILL)
-    by_hour.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _add_legend(figure, error, diagnostics)
+        axes["rmse"].plot(leads, rows["rmse"], **line)
+        if model == PERSISTENCE:  # a single value, which is no rival in CRPS
+            continue
+        axes["crps"].plot(leads, rows["crps"], **line)
+        axes["hour"].plot(np.arange(24) + 0.5, 100 * diagnostics["hour_crps_skill"].sel(model=model), **line)
+        for name in ("rmse_skill", "crps_skill"):
+            skill, low, high = (100 * rows[name + end] for end in ("", "_low", "_high"))
+            axes[name].plot(leads, skill, **line)
+            axes[name].fill_between(leads, low, high, color=colour, alpha=0.2, lw=0)
+    reference = table[table["model"] == PERSISTENCE]
+    rival = axes["crps"].plot(reference["lead_minutes"], reference["reference_crps"], color="0.3", marker=".")
+    for name, against in (("rmse", "smart persistence"), ("crps", "the persistence ensemble")):
+        score, lead = name.upper(), "Lead (minutes)"
+        axes[name].set(title=f"{score} by lead", xlabel=lead, ylabel=f"{score} ({WATTS})", ylim=(0, None))
+        axes[f"{name}_skill"].set(title=f"Skill over {against}", xlabel=lead, ylabel=f"{score} skill (%)")
+    axes["hour"].set(title="The same, by hour", xlabel="Valid time (local solar hour)", ylabel=_SKILL)
+    axes["hour"].xaxis.set_major_locator(MaxNLocator(integer=True))
+    for name in ("rmse_skill", "crps_skill", "hour"):
+        axes[name].axhline(0, **_GUIDE)
+    lines, labels = [*axes["rmse"].lines, *rival], [*_labels(diagnostics), ENSEMBLE]
+    figure.legend(lines, labels, loc="upper left", bbox_to_anchor=(0.72, 0.85))
     return figure
 
 
@@ -45,7 +58,7 @@ def skill_maps(skill: xr.DataArray, attrs: Mapping[Any, Any]) -> Figure:
     percent = 100 * skill
     reach = Scale.spanning(_SKILL, "RdBu", abs(percent)).high
     row = Row("", list(percent), Scale(_SKILL, "RdBu", -reach, reach))
-    return map_table("Skill on the map, over all leads", _labels(skill), [row], attrs)
+    return map_table("CRPS skill over the persistence ensemble, at all leads", _labels(skill), [row], attrs)
 
 
 @styled
@@ -58,7 +71,7 @@ def calibration_figure(diagnostics: xr.Dataset, event: str, attrs: Mapping[Any, 
         ranks.stairs(100 * own["rank_share"], edges, color=colour, linewidth=1.5)
         used = own[["probability", "frequency"]].dropna("bin")
         reliability.plot(100 * used["probability"], 100 * used["frequency"], color=colour, marker=".")
-    _add_legend(figure, reliability, diagnostics)
+    figure.legend(list(reliability.lines), _labels(diagnostics), loc="outside lower center", ncols=4)
     ranks.axhline(100 / diagnostics.sizes["rank"], **_GUIDE)
     of_quantiles = np.full(len(edges) - 1, 100 / (len(edges) - 2))
     of_quantiles[[0, -1]] /= 2  # each member stands in the middle of its share
@@ -79,7 +92,3 @@ def _coloured(diagnostics: xr.Dataset) -> list[tuple[str, str]]:
 def _labels(scores: xr.Dataset | xr.DataArray) -> Sequence[str]:
     # A model's label may be a file's name, in which Matplotlib would take dollar signs for mathematics.
     return [str(model).replace("$", r"\$") for model in scores["model"].to_numpy()]
-
-
-def _add_legend(figure: Figure, axes: Axes, diagnostics: xr.Dataset) -> None:
-    figure.legend(list(axes.lines), _labels(diagnostics), loc="outside lower center", ncols=4)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import TypeVar
 from uuid import uuid4
 
@@ -13,8 +13,6 @@ from distributed.client import FutureCancelledError
 from sinag.base.errors import InputError, warn
 
 Result = TypeVar("Result")
-
-Cluster = AbstractContextManager[Client]  # which starts, or is joined, on entry
 
 _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10

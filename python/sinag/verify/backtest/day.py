@@ -16,6 +16,7 @@ from sinag.readers.matching import Frames, Labels, Log
 from sinag.readers.screening import judge
 from sinag.readers.stations import Station
 from sinag.verify.backtest.plan import Day, Grid, Settings
+from sinag.verify.references import ENSEMBLE, PersistenceEnsemble
 from sinag.verify.replay import Truth, replay
 
 SATELLITE, STATIONS = "satellite", "stations"
@@ -65,6 +66,7 @@ def _read(day: Day, grid: Grid, settings: Settings) -> xr.DataArray:
 def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> tuple[dict[str, xr.Dataset], dict[str, str]]:
     """The sums against each truth, and the stations' faults."""
     models = {label: resolve_model(model) for label, model in settings.models.items()}
+    models[ENSEMBLE] = PersistenceEnsemble()
     truths = {SATELLITE: Truth.of_images(swr)}
     faults: dict[str, str] = {}
     if day.stations:

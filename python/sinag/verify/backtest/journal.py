@@ -9,10 +9,12 @@ import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import differences, read_netcdf, to_json, write_netcdf
-from sinag.verify.backtest.day import DayScores
+from sinag.verify.backtest.day import SATELLITE, DayScores
 from sinag.verify.backtest.plan import Day, Plan, inputs_digest
+from sinag.verify.references import ENSEMBLE
 
 KIND = "backtest day"
+_VERSION = "the version of Sinag"
 
 
 class Journal:
@@ -28,13 +30,20 @@ class Journal:
 
     def unfinished(self) -> list[Day]:
         """The days that are yet to be scored, or whose inputs have changed since they were."""
-        kept = {day.date: self._kept_inputs(day.date) for day in self._plan.days}
-        stale = [date for date, inputs in kept.items() if inputs not in (None, self._inputs[date])]
+        kept = {date: self._kept(date) for date in self._inputs if self._path(date).exists()}
+        stale = [date for date, (inputs, _) in kept.items() if inputs != self._inputs[date]]
         if stale:
             warn(f"The inputs of {len(stale)} day(s) have changed, from {stale[0]}. They are scored again.")
         for date in stale:
             self._path(date).unlink()
-        return [day for day in self._plan.days if kept[day.date] != self._inputs[day.date]]
+        older = [date for date, (_, complete) in kept.items() if not complete and date not in stale]
+        if older:
+            warn(
+                f"{len(older)} day(s) were scored by an earlier Sinag, which had no persistence ensemble "
+                "to compare with. They are scored again."
+            )
+        finished = kept.keys() - {*stale, *older}
+        return [day for day in self._plan.days if day.date not in finished]
 
     def keep(self, scores: DayScores) -> None:
         attrs = {
@@ -63,16 +72,19 @@ class Journal:
             raise InputError(f"{self._path(date)}: this is not a day of a backtest. Choose another --out.")
         return groups
 
-    def _kept_inputs(self, date: str) -> str | None:
-        if not self._path(date).exists():
-            return None
-        attrs = self._groups(date)["/"].attrs
-        if changes := differences(json.loads(attrs["settings"]), self._settings):
+    def _kept(self, date: str) -> tuple[str, bool]:
+        """The digest of a kept day's inputs, and whether the day has the persistence ensemble's sums."""
+        groups = self._groups(date)
+        attrs, complete = groups["/"].attrs, ENSEMBLE in groups[SATELLITE].indexes["model"]
+        settings = json.loads(attrs["settings"])
+        if not complete:  # none of its scores will be used, so its version is no obstacle
+            settings[_VERSION] = self._settings[_VERSION]
+        if changes := differences(settings, self._settings):
             raise InputError(
                 f"{self._folder}: these days were scored otherwise: {'; '.join(changes)}. "
                 "Choose another --out, or start again with --overwrite."
             )
-        return str(attrs["inputs"])
+        return str(attrs["inputs"]), complete
 
 
 def _as_the_user_gave(plan: Plan) -> dict[str, Any]:
@@ -81,7 +93,7 @@ def _as_the_user_gave(plan: Plan) -> dict[str, Any]:
     # Models go by label and in order. Their weights are among each day's inputs.
     settings["models"] = " ".join(settings["models"])
     return {
-        "the version of Sinag": settings.pop("version"),
+        _VERSION: settings.pop("version"),
         "the region": f"{grid.lat.size} × {grid.lon.size} cells, {grid.extent}",
         "the time step": f"{grid.step_minutes:g} minutes",
     } | {f"--{name.replace('_', '-')}": value for name, value in settings.items()}

@@ -1,15 +1,18 @@
 """What a backtest will do, worked out from the files' headers: its settings, and a job for each day."""
 
 import hashlib
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike
 from sinag.base.version import __version__
 from sinag.models.flow.model import CloudFlow
 from sinag.models.flow.weights import BUILT_IN
@@ -20,9 +23,10 @@ from sinag.readers.stations import LONGEST_MEAN, Station
 from sinag.sky import sun
 from sinag.sky.box import OFF_GRID, Box
 from sinag.sky.times import MINUTE, solar_dates
+from sinag.verify.references import ENSEMBLE, PERSISTENCE
 from sinag.verify.replay import Issuing
 
-BASELINE = "persistence"
+LONGEST_WAIT = 1440  # minutes, between forecasts or for a scan
 
 
 @dataclass(frozen=True)
@@ -77,14 +81,29 @@ class Plan:
     days: list[Day]
 
 
-def label_models(names: Sequence[str]) -> dict[str, str]:
-    """Each model once, by the name that it was given, and last the baseline, whether or not it was."""
-    for name in names:
-        resolve_model(name)
-    others = [name for name in names if name != BASELINE]
+def check_schedule(every: float, latency: float) -> None:
+    for name, minutes, least in (("every", every, 1), ("latency", latency, 0)):
+        if not (isinstance(minutes, Real) and least <= minutes <= LONGEST_WAIT):
+            raise InputError(f"{name} must be from {least} to {LONGEST_WAIT} minutes, not {minutes!r}.")
+
+
+def label_models(models: PathLike | Sequence[PathLike]) -> dict[str, str]:
+    """Each model once, by the name that it was given, and last smart persistence, whether or not it was."""
+    given = list(models) if isinstance(models, Sequence) and not isinstance(models, str) else [models]
+    for model in given:
+        if not isinstance(model, str | os.PathLike):
+            raise InputError(
+                f"models must be names or paths, which the workers can load, not {type(model).__name__}. "
+                "Save a trained model, and give its file."
+            )
+        resolve_model(model)
+    names = [str(model) for model in given]
+    if ENSEMBLE in names:
+        raise InputError(f"A model's file cannot be called {ENSEMBLE!r}, as a reference is. Rename it.")
+    others = [name for name in names if name != PERSISTENCE]
     return {
         name: name if name in MODELS else str(Path(name).expanduser().resolve())
-        for name in (*others, BASELINE)
+        for name in (*others, PERSISTENCE)
     }
 
 
@@ -113,15 +132,20 @@ def plan_backtest(layout: Layout, settings: Settings, stations: Sequence[Station
     return Plan(settings, grid, days)
 
 
-def days_trained_on(plan: Plan) -> dict[str, list[str]]:
-    """For each model that has learned from days that are being scored, those days."""
+def training_warnings(plan: Plan) -> list[str]:
+    """One for each model that has learned from days that are being scored."""
     region = xr.DataArray(coords={"lat": plan.grid.lat, "lon": plan.grid.lon}, dims=("lat", "lon"))
     dates = {day.date for day in plan.days}
     seen = {
         label: sorted(resolve_model(model)._training_days(region) & dates)
         for label, model in plan.settings.models.items()
     }
-    return {label: days for label, days in seen.items() if days}
+    return [
+        f"The model {label} was trained on {len(days)} of the {len(plan.days)} days being scored "
+        f"({days[0]} to {days[-1]}), so its scores flatter it. Choose other days with --start and --end."
+        for label, days in seen.items()
+        if days
+    ]
 
 
 def inputs_digest(day: Day, settings: Settings) -> str:

@@ -5,28 +5,37 @@ from functools import partial
 
 from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
-from sinag.verify.backtest.cluster import Cluster, as_finished
+from sinag.base.threads import usable_cores
+from sinag.verify.backtest.cluster import as_finished, existing_cluster, local_cluster
 from sinag.verify.backtest.day import SATELLITE, STATIONS, score_day
 from sinag.verify.backtest.journal import Journal
-from sinag.verify.backtest.plan import Day, Plan
+from sinag.verify.backtest.plan import Plan
 from sinag.verify.backtest.summary import Summary
 
 
-def score_days(
-    days: list[Day], plan: Plan, journal: Journal, cluster: Cluster, progress: Progress
-) -> set[str]:
-    """Score `days` into the journal, and return the dates of those that were skipped as unreadable."""
-    jobs = {day.date: partial(score_day, day, plan.grid, plan.settings) for day in days}
-    skipped = set()
+def score_unfinished(plan: Plan, journal: Journal, workers: int | str | None, progress: Progress) -> set[str]:
+    """Score the days that the journal lacks, and return the dates of those skipped as unreadable.
+
+    `workers` is a number of processes, or the address of a scheduler.
+    """
+    jobs = {day.date: partial(score_day, day, plan.grid, plan.settings) for day in journal.unfinished()}
+    total, skipped = len(plan.days), set()
+    progress(kept := total - len(jobs), total)
+    if not jobs:
+        return set()
+    if isinstance(workers, str):
+        cluster = existing_cluster(workers)
+    else:
+        cluster = local_cluster(min(workers or usable_cores(), len(jobs)))
     with cluster as client:
-        progress(0, len(days))
-        for done, scores in enumerate(as_finished(client, jobs), 1):
+        progress(kept, total)  # again, so that the cluster's start is not taken for a day's time
+        for done, scores in enumerate(as_finished(client, jobs), kept + 1):
             if scores.sums:
                 journal.keep(scores)
             else:
                 skipped.add(scores.date)
                 warn(" ".join(scores.warnings))
-            progress(done, len(days))
+            progress(done, total)
     return skipped
 
 
