@@ -28,7 +28,8 @@ def power(ghi: xr.DataArray, sites: SitesLike) -> xr.DataArray:
 
     Each member is converted on its own, so take sums over sites first and quantiles last.
     `kw.quantile([0.1, 0.9], "member", method="hazen")` gives the P10 and P90 of `sites.csv`.
-    Without `method`, xarray gives a slightly narrower interval.
+    Without `method`, xarray gives a slightly narrower interval. Its `sum` skips NaN, so the
+    total of observed power leaves out any plant under a hole in the image.
 
     A Himawari scan sees a place some minutes after its time label. The sun's position allows for
     that, and the labels stay as they are. Means from `open_stations` get the sun of their interval's middle.

@@ -58,12 +58,12 @@ def site_forecasts(
     )
     # A cell is not interpolated with its neighbours, which would narrow the spread.
     rows, columns = locate(sites, past)
-    seen = observation_times(past, np.concatenate([past["time"], forecast["time"]]))
+    instants = observation_times(past, np.concatenate([past["time"], forecast["time"]]))
     observed, members = (field.to_numpy()[..., rows, columns].astype(float) for field in (past, forecast))
-    clear = np.array(
-        [sun.clear_sky(time, past["lat"], past["lon"])[0, rows, columns] for time in seen], float
+    clear_sky = np.array(
+        [sun.clear_sky(time, past["lat"], past["lon"])[0, rows, columns] for time in instants], float
     )
-    ghi = _by_site(observed, members, clear)
+    ghi = _by_site(observed, members, clear_sky)
     by_site = [SiteForecast(site.name, site, series) for site, series in zip(sites, ghi, strict=True)]
 
     indices = [index for index, site in enumerate(sites) if site.capacity_kw]
@@ -72,22 +72,24 @@ def site_forecasts(
     plants, step, now = [sites[index] for index in indices], time_step(past), len(past)
     # One plant under a hole in the image should not blank the whole fleet's record.
     filled = np.array([fill_from_nearest(frame)[rows, columns] for frame in past.to_numpy()], float)
-    filled, members, clear = (
+    filled, members, clear_sky = (
         pv_power(values[..., indices], times, plants)
-        for values, times in ((filled, seen[:now]), (members, seen[now:]), (clear, seen))
+        for values, times in ((filled, instants[:now]), (members, instants[now:]), (clear_sky, instants))
     )
     observed = np.where(np.isnan(observed[:, indices]), np.nan, filled)
 
     def with_power(entry: SiteForecast, capacity: float, power: Series) -> SiteForecast:
-        chance = power.drop_probability(step, drop * capacity)
-        return SiteForecast(entry.name, entry.site, entry.ghi, capacity, power, chance)
+        probability = power.drop_probability(step, drop * capacity)
+        return SiteForecast(entry.name, entry.site, entry.ghi, capacity, power, probability)
 
     capacities = [plant.capacity_kw or 0.0 for plant in plants]
-    for index, capacity, power in zip(indices, capacities, _by_site(observed, members, clear), strict=True):
+    for index, capacity, power in zip(
+        indices, capacities, _by_site(observed, members, clear_sky), strict=True
+    ):
         by_site[index] = with_power(by_site[index], capacity, power)
-    total = Series(filled.sum(axis=-1), members.sum(axis=-1), clear.sum(axis=-1))
+    total = Series(filled.sum(axis=-1), members.sum(axis=-1), clear_sky.sum(axis=-1))
     return [*by_site, with_power(SiteForecast(FLEET, None), sum(capacities), total)]
 
 
-def _by_site(observed: np.ndarray, members: np.ndarray, clear: np.ndarray) -> list[Series]:
-    return [Series(observed[:, i], members[:, :, i], clear[:, i]) for i in range(observed.shape[-1])]
+def _by_site(observed: np.ndarray, members: np.ndarray, clear_sky: np.ndarray) -> list[Series]:
+    return [Series(observed[:, i], members[:, :, i], clear_sky[:, i]) for i in range(observed.shape[-1])]
