@@ -15,14 +15,10 @@ from sinag.cli.console import progress_bar, say
 from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding
 from sinag.cli.result_folder import POSTERIOR, result_folder
-from sinag.models.barcast.reconstruction import Records, reconstruct
+from sinag.models.barcast.reconstruction import DEFAULT_ITERATIONS, Records, reconstruct
 from sinag.readers.series import read_places, read_series
-from sinag.reports.figures.reconstruction import reconstruction_figure
-from sinag.reports.figures.style import save_png
-from sinag.reports.reconstruction import reconstruction_table
-from sinag.reports.tables import format_table, write_csv
+from sinag.reports.reconstruction import describe_parameters, write_reconstruction
 
-_ITERATIONS = 4000
 _RECORDED = ("table", "instrumental", "coordinates", "standardise", "chains", "seed")
 
 
@@ -49,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_date_order(parser)
     add_encoding(parser)
-    add_iterations(parser, str(_ITERATIONS))
+    add_iterations(parser, str(DEFAULT_ITERATIONS))
     add_chains(parser)
     add_seed(parser)
     add_overwrite(parser)
@@ -62,15 +58,14 @@ def run(args: argparse.Namespace) -> None:
         records = Records.of(table, places, standardise=args.standardise)
     except InputError as error:
         raise InputError(f"{args.table}: {error}") from error
-    iterations = args.iterations or _ITERATIONS
+    iterations = args.iterations or DEFAULT_ITERATIONS
     settings = {name: getattr(args, name) for name in _RECORDED} | {"iterations": iterations}
     with result_folder(args.out, settings, overwrite=args.overwrite) as folder:
         with progress_bar("Sampling") as progress:
             posterior = reconstruct(
                 records, iterations=iterations, chains=args.chains, seed=args.seed, progress=progress
             )
-        write_csv(reconstruction_table(posterior.field, table.steps), folder.draft("reconstruction.csv"))
+        write_reconstruction(posterior, records, table.steps, folder.draft)
         posterior.save(folder.draft(POSTERIOR))
-        save_png(reconstruction_figure(posterior.field, records), folder.draft("reconstruction.png"))
-        say(format_table(posterior.summary(), [".3g"] * 4 + [".0f", ".2f"]) + "\n")
+        say(describe_parameters(posterior))
         folder.publish()

@@ -12,12 +12,9 @@ examples:
 """
 
 import argparse
-import warnings
 from typing import Any
 
-import xarray as xr
-
-from sinag.base.errors import InputError, SinagWarning
+from sinag.base.errors import InputError
 from sinag.base.storage import make_folder
 from sinag.cli.console import note, progress_bar, say
 from sinag.cli.options import values
@@ -27,14 +24,8 @@ from sinag.cli.options.runs import add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding, open_images_or_log
 from sinag.models.archive import hold_out, split_days
 from sinag.models.flow.model import CloudFlow
-from sinag.models.forecast import Forecaster
-from sinag.models.persistence import Persistence
 from sinag.models.recursive_gp.model import RecursiveGP
-from sinag.reports.tables import format_table
-from sinag.verify.replay import skill_by_lead
-
-_LEADS = (10, 30, 60, 120)
-_MOST_SCORED_CELLS = 400_000  # over all forecasts; past this, they are made less often than hourly
+from sinag.reports.training import describe_training
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,8 +65,11 @@ def run(args: argparse.Namespace) -> None:
         model = untrained.train(archive, seed=args.seed, progress=progress, **options)
     model.save(out)
     say(f"Saved {out}.")
-    peers = {} if args.from_scratch else {"built-in flow": CloudFlow()}
-    _report({"trained": model, **peers, "persistence": Persistence()}, tested, args.seed)
+    with progress_bar("Scoring") as progress:
+        skill = describe_training(
+            model, tested, beside_built_in=not args.from_scratch, seed=args.seed, progress=progress
+        )
+    say(skill)
 
 
 def _untrained(args: argparse.Namespace) -> tuple[CloudFlow | RecursiveGP, dict[str, Any]]:
@@ -87,34 +81,3 @@ def _untrained(args: argparse.Namespace) -> tuple[CloudFlow | RecursiveGP, dict[
     if any(getattr(args, name) is not None for name in GP_SETTINGS):
         raise InputError("--components and --step-minutes are for --model gp. Add that, or drop them.")
     return CloudFlow(), {"from_scratch": args.from_scratch}
-
-
-def _report(models: dict[str, Forecaster], days: dict[str, xr.DataArray], seed: int) -> None:
-    first = next(iter(days.values()))
-    hours = max(1, round(10 * len(days) * first[0].size / _MOST_SCORED_CELLS))
-    with progress_bar("Scoring") as progress, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SinagWarning)  # a peer's advice to train is beside the point here
-        every = 60 * min(hours, 3)
-        skill = skill_by_lead(list(days.values()), models, _LEADS, every=every, seed=seed, progress=progress)
-    if skill.empty:
-        say("The held-out days have too little daylight to score the model on.")
-        return
-    table = skill["crps"].unstack("model")[list(models)]
-    table["trained, in 90% interval"] = skill.loc["trained", "coverage"]
-    say(f"\nCRPS in W/m² (lower is better) on {len(days)} held-out day(s), {min(days)} to {max(days)}:\n")
-    say(
-        format_table(
-            table.rename(index="+{:g} min".format).rename_axis("lead"), [".1f"] * len(models) + [".0%"]
-        )
-    )
-    errors = table[list(models)].mean()
-    if (best := errors.idxmin()) != "trained":
-        say(f"\nOn these days {best} did better than the trained model, on average over these leads.")
-    flattered = {
-        name: seen for name, model in models.items() if (seen := model._training_days(first) & set(days))
-    }
-    if flattered:
-        say(
-            f"\nThe built-in weights were learned from {max(map(len, flattered.values()))} of these days, "
-            f"which flatters: {', '.join(flattered)}."
-        )

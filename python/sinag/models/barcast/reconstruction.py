@@ -16,6 +16,8 @@ from sinag.readers.series import SeriesTable
 
 Places = Mapping[str, tuple[float, float]]
 
+DEFAULT_ITERATIONS = 4000
+
 _FEWEST_SHARED_TIMES = 3
 _CLEAR_SIGN = 3.0  # standard errors of a correlation
 
