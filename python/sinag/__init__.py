@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sinag.models.advection.posterior import Posterior
     from sinag.models.barcast.fusion import fuse
     from sinag.models.barcast.model import Barcast
+    from sinag.models.clear_sky import clear_sky
     from sinag.models.flow.model import CloudFlow
     from sinag.models.forecasting import nowcast
     from sinag.models.recursive_gp.model import RecursiveGP
@@ -42,6 +43,7 @@ _HOMES = {
     "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
     "ServerError": "sinag.feeds.ptree.server",
+    "clear_sky": "sinag.models.clear_sky",
     "download": "sinag.service.download",
     "backtest": "sinag.reports.backtest",
     "fuse": "sinag.models.barcast.fusion",
@@ -72,6 +74,7 @@ __all__ = [
     "SinagWarning",
     "__version__",
     "backtest",
+    "clear_sky",
     "download",
     "fuse",
     "load",

@@ -42,7 +42,7 @@ class Frames:
     def clear_sky(self) -> np.ndarray:
         if self.labels == "instant":
             return clear_sky_over(self.swr)
-        return _mean_clear_sky(self.times, self.step, self.labels, self.swr["lat"], self.swr["lon"])
+        return mean_clear_sky(self.times, self.step, self.labels, self.swr["lat"], self.swr["lon"])
 
     @cached_property
     def index(self) -> xr.DataArray:
@@ -66,17 +66,14 @@ class Log:
 
     @cached_property
     def step(self) -> float:
-        """The logging interval in seconds: as stated, or the commonest gap, since outages are rarer."""
-        if self.station.interval is not None:
-            return self.station.interval
-        gaps, counts = np.unique(np.diff(self.station.times) / SECOND, return_counts=True)
-        return float(gaps[counts.argmax()]) if gaps.size else self.frames.step
+        """In seconds."""
+        return self.station.logging_interval(self.frames.step)
 
     @cached_property
     def clear_sky(self) -> np.ndarray:
         """At the station, over each reading's own instant or interval."""
         station = self.station
-        return _mean_clear_sky(station.times, self.step, self.labels, station.lat, station.lon).ravel()
+        return mean_clear_sky(station.times, self.step, self.labels, station.lat, station.lon).ravel()
 
     def index(self, trusted: np.ndarray) -> np.ndarray:
         """The clear-sky index in each frame, from the `trusted` readings; NaN where there is none."""
@@ -106,9 +103,10 @@ class Log:
         return np.column_stack([stamps, np.minimum(stamps + length, np.append(stamps[1:], np.inf))])
 
 
-def _mean_clear_sky(
+def mean_clear_sky(
     times: np.ndarray, step: float, labels: Labels, lat: xr.DataArray | float, lon: xr.DataArray | float
 ) -> np.ndarray:
+    """As (time, lat, lon), over intervals of `step` seconds."""
     parts = 1 if labels == "instant" else int(np.ceil(step / _SECONDS_BETWEEN_SUNS))
     offsets = step * (_TO_MIDDLE[labels] - 0.5 + (np.arange(parts) + 0.5) / parts)
     skies = (sun.clear_sky(times + round(offset) * SECOND, lat, lon) for offset in offsets)

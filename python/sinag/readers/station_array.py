@@ -14,7 +14,7 @@ from sinag.readers.matching import Labels
 from sinag.readers.stations import HIGHEST_READING, LOWEST_READING, Station, read_stations
 from sinag.readers.tables.dates import DateOrder
 from sinag.sky.conventions import IRRADIANCE, find_axis, watts_per_unit
-from sinag.sky.grid import _utc_times
+from sinag.sky.grid import utc_times
 from sinag.sky.times import MINUTE, format_time, parse_zone
 
 _MOST_SLOTS_PER_STAMP = 60  # past this, a regular axis would be nearly all padding
@@ -84,7 +84,7 @@ def split_stations(array: xr.DataArray, name: str = "stations") -> tuple[list[St
             f"`{name}` holds means, and does not say which end of its interval labels each. "
             f'Add that, as in {name}.assign_coords(labels="end").'
         )
-    array = _on_time_and_site(array, name)
+    array = on_time_and_site(array, name)
     times, ghi = array["time"].to_numpy(), _readings(array, name)
     logged = np.isfinite(ghi)
     if "logged" in array.coords:
@@ -154,7 +154,7 @@ def _steady_minutes(station: Station) -> float:
     return float(shortest / MINUTE) if steady else np.nan
 
 
-def _on_time_and_site(array: xr.DataArray, name: str) -> xr.DataArray:
+def on_time_and_site(array: xr.DataArray, name: str) -> xr.DataArray:
     """With those two dimensions, UTC in order, distinct names, and a `lat` and `lon` for each site."""
     coords = array.coords.variables
     found = {axis: find_axis(axis, array.variable, coords) for axis in ("time", "lat", "lon")}
@@ -180,7 +180,7 @@ def _on_time_and_site(array: xr.DataArray, name: str) -> xr.DataArray:
             f"`{name}`: {names[index]!r} is at lat {north[index]:g}, lon {east[index]:g}, which is no "
             "place. Give degrees, and check that lat and lon are not swapped."
         )
-    times = _utc_times(time).astype("datetime64[ns]")
+    times = utc_times(time).astype("datetime64[ns]")
     if np.isnat(times).any() or len(np.unique(times)) < len(times):
         raise InputError(f"`{name}` has missing or repeated times. Give each time one row.")
     renamed = {time.dims[0]: "time", site: "site"}

@@ -26,7 +26,7 @@ from sinag.sky.axes import SAME_PLACE_DEGREES, wrap_longitude
 from sinag.sky.box import find_cells
 from sinag.sky.conventions import watts_per_unit
 from sinag.sky.sun import DARK
-from sinag.sky.times import format_time, parse_zone
+from sinag.sky.times import SECOND, format_time, parse_zone
 
 _GHI_WORDS = (
     *("ghi", "irradiance", "global irradiance", "global horizontal irradiance", "global radiation"),
@@ -69,6 +69,13 @@ class Station:
     def cell(self, lat: np.ndarray, lon: np.ndarray) -> int:
         """Its place in a flattened frame on these axes, or OFF_GRID."""
         return int(find_cells((self.lat, self.lon), lat, lon)[0])
+
+    def logging_interval(self, otherwise: float) -> float:
+        """In seconds: as stated, or the commonest gap, since outages only make longer ones."""
+        if self.interval is not None:
+            return self.interval
+        gaps, counts = np.unique(np.diff(self.times) / SECOND, return_counts=True)
+        return float(gaps[counts.argmax()]) if gaps.size else otherwise
 
     def daylight_at_night(self) -> np.datetime64 | None:
         """The first such reading's time, if there are enough of them to show a wrong time zone."""

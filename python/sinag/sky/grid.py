@@ -35,7 +35,7 @@ def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.
     field, (time, lat, lon) = _on_named_axes(array)
     rows, lat_axis = sort_latitudes(lat.to_numpy())
     columns, lon_axis = sort_longitudes(lon.to_numpy())
-    times = snap_times(_utc_times(time))
+    times = snap_times(utc_times(time))
 
     if (
         copy
@@ -152,7 +152,7 @@ def _on_named_axes(array: xr.DataArray) -> tuple[xr.Variable, list[xr.Variable]]
     return field.set_dims(sizes), axes
 
 
-def _utc_times(time: xr.Variable) -> np.ndarray:
+def utc_times(time: xr.Variable) -> np.ndarray:
     if isinstance(time.dtype, pd.DatetimeTZDtype):
         return pd.DatetimeIndex(time.data).tz_convert(None).to_numpy()
     stamps = time.values

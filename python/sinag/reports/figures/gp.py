@@ -45,8 +45,8 @@ def reconstruction_figure(model: RecursiveGP, scan: xr.DataArray, zone: tzinfo) 
 
 @styled
 def fan_figure(forecasts: Mapping[str, xr.DataArray], observed: xr.DataArray, zone: tzinfo) -> Figure:
-    """Each model's forecast for one cell, over what was then seen there. Persistence has no fan."""
-    fans = {name: forecast[..., 0, 0] for name, forecast in forecasts.items() if name != "persistence"}
+    """Each model's (member, time) forecast, over the one cell's observations. Persistence has no fan."""
+    fans = {name: forecast for name, forecast in forecasts.items() if name != "persistence"}
     issued = issue_time(next(iter(fans.values())))
     place = format_place(observed["lat"].item(), observed["lon"].item())
     figure = new_figure(f"Forecasts for {place}, issued at {format_time(issued, zone)}", 3.6, observed.attrs)

@@ -1,0 +1,46 @@
+"""The clear sky of a user's array."""
+
+import numpy as np
+import xarray as xr
+
+from sinag.readers.matching import Frames, mean_clear_sky
+from sinag.readers.station_array import labels_of, on_time_and_site, split_stations
+from sinag.sky.conventions import UNITS
+from sinag.sky.grid import as_irradiance
+from sinag.sky.times import SECOND
+
+
+def clear_sky(swr: xr.DataArray) -> xr.DataArray:
+    """The irradiance that a cloudless sky would give, at the times and places of `swr`.
+
+    `swr / sinag.clear_sky(swr)` is the clear-sky index. The model is simplified Solis (Ineichen, 2008),
+    with one fixed atmosphere. Himawari's frames get the sun of the moment at which it scanned the region,
+    a few minutes after their labels. Means, as described in `sinag.fuse`, get the mean of their interval.
+
+    Args:
+        swr: irradiance in W/m² on (time, lat, lon), or on (time, site) with each site's `lat` and `lon`.
+            It may have members.
+
+    Returns:
+        Global horizontal irradiance in W/m² on (time, lat, lon) or (time, site); 0 at night.
+    """
+    is_array = isinstance(swr, xr.DataArray)
+    if is_array and swr.sizes.get("member"):
+        swr = swr.isel(member=0, drop=True)
+    if is_array and "site" in swr.dims:
+        stations, labels = split_stations(swr, "swr")
+        like = on_time_and_site(swr, "swr")
+        gaps = np.diff(like["time"].to_numpy()) / SECOND
+        step = float(gaps.min()) if gaps.size else 1.0
+        skies = [
+            mean_clear_sky(like["time"].to_numpy(), site.logging_interval(step), labels, site.lat, site.lon)
+            for site in stations
+        ]
+        values = np.column_stack([sky.ravel() for sky in skies])
+    else:
+        like = as_irradiance(swr, copy=False)
+        labels = labels_of(swr, "swr") or "instant"
+        values = Frames(like, labels).clear_sky
+    attrs = {"long_name": "global horizontal irradiance under a clear sky", "units": UNITS}
+    clear = xr.DataArray(values, like.coords, like.dims, "clear_sky", attrs)
+    return clear if labels == "instant" else clear.assign_coords(labels=labels)
