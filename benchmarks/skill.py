@@ -4,7 +4,7 @@
     python benchmarks/skill.py ARCHIVE --paper-options
     python benchmarks/skill.py ARCHIVE flow steps --hours 2
 
-A model is a name or a file. `--paper-options` scores the paper's model with each of its options.
+A model is a name, a file or `recent-indices`. `--paper-options` scores the paper's model with each option.
 Both references are always scored. So are the means of square blocks, which stand for fleets of plants.
 """
 
@@ -17,11 +17,14 @@ import xarray as xr
 
 import sinag
 from sinag.models.archive import held_out, split_days
+from sinag.models.distributions import Generator
+from sinag.models.forecast import Forecaster, persist
 from sinag.models.forecasting import resolve_model
+from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import cell_size_km, step_minutes
 from sinag.verify.backtest.summary import Summary
 from sinag.verify.references import ENSEMBLE, PERSISTENCE, PersistenceEnsemble
-from sinag.verify.replay import Issuing, Truth, replay
+from sinag.verify.replay import Schedule, Truth, replay
 
 WEAK_PRIOR = (2, 500)
 PAPER_OPTIONS = {
@@ -57,6 +60,19 @@ class Blocks(Truth):
         return frames[..., self.cells].mean(axis=-1)
 
 
+class RecentIndices(Forecaster):
+    """The other persistence ensemble in use: a cell's own clear-sky indices of the last two hours."""
+
+    name = "recent-indices"
+
+    def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
+        recent = past[-round(120 / step_minutes(past)) :]
+        index = np.sort(to_index(recent.to_numpy(), clear_sky_over(recent)), axis=0)  # NaN goes last
+        ranks = np.multiply.outer((np.arange(members) + 0.5) / members, np.isfinite(index).sum(axis=0))
+        forecast = np.take_along_axis(index, ranks.astype(int), 0)[:, None] * clear_sky_over(past, times)
+        return np.where(np.isnan(forecast), persist(past, times, 1), forecast)
+
+
 def report(title: str, days: list[xr.Dataset]) -> None:
     summary = Summary(days[0])
     for day in days[1:]:
@@ -82,14 +98,17 @@ def main() -> None:
 
     days = split_days(sinag.open_irradiance(args.archive))
     dates = held_out(list(days))[:: args.every] if len(days) > 1 else list(days)
-    models = {name: resolve_model(name) for name in (*args.models, PERSISTENCE)}
+    models = {
+        name: RecentIndices() if name == RecentIndices.name else resolve_model(name)
+        for name in (*args.models, PERSISTENCE)
+    }
     models |= {ENSEMBLE: PersistenceEnsemble(), **(PAPER_OPTIONS if args.paper_options else {})}
     ahead = np.unique([max(1, round(lead / step_minutes(days[dates[0]]))) for lead in args.leads])
-    issuing = Issuing(int(ahead[-1]), members=24, every=60 * args.hours, latency=0, seed=1)
+    schedule = Schedule(int(ahead[-1]), members=24, every=60 * args.hours, latency=0, seed=1)
     cells, blocks = [], []
     for day in (days[date] for date in dates):
         of_cells, of_blocks = replay(
-            day, models, [Truth.of_images(day), Blocks.of(day, args.block_km)], issuing
+            day, models, [Truth.of_images(day), Blocks.of(day, args.block_km)], schedule
         )
         cells.append(of_cells.isel(lead=ahead - 1))
         blocks.append(of_blocks.isel(lead=ahead - 1))

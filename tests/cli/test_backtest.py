@@ -39,7 +39,7 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def finished(archive, tmp_path_factory):
-    """The results of one local worker, from a process of its own: Dask changes its parent's environment."""
+    """The results of one local worker, from the command in a process of its own."""
     out = tmp_path_factory.mktemp("finished")
     done = subprocess.run(
         [sys.executable, "-m", "sinag", *command(archive, out, "--workers", "1")],

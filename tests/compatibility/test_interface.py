@@ -28,7 +28,7 @@ def arguments(name, function):
         parameter for parameter in inspect.signature(function).parameters.values() if parameter.name != "self"
     ]
     for position, parameter in enumerate(parameters):
-        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        place = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else position
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         if not parameter.name.startswith("_"):
             yield f"{name}({parameter.name}{default}) {place}"

@@ -5,12 +5,12 @@ import scoringrules
 from sinag.reports.backtest_words import describe_backtest
 from sinag.verify.backtest.summary import Summary
 from sinag.verify.references import ENSEMBLE
-from sinag.verify.sums import Sums, rank_counts
+from sinag.verify.sums import ScoreSums, rank_counts
 
 
 def day_of(observed, **members_by_model):
     members = len(members_by_model["persistence"])
-    sums = Sums(list(members_by_model), np.array([10.0]), len(observed), members)
+    sums = ScoreSums(list(members_by_model), np.array([10.0]), len(observed), members)
     for model, values in members_by_model.items():
         sums.add(model, 0, 12, np.array(values), np.array(observed), np.full(len(observed), 4.0))
     return sums.to_dataset()

@@ -1,4 +1,4 @@
-"""Forecasts made again for a day that is over, and scored. Every report of skill goes by these rules."""
+"""Hindcasts: forecasts made for a day that is over, and scored. Every report of skill goes by these rules."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,14 +15,14 @@ from sinag.readers.images.recent import HISTORY
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
 from sinag.sky.grid import step_minutes, time_step
 from sinag.sky.times import EPOCH
-from sinag.verify.sums import Sums
+from sinag.verify.sums import ScoreSums
 
 _LEAST_SEEN = 0.5  # of a frame's cells, in daylight
 _FRESH_FRAMES = 3  # a forecast is issued through a missing scan or two, as in operation
 
 
 @dataclass(frozen=True)
-class Issuing:
+class Schedule:
     """When forecasts are made, and how large they are. Times are in minutes."""
 
     steps: int
@@ -53,16 +53,16 @@ class Truth:
 
 
 def replay(
-    day: xr.DataArray, models: Mapping[str, Forecaster], truths: Sequence[Truth], issuing: Issuing
+    day: xr.DataArray, models: Mapping[str, Forecaster], truths: Sequence[Truth], schedule: Schedule
 ) -> list[xr.Dataset]:
     """The models' scores against each truth, as sums."""
-    leads = step_minutes(day) * np.arange(1, issuing.steps + 1)
+    leads = step_minutes(day) * np.arange(1, schedule.steps + 1)
     clear_sky, hours = clear_sky_over(day).reshape(len(day), -1), _solar_hours(day)
     by_day = [np.where(t.at_places(clear_sky) >= DIMMEST_CLEAR_SKY, t.observed, np.nan) for t in truths]
-    sums = [Sums(list(models), leads, len(truth.cells), issuing.members) for truth in truths]
-    for issue in issue_frames(day, issuing.every, issuing.delay(step_minutes(day))):
+    sums = [ScoreSums(list(models), leads, len(truth.cells), schedule.members) for truth in truths]
+    for issue in issue_frames(day, schedule.every, schedule.delay(step_minutes(day))):
         for label, model in models.items():
-            for lead, members in enumerate(_forecast(day, issue, model, issuing)):
+            for lead, members in enumerate(_forecast(day, issue, model, schedule)):
                 valid = issue + 1 + lead
                 for truth, observed, total in zip(truths, by_day, sums, strict=True):
                     at_places = truth.at_places(members), observed[valid], truth.at_places(clear_sky[valid])
@@ -100,9 +100,9 @@ def skill_by_lead(
 ) -> pd.DataFrame:
     """`crps` and `coverage` by `model` and `lead`, in minutes rounded to the data's step."""
     ahead = np.unique([max(1, round(lead / step_minutes(days[0]))) for lead in leads])
-    issuing, daily = Issuing(int(ahead[-1]), DEFAULT_MEMBERS, every, 0, seed), []
+    schedule, daily = Schedule(int(ahead[-1]), DEFAULT_MEMBERS, every, 0, seed), []
     for day in days:
-        (sums,) = replay(day, models, [Truth.of_images(day)], issuing)
+        (sums,) = replay(day, models, [Truth.of_images(day)], schedule)
         daily.append(sums[["count", "crps", "covered"]].isel(lead=ahead - 1))
         if progress:
             progress(len(daily), len(days))
@@ -110,15 +110,15 @@ def skill_by_lead(
     return total[["crps", "covered"]].div(total["count"], axis=0).rename(columns={"covered": "coverage"})
 
 
-def _forecast(day: xr.DataArray, issue: int, model: Forecaster, issuing: Issuing) -> Iterator[np.ndarray]:
+def _forecast(day: xr.DataArray, issue: int, model: Forecaster, schedule: Schedule) -> Iterator[np.ndarray]:
     """(member, cell) at each lead within the day, from no scan that was yet to be delivered."""
-    delay = issuing.delay(step_minutes(day))
+    delay = schedule.delay(step_minutes(day))
     newest, remembered = issue - delay, max(1, int(HISTORY // time_step(day)))
     past = day[max(0, newest - remembered) : newest + 1]
-    seed = issue_seed(issuing.seed, day["time"].to_numpy()[issue])
-    members = forecast_at_any_hour(past, delay + issuing.steps, issuing.members, seed, model).to_numpy()
-    for lead in range(min(issuing.steps, len(day) - 1 - issue)):
-        yield members[:, delay + lead].reshape(issuing.members, -1)
+    seed = issue_seed(schedule.seed, day["time"].to_numpy()[issue])
+    members = forecast_at_any_hour(past, delay + schedule.steps, schedule.members, seed, model).to_numpy()
+    for lead in range(min(schedule.steps, len(day) - 1 - issue)):
+        yield members[:, delay + lead].reshape(schedule.members, -1)
 
 
 def _solar_hours(day: xr.DataArray) -> np.ndarray:

@@ -19,7 +19,7 @@ _VARIABLES = {
 }
 
 
-class Sums:
+class ScoreSums:
     """Running sums for each model: by lead, hour, place, rank and forecast probability."""
 
     def __init__(self, models: Sequence[str], leads: np.ndarray, places: int, members: int) -> None:

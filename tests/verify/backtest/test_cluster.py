@@ -1,5 +1,6 @@
 """What goes wrong with a cluster, on a scheduler in this process that listens on loopback."""
 
+import os
 import socket
 import threading
 
@@ -7,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sinag.base.errors import InputError, SinagWarning
-from sinag.verify.backtest.cluster import as_finished, existing_cluster
+from sinag.verify.backtest.cluster import as_finished, existing_cluster, local_cluster
 
 
 @pytest.fixture(autouse=True)
@@ -46,3 +47,12 @@ def test_a_scheduler_that_stops_in_the_middle_is_reported(cluster):
         threading.Timer(0.3, cluster.close).start()
         with pytest.raises(InputError, match="scheduler has stopped"):
             list(as_finished(client, {"never run": int}))
+
+
+def test_a_local_cluster_leaves_its_callers_environment_as_it_was(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv("SINAG_THREADS", "3")
+    before = dict(os.environ)
+    with local_cluster(1) as client:
+        assert client.submit(os.getenv, "SINAG_THREADS").result() == "1"
+    assert dict(os.environ) == before

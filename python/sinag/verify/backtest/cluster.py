@@ -1,6 +1,7 @@
 """Jobs on a Dask cluster, whether on this machine or already running."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
@@ -32,6 +33,7 @@ _LOCAL_CONFIG = {
 def local_cluster(workers: int) -> Iterator[Client]:
     """Processes of one thread each, which only this machine can reach."""
     with (
+        _environment_restored(),
         dask.config.set(_LOCAL_CONFIG),
         LocalCluster(
             n_workers=workers,
@@ -48,6 +50,18 @@ def local_cluster(workers: int) -> Iterator[Client]:
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets its workers' variables in this process too, which would leave a notebook on one thread."""
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager

@@ -24,13 +24,13 @@ from sinag.sky import sun
 from sinag.sky.box import OFF_GRID, Box
 from sinag.sky.times import MINUTE, solar_dates
 from sinag.verify.references import ENSEMBLE, PERSISTENCE
-from sinag.verify.replay import Issuing
+from sinag.verify.replay import Schedule
 
 LONGEST_WAIT = 1440  # minutes, between forecasts or for a scan
 
 
 @dataclass(frozen=True)
-class Settings(Issuing):
+class Settings(Schedule):
     """All that decides the scores, apart from the files."""
 
     models: dict[str, str]  # by label: a name, or the full path of a saved model
