@@ -61,7 +61,8 @@ def nowcast(
         seed: fixes them; None draws a new one, which is kept in the result's attributes.
         model: "flow", "advection-diffusion", "persistence" or "steps"; a model; or a saved one's path.
             "advection-diffusion" is the paper's model at its best: with the sun, open edges and a learned
-            process variance. `AdvectionDiffusion()` is the model as published.
+            process variance. `AdvectionDiffusion()` has the paper's equations and settings. Unlike the
+            paper, either is fitted to the last 7 frames alone, by a short chain of the exact sampler.
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """
