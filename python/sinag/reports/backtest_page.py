@@ -45,8 +45,8 @@ dt { color: #555; }
 dd { margin: 0; }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: 0.5rem 1rem; }
 .table { overflow-x: auto; margin: 1.5rem 0; }
-table { border-collapse: collapse; width: 100%; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 0.6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #ddd; }
+table { border-collapse: collapse; width: 100%; font-size: 0.85rem; font-variant-numeric: tabular-nums; }
+th, td { padding: 0.2rem 0.4rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #ddd; }
 th { white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
 .text { text-align: left; }
 </style>
