@@ -117,9 +117,11 @@ def series(*names):
         (None, {"name": "Digos"}, "must be a table, not dict"),
         (np.ones((2, 2)), PLANTS, "ghi must be an xarray.DataArray"),
         (series("Digos", "mati"), PLANTS, "no series for 'Mati'.*'mati'"),
-        (series("Digos", "Mati", "Mati"), PLANTS, "a site twice"),
+        (series("Digos", "Mati", "Mati"), PLANTS, "`ghi`.*more than one site called 'Mati'"),
         (series("Digos", "Mati")[:0], PLANTS, "ghi is empty"),
         (series("Digos", "Mati").assign_attrs(units="kW"), PLANTS, "not W m-2"),
+        (series("Digos", "Mati") - 1499, PLANTS, "-999 W/m² at 'Digos'"),
+        (series("Digos", "Mati").assign_attrs(cell_methods="time: mean"), PLANTS, "which end"),
     ],
 )
 def test_what_has_no_power_is_refused(morning, ghi, sites, message):

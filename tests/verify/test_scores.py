@@ -159,6 +159,12 @@ def test_instants_scored_against_means_are_warned_of():
         score(ONES, ONES.assign_coords(labels="end"))
 
 
+def test_means_over_different_intervals_are_warned_of():
+    means = ONES.assign_coords(labels="end")
+    with pytest.warns(SinagWarning, match="over 10 and 60 minutes"):
+        score(means.assign_coords(interval_minutes=10), means.assign_coords(interval_minutes=60))
+
+
 @pytest.mark.parametrize(
     ("forecast", "observed", "message"),
     [
@@ -166,13 +172,14 @@ def test_instants_scored_against_means_are_warned_of():
         (ONES, ONES.assign_attrs(units="MW"), "in MW"),
         (scene(np.ones((2, 2, 2))), ONES, "sinag.power"),
         (ONES, ONES.assign_coords(site=["x", "y"]), "matched by name"),
-        (ONES, ONES.assign_coords(site=["a", "a"]), "observed: The site a occurs twice"),
-        (ONES, ONES.drop_vars("site"), "observed: Sites are matched by name"),
+        (ONES, ONES.assign_coords(site=["a", "a"]), "`observed`: .* more than one site called 'a'"),
+        (ONES, ONES.drop_vars("site"), "`observed`: Sites are matched by name"),
         (ONES, ONES.assign_coords(time=TIMES[2:4]), "no time in common"),
         (ONES.assign_coords(labels="start"), ONES.assign_coords(labels="end"), "different intervals"),
+        (ONES, (ONES - 1000).assign_attrs(units="W m-2"), "-999 W/m² at 'a'"),
         (ONES, ONES * np.nan, "nothing can be scored"),
         (ONES, ONES.expand_dims(member=2), "forecast first"),
-        (ONES.expand_dims(quantile=3), ONES, "forecast: .* further dimension, quantile"),
+        (ONES.expand_dims(quantile=3), ONES, "`forecast`: .* further dimension, quantile"),
         (ONES.assign_coords(issue_time=("time", TIMES[:2])), ONES, "one forecast at a time"),
         (ONES[:1], ONES[:1], "lead is unknown"),
         (ONES.values, ONES, "forecast must be an xarray.DataArray"),

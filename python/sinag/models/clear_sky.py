@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sinag.readers.matching import Frames, mean_clear_sky
-from sinag.readers.station_array import labels_of, on_time_and_site, split_stations
+from sinag.readers.station_array import split_stations
 from sinag.sky.conventions import UNITS
 from sinag.sky.grid import as_irradiance
+from sinag.sky.series import as_site_series, is_at_sites, labels_of
 from sinag.sky.times import SECOND
 
 
@@ -27,9 +28,9 @@ def clear_sky(swr: xr.DataArray) -> xr.DataArray:
     is_array = isinstance(swr, xr.DataArray)
     if is_array and swr.sizes.get("member"):
         swr = swr.isel(member=0, drop=True)
-    if is_array and "site" in swr.dims:
-        stations, labels = split_stations(swr, "swr")
-        like = on_time_and_site(swr, "swr")
+    if is_array and is_at_sites(swr):
+        like = as_site_series(swr, "swr")
+        stations, labels = split_stations(like, "swr")
         gaps = np.diff(like["time"].to_numpy()) / SECOND
         step = float(gaps.min()) if gaps.size else 1.0
         skies = [

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from sinag.base.errors import InputError
 from sinag.readers.sites import Site, locate
-from sinag.readers.station_array import labels_of
 from sinag.sky.conventions import choose_variable, origin_of
 from sinag.sky.grid import as_irradiance, step_minutes
 from sinag.sky.himawari import scan_delay
+from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times
 
 
 def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.DataArray, np.ndarray]:
@@ -25,64 +25,59 @@ def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.
         )
     if 0 in ghi.sizes.values():
         raise InputError(f"ghi is empty: its sizes are {dict(ghi.sizes)}. Check the selection.")
-    is_grid, has_members = "site" not in {*ghi.dims, *ghi.coords}, "member" in ghi.dims
-    source = ghi if is_grid else _as_one_row(_select(ghi, sites))
-    members = [source.isel(member=index) for index in range(ghi.sizes["member"])] if has_members else [source]
-    grid = as_irradiance(members[0], copy=False)
-    # A cell is not interpolated with its neighbours, which would narrow the spread.
-    rows, columns = locate(sites, grid) if is_grid else (np.zeros(len(sites), int), np.arange(len(sites)))
-    values = np.array(
-        [as_irradiance(each, copy=False).to_numpy()[:, rows, columns] for each in members], float
-    )
-
-    coords = {"time": grid["time"].variable, "site": [site.name for site in sites]}
-    series = xr.DataArray(values, coords, ("member", "time", "site"), attrs=origin_of(ghi.attrs))
+    if is_grid := not is_at_sites(ghi):
+        series, region = _from_cells(ghi, sites)
+    else:
+        region = as_site_series(ghi, "ghi")
+        series = _select(region, sites)
     kept = {name: ghi[name].variable for name in ("member", "issue_time") if name in ghi.coords}
-    series = (series if has_members else series[0]).assign_coords(kept)
+    stated = series.coords.get("interval_minutes", ghi.coords.get("interval_minutes"))
+    series = series.reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(origin_of(ghi.attrs))
+    series = series.assign_coords(kept)
     times = series["time"].to_numpy()
     if (labels := labels_of(ghi, "ghi") or "instant") != "instant":
-        minutes = _interval_minutes(ghi if is_grid else _select(ghi, sites), grid)
+        minutes = _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
         means = series.assign_coords(labels=labels, interval_minutes=minutes)
         half = np.timedelta64(round(30 * minutes), "s")
         return means.assign_attrs(cell_methods="time: mean"), times + (half if labels == "start" else -half)
-    if is_grid:
-        return series, times + _delay(ghi, times, grid["lat"], grid["lon"])
-    if {"product", "synthetic"} & ghi.attrs.keys():  # picked out of images, and not a pyranometer's readings
+    if is_grid or {"product", "synthetic"} & ghi.attrs.keys():  # images, and not a pyranometer's readings
         lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
-        return series, times + _delay(ghi, times, ghi.coords.get("lat", lat), ghi.coords.get("lon", lon))
+        return series, times + _delay(
+            ghi, times, region.coords.get("lat", lat), region.coords.get("lon", lon)
+        )
     return series, times
 
 
+def _from_cells(ghi: xr.DataArray, sites: Sequence[Site]) -> tuple[xr.DataArray, xr.DataArray]:
+    """The series, and one member's grid. A cell is not interpolated, which would narrow the spread."""
+    has_members = "member" in ghi.dims
+    members = list(ghi.transpose("member", ...)) if has_members else [ghi]
+    grid = as_irradiance(members[0], copy=False)
+    rows, columns = locate(sites, grid)
+    values = [as_irradiance(member, copy=False).to_numpy()[:, rows, columns] for member in members]
+    coords = {"time": grid["time"].variable, "site": [site.name for site in sites]}
+    series = xr.DataArray(np.array(values, float), coords, ("member", "time", "site"))
+    return series if has_members else series[0], grid
+
+
 def _select(ghi: xr.DataArray, sites: Sequence[Site]) -> xr.DataArray:
-    ghi = ghi if "site" in ghi.dims else ghi.expand_dims("site")
-    names = [str(name) for name in ghi["site"].to_numpy()]
-    position = {name: index for index, name in enumerate(names)}
-    if len(position) < len(names):
-        raise InputError("ghi names a site twice. Keep one series for each.")
-    if lacking := [site.name for site in sites if site.name not in position]:
+    names = ghi["site"].to_numpy().tolist()
+    if lacking := [site.name for site in sites if site.name not in ghi.indexes["site"]]:
         raise InputError(
             f"ghi has no series for {', '.join(map(repr, lacking[:5]))}: its site coordinate begins with "
             f"{', '.join(map(repr, names[:5]))}. Use the same names in both, or leave those sites out."
         )
-    return ghi.isel(site=[position[site.name] for site in sites])
+    ghi = ghi.sel(site=[site.name for site in sites])
+    return ghi.reindex(time=regular_times(ghi["time"].to_numpy(), ghi.isel(time=0).size))
 
 
-def _interval_minutes(means: xr.DataArray, grid: xr.DataArray) -> float:
-    stated = (
-        np.unique(means["interval_minutes"]) if "interval_minutes" in means.coords else [step_minutes(grid)]
-    )
+def _interval_minutes(stated: np.ndarray) -> float:
     if len(stated) > 1 or not stated[0] > 0:
         raise InputError(
             "ghi holds means over intervals of different lengths. "
             "Convert one site at a time, and split a log where its interval changes."
         )
     return float(stated[0])
-
-
-def _as_one_row(row: xr.DataArray) -> xr.DataArray:
-    """The sites' series as a row of cells, so that units and times follow the rules of a grid."""
-    row = row.drop_vars([name for name in row.coords if name in ("lat", "lon") or "site" in row[name].dims])
-    return row.rename(site="lon").assign_coords(lat=0.0, lon=0.01 * np.arange(row.sizes["site"]))
 
 
 def _delay(ghi: xr.DataArray, times: np.ndarray, lat: ArrayLike, lon: ArrayLike) -> np.timedelta64:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -12,10 +11,8 @@ from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import time_step
 from sinag.sky.himawari import scan_delay
+from sinag.sky.series import Labels
 from sinag.sky.times import SECOND
-
-Labels = Literal["instant", "start", "end"]  # a value is instantaneous, or a mean labelled by this end
-
 
 _TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
 _INSTANT = 1e-3  # seconds; a length lets instants share the arithmetic of means

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.matching import Frames, Log
 from sinag.readers.quality_control import too_many
 from sinag.readers.stations import TWILIGHT, Station
 from sinag.sky.box import OFF_GRID
+from sinag.sky.series import Labels
 from sinag.sky.times import format_time
 
 _HOUR = 3600.0

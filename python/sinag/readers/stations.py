@@ -25,6 +25,7 @@ from sinag.sky import sun
 from sinag.sky.axes import SAME_PLACE_DEGREES, wrap_longitude
 from sinag.sky.box import find_cells
 from sinag.sky.conventions import watts_per_unit
+from sinag.sky.series import HIGHEST_READING, LOWEST_READING
 from sinag.sky.sun import DARK
 from sinag.sky.times import SECOND, format_time, parse_zone
 
@@ -51,8 +52,6 @@ _CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 _SAME_READING = 0.05  # W/m²
 
-# W/m²: a thermopile cooling at night, and the brightest cloud edge.
-LOWEST_READING, HIGHEST_READING = -50.0, 2200.0
 TWILIGHT = 50.0  # W/m² that no night gives
 LONGEST_MEAN = np.timedelta64(3, "h")  # of a logger
 

@@ -63,7 +63,7 @@ def download(
     cells_within(box)
     times = _wanted_times(box, start, end)
     outcomes: Counter[Outcome] = Counter()
-    with closing(server_of(source)) as server, lock_folder(Path(out)) as folder:
+    with closing(server_of(source)) as server, lock_folder(Path(out).expanduser()) as folder:
         store = ScanStore(folder, box)
         for outcome in fetch_all(Mirror(server, store), times, retries):
             outcomes[outcome] += 1
@@ -82,7 +82,7 @@ def _region(bbox: Iterable[float] | None, sites: SitesLike | None) -> Box:
     if bbox is not None:
         return as_box(bbox)
     if sites is None or not (places := as_sites(sites)):
-        raise InputError("There is no region to fetch. Give --sites or --bbox.")
+        raise InputError("There is no region to fetch. Give --sites or --bbox (in Python, sites= or bbox=).")
     return box_around(places)
 
 

@@ -101,7 +101,10 @@ def follow_server(
 ) -> Iterator["Watcher"]:
     """Check the settings, and lock the output folder, in which the last hours' scans are cached."""
     if not (box or job.sites):
-        raise InputError("There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow.")
+        raise InputError(
+            "There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow "
+            "(in Python, the job's sites, bbox= or folder=)."
+        )
     box = box or box_around(job.sites)
     _require_feasible(job, cells_within(box))
     with closing(server_of(source)) as server, lock_folder(job.out) as out, lock_folder(out / CACHE) as cache:

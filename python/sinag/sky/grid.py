@@ -28,9 +28,7 @@ def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.
     judged. The result keeps the attributes and leaves `array` as it is. Without `copy`, the two
     share their values if those are in form already, which matters for an archive.
     """
-    array = _single_variable(array)
-    if "scale_factor" in array.attrs or "add_offset" in array.attrs:
-        raise InputError("The array holds packed counts. Decode it first, with xarray.decode_cf.")
+    array = require_numbers(_single_variable(array))
     factor = watts_per_unit(array.attrs)
     field, (time, lat, lon) = _on_named_axes(array)
     rows, lat_axis = sort_latitudes(lat.to_numpy())
@@ -120,6 +118,10 @@ def _single_variable(array: object) -> xr.DataArray:
             f"Irradiance must be an xarray.DataArray on time, lat and lon, not {type(array).__name__}. "
             "To read files, use sinag.open_irradiance."
         )
+    return array
+
+
+def require_numbers(array: xr.DataArray) -> xr.DataArray:
     if array.dtype.kind not in "fiu":
         raise InputError(f"Irradiance must be numbers in W/m², not {array.dtype}.")
     if array.size == 0:
@@ -127,6 +129,8 @@ def _single_variable(array: object) -> xr.DataArray:
             f"The array is empty: its sizes are {dict(array.sizes)}. Check the selection; "
             "a slice of descending latitude must run from north to south."
         )
+    if "scale_factor" in array.attrs or "add_offset" in array.attrs:
+        raise InputError("The array holds packed counts. Decode it first, with xarray.decode_cf.")
     return array
 
 

@@ -1,16 +1,14 @@
 """A forecast and its observations brought to the same times, places and units, or refused."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.readers.station_array import labels_of
 from sinag.sky.box import OFF_GRID, find_cells
-from sinag.sky.conventions import UNITS, watts_per_unit
+from sinag.sky.conventions import UNITS
 from sinag.sky.grid import as_irradiance, describe_grid, same_cells
+from sinag.sky.series import as_site_series, is_at_sites, labels_of
 from sinag.sky.times import MINUTE, format_time
 
 
@@ -51,19 +49,27 @@ def _check_labels(forecast: xr.DataArray, observed: xr.DataArray) -> None:
             f"The forecast's labels are {ours!r} and the observations' {theirs!r}, so instants are scored "
             "against means that begin or end at them. That adds error, the more the longer the interval."
         )
+    elif all("interval_minutes" in array.coords for array in (forecast, observed)):
+        lengths = np.union1d(forecast["interval_minutes"], observed["interval_minutes"])
+        if (lengths := lengths[~pd.isna(lengths)]).size > 1:
+            warn(
+                f"The means are over {' and '.join(f'{length}' for length in lengths)} minutes, so equal "
+                "times may be different intervals. Average the forecast and the observations alike."
+            )
 
 
 def _in_form(array: xr.DataArray, name: str) -> xr.DataArray:
     array = array.drop_vars(["member", "issue_time", "lead", "logged"], errors="ignore")
+    if is_at_sites(array):
+        array = as_site_series(array, name, any_units=True)
     if "member" not in array.dims:
         array = array.expand_dims("member")
     if array.size == 0:
         raise InputError(f"{name} is empty: its sizes are {dict(array.sizes)}. Check the selection.")
     try:
-        in_form = _at_sites(array) if "site" in {*array.dims, *array.coords} else _on_a_grid(array)
+        return (array if is_at_sites(array) else _on_a_grid(array)).transpose("time", "member", ...)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
-    return in_form.transpose("time", "member", ...)
 
 
 def _on_a_grid(array: xr.DataArray) -> xr.DataArray:
@@ -72,29 +78,6 @@ def _on_a_grid(array: xr.DataArray) -> xr.DataArray:
     # Leads that were left out are no missing scans, and get no frames of NaN.
     grid = grid.dropna("time", how="all") if grid.size > array.size else grid
     return grid.assign_attrs(units=UNITS)
-
-
-def _at_sites(array: xr.DataArray) -> xr.DataArray:
-    if not {"time", "site"} <= set(array.coords):
-        raise InputError("Sites are matched by name. Give the array coordinates called time and site.")
-    array = array.expand_dims([dim for dim in ("time", "site") if array[dim].ndim == 0])
-    if set(array.dims) != {"member", "time", "site"}:
-        others = ", ".join(str(dim) for dim in array.dims if dim not in ("member", "time", "site"))
-        raise InputError(f"The array has a further dimension, {others}. Select one {others} first.")
-    times = array.indexes["time"]
-    if not isinstance(times, pd.DatetimeIndex) or array.dtype.kind not in "fiu":
-        raise InputError(f"The values must be numbers at dates, not {array.dtype} at {times.dtype}.")
-    utc = times if times.tz is None else times.tz_convert(None)
-    names = [str(site) for site in array.indexes["site"]]
-    array = array.assign_coords(time=utc.as_unit("ns").to_numpy(), site=names)
-    for dim, labels in ((dim, array.indexes[dim]) for dim in ("time", "site")):
-        if labels.has_duplicates:
-            raise InputError(f"The {dim} {labels[labels.duplicated()][0]} occurs twice. Keep one of them.")
-    attrs, array = dict(array.attrs), array.where(np.isfinite(array)).sortby("time")
-    if attrs.get("units"):
-        with suppress(InputError):  # what is no irradiance keeps its units
-            array, attrs["units"] = array * watts_per_unit(attrs), UNITS
-    return array.assign_attrs(attrs)
 
 
 def _common_units(members: xr.DataArray, truth: xr.DataArray) -> str:

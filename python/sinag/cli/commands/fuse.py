@@ -21,9 +21,9 @@ from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_over
 from sinag.cli.options.tables import add_station_arguments, log_format, open_images_or_log
 from sinag.cli.result_folder import POSTERIOR, result_folder
 from sinag.models.barcast.fusion import default_iterations, fit_fusion, match_stations
-from sinag.readers.matching import Labels
 from sinag.readers.stations import read_stations
 from sinag.reports.fusion import describe_fusion, write_fusion
+from sinag.sky.series import Labels
 
 _RECORDED = ("paths", "stations", "bbox", "start", "end", "timezone", "station_labels", "satellite_labels")
 

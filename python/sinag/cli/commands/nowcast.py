@@ -22,7 +22,7 @@ from sinag.cli.options.tables import add_date_order, open_images_or_log
 from sinag.models.forecast import issue_time
 from sinag.models.forecasting import is_all_night
 from sinag.readers.images.recent import read_recent, until
-from sinag.readers.site_series import is_log
+from sinag.readers.station_array import is_log
 from sinag.reports.nowcast_folder import file_names
 from sinag.service.demo import demo_scene, require_no_real_forecast, synthetic_sites
 from sinag.sky.times import format_time, to_utc

@@ -8,8 +8,8 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
-from sinag.readers.matching import Labels
-from sinag.readers.site_series import is_log, read_site_series
+from sinag.readers.station_array import is_log, read_site_series
+from sinag.sky.series import Labels
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:

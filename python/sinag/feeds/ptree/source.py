@@ -31,7 +31,8 @@ class PTree:
         if not (isinstance(self.host, str) and (_NAME.fullmatch(self.host) or _IPV6.fullmatch(self.host))):
             # Not repeated, since a URL may hold the account.
             raise InputError(
-                "--host takes a bare name or address. Leave out ftp://, the account and the port."
+                "--host takes a bare name or address, as PTree's host does. "
+                "Leave out ftp://, the account and the port."
             )
         require_count("port", self.port, most=65535)
 

@@ -17,13 +17,14 @@ from sinag.models.barcast.model import Barcast
 from sinag.models.barcast.posterior import BarcastPosterior
 from sinag.models.chains import ShortChainWarning
 from sinag.models.distributions import DEFAULT_SEED
-from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import Network, screen
-from sinag.readers.station_array import labels_of, split_stations
+from sinag.readers.station_array import split_stations
 from sinag.readers.stations import Station
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
 from sinag.sky.conventions import STANDARD_NAME, UNITS, origin_of
 from sinag.sky.grid import as_irradiance
+from sinag.sky.series import Labels, as_site_series, is_at_sites, labels_of
 
 KIND = "fused field"
 
@@ -171,7 +172,8 @@ def match_stations(
     if may_be_means and any(Log(station, station_labels, frames).step == frames.step for station in stations):
         warn(
             "The satellite's values are taken as instants, though the stations' means have the same "
-            f"step. If they are means too, give --satellite-labels {station_labels}."
+            f"step. If they are means too, give --satellite-labels {station_labels}, "
+            f"or in Python swr.assign_coords(labels={station_labels!r})."
         )
     try:
         network = screen(stations, station_labels, frames)
@@ -220,7 +222,8 @@ def fit_fusion(
     if not (summary["ess"] >= _FEWEST_EFFECTIVE_DRAWS).all():
         warn(
             f"After {iterations} iterations the uncertainties (sd, and the bias's range) are rough; the mean "
-            f"settles much sooner. Before quoting them, run again with --iterations {5 * iterations}."
+            f"settles much sooner. Before quoting them, run again with --iterations {5 * iterations} "
+            f"(in Python, iterations={5 * iterations})."
         )
     gain = summary["mean"]["beta1"]
     if not _CREDIBLE_GAIN[0] < gain < _CREDIBLE_GAIN[1]:
@@ -234,7 +237,12 @@ def fit_fusion(
 def _satellite(swr: xr.DataArray) -> tuple[xr.DataArray, Labels | None]:
     """On a grid, of one cell for one site's series; and what it says of its labels."""
     labels = labels_of(swr, "swr") if isinstance(swr, xr.DataArray | xr.Dataset) else None
-    if isinstance(swr, xr.DataArray) and swr.sizes.get("site") == 1:
+    if isinstance(swr, xr.DataArray) and is_at_sites(swr):
+        swr = as_site_series(swr, "swr")
+        if swr.sizes["site"] > 1:
+            raise InputError(
+                "`swr` is at several sites. Give the satellite's grid first, or select one site."
+            )
         swr = swr.isel(site=0)
     return as_irradiance(swr, copy=False), labels
 

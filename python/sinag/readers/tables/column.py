@@ -113,7 +113,7 @@ class Column:
                 raise self.fault(
                     index,
                     f"{texts[index]!r} is ambiguous: {first:%d %B %Y} or {others[0]:%d %B %Y}. "
-                    "Give --date-order, or write dates as 2026-04-08.",
+                    "Give --date-order (in Python, date_order=), or write dates as 2026-04-08.",
                 )
             datetimes.append(first)
         return datetimes

@@ -43,7 +43,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     if word := re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text):
         warn(
             f"{path} is not UTF-8, and was read as {guess}. If {word[0][:40]!r} looks wrong, "
-            "give --encoding or save the file as UTF-8."
+            "give --encoding (in Python, encoding=) or save the file as UTF-8."
         )
     return text
 

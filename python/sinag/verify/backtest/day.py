@@ -12,9 +12,10 @@ from sinag.base.threads import one_blas_thread
 from sinag.base.version import __version__
 from sinag.models.forecasting import resolve_model
 from sinag.readers.images.reading import open_irradiance
-from sinag.readers.matching import Frames, Labels, Log
+from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import judge
 from sinag.readers.stations import Station
+from sinag.sky.series import Labels
 from sinag.verify.backtest.plan import Day, Grid, Settings
 from sinag.verify.references import ENSEMBLE, PersistenceEnsemble
 from sinag.verify.replay import Truth, replay

@@ -18,10 +18,10 @@ from sinag.models.flow.model import CloudFlow
 from sinag.models.flow.weights import BUILT_IN
 from sinag.models.forecasting import MODELS, resolve_model
 from sinag.readers.images.layout import Layout
-from sinag.readers.matching import Labels
 from sinag.readers.stations import LONGEST_MEAN, Station
 from sinag.sky import sun
 from sinag.sky.box import OFF_GRID, Box
+from sinag.sky.series import Labels
 from sinag.sky.times import MINUTE, solar_dates
 from sinag.verify.references import ENSEMBLE, PERSISTENCE
 from sinag.verify.replay import Schedule
