@@ -104,6 +104,21 @@ def test_series_picked_out_of_images_keep_the_scan_delay_and_a_pyranometers_have
     assert not np.allclose(expected[:, 0], from_grid.sel(site="Digos"), 1e-3)
 
 
+def test_the_clear_sky_of_a_series_picked_out_of_images_is_that_of_its_cell(morning):
+    cell = {"lat": morning["lat"][[1]].data, "lon": morning["lon"][[1]].data}
+    picked = morning.sel(cell).squeeze().expand_dims(site=["Digos"])
+    np.testing.assert_allclose(
+        sinag.clear_sky(picked)[:, 0], sinag.clear_sky(morning.sel(cell))[:, 0, 0], 1e-4
+    )
+
+
+def test_a_fill_value_or_a_clear_sky_index_does_not_pass_for_no_power(morning):
+    with pytest.raises(sinag.InputError, match="-999 W/m² at 'Digos'"):
+        sinag.power(xr.full_like(morning, -999), PLANTS)
+    with pytest.warns(sinag.SinagWarning, match="never above.*clear-sky index"):
+        sinag.power(series("Digos", "Mati") / 1000, PLANTS)
+
+
 def series(*names):
     times = pd.date_range("2026-04-08T03:00", periods=2, freq="10min")
     return xr.DataArray(np.full((2, len(names)), 500), {"time": times, "site": list(names)})

@@ -52,6 +52,11 @@ def test_a_wrong_time_zone_is_warned_of(opened):
         opened({"a": range(5)}, "America/Lima")
 
 
+def test_what_is_no_path_is_refused():
+    with pytest.raises(sinag.InputError, match="one path, not a list"):
+        sinag.open_stations(["a.csv", "b.csv"])
+
+
 @pytest.mark.parametrize("option", [{"labels": "middle"}, {"date_order": "day"}, {"timezone": "Mars"}])
 def test_a_bad_option_is_named(opened, option):
     with pytest.raises(sinag.InputError, match=next(iter(option.values()))):

@@ -69,6 +69,13 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def as_path(name: str, path: PathLike) -> Path:
+    """The argument `name`, with ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{name} must be one path, not a {type(path).__name__}. Give a str or a Path.")
+    return Path(path).expanduser()
+
+
 @contextmanager
 def lock_folder(path: Path) -> Iterator[Path]:
     """Make a folder and lock it. The system frees the lock when its holder dies, so none goes stale."""

@@ -5,8 +5,9 @@ import xarray as xr
 
 from sinag.readers.matching import Frames, mean_clear_sky
 from sinag.readers.station_array import split_stations
-from sinag.sky.conventions import UNITS
+from sinag.sky.conventions import UNITS, origin_of
 from sinag.sky.grid import as_irradiance
+from sinag.sky.himawari import scan_delay_at
 from sinag.sky.series import as_site_series, is_at_sites, labels_of
 from sinag.sky.times import SECOND
 
@@ -31,10 +32,13 @@ def clear_sky(swr: xr.DataArray) -> xr.DataArray:
     if is_array and is_at_sites(swr):
         like = as_site_series(swr, "swr")
         stations, labels = split_stations(like, "swr")
-        gaps = np.diff(like["time"].to_numpy()) / SECOND
+        times = like["time"].to_numpy()
+        if labels == "instant":
+            times = times + scan_delay_at(like, times, like["lat"], like["lon"])
+        gaps = np.diff(times) / SECOND
         step = float(gaps.min()) if gaps.size else 1.0
         skies = [
-            mean_clear_sky(like["time"].to_numpy(), site.logging_interval(step), labels, site.lat, site.lon)
+            mean_clear_sky(times, site.logging_interval(step), labels, site.lat, site.lon)
             for site in stations
         ]
         values = np.column_stack([sky.ravel() for sky in skies])
@@ -43,5 +47,5 @@ def clear_sky(swr: xr.DataArray) -> xr.DataArray:
         labels = labels_of(swr, "swr") or "instant"
         values = Frames(like, labels).clear_sky
     attrs = {"long_name": "global horizontal irradiance under a clear sky", "units": UNITS}
-    clear = xr.DataArray(values, like.coords, like.dims, "clear_sky", attrs)
+    clear = xr.DataArray(values, like.coords, like.dims, "clear_sky", attrs | origin_of(swr.attrs))
     return clear if labels == "instant" else clear.assign_coords(labels=labels)

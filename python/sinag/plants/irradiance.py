@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
+from sinag.readers.quality_control import HIGH_SUN
 from sinag.readers.sites import Site, locate
 from sinag.sky.conventions import choose_variable, origin_of
 from sinag.sky.grid import as_irradiance, step_minutes
-from sinag.sky.himawari import scan_delay
-from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times
+from sinag.sky.himawari import scan_delay_at
+from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times, require_sunlight
+from sinag.sky.sun import DARK, sin_elevation
 
 
 def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.DataArray, np.ndarray]:
@@ -25,27 +26,36 @@ def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.
         )
     if 0 in ghi.sizes.values():
         raise InputError(f"ghi is empty: its sizes are {dict(ghi.sizes)}. Check the selection.")
-    if is_grid := not is_at_sites(ghi):
-        series, region = _from_cells(ghi, sites)
-    else:
+    if is_at_sites(ghi):
         region = as_site_series(ghi, "ghi")
         series = _select(region, sites)
+    else:
+        series, region = _from_cells(ghi, sites)
     kept = {name: ghi[name].variable for name in ("member", "issue_time") if name in ghi.coords}
     stated = series.coords.get("interval_minutes", ghi.coords.get("interval_minutes"))
     series = series.reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(origin_of(ghi.attrs))
-    series = series.assign_coords(kept)
+    series = require_sunlight(series.assign_coords(kept))
+    _warn_of_kilowatts(series, sites[0])
     times = series["time"].to_numpy()
     if (labels := labels_of(ghi, "ghi") or "instant") != "instant":
         minutes = _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
         means = series.assign_coords(labels=labels, interval_minutes=minutes)
         half = np.timedelta64(round(30 * minutes), "s")
         return means.assign_attrs(cell_methods="time: mean"), times + (half if labels == "start" else -half)
-    if is_grid or {"product", "synthetic"} & ghi.attrs.keys():  # images, and not a pyranometer's readings
-        lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
-        return series, times + _delay(
-            ghi, times, region.coords.get("lat", lat), region.coords.get("lon", lon)
-        )
-    return series, times
+    lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
+    lat, lon = region.coords.get("lat", lat), region.coords.get("lon", lon)
+    return series, times + scan_delay_at(ghi, times, lat, lon)
+
+
+def _warn_of_kilowatts(series: xr.DataArray, site: Site) -> None:
+    """Either mistake would give a plausible 0 kW."""
+    if 0 < (brightest := float(series.fillna(0).max())) < DARK:
+        times = series.dropna("time", how="all")["time"].to_numpy()
+        if (sin_elevation(times, site.lat, site.lon) > HIGH_SUN).any():
+            warn(
+                f"`ghi` is never above {brightest:.2g} W/m² although the sun is high. If it is in kW/m², "
+                'set the attribute units="kW m-2"; if it is a clear-sky index, multiply by sinag.clear_sky.'
+            )
 
 
 def _from_cells(ghi: xr.DataArray, sites: Sequence[Site]) -> tuple[xr.DataArray, xr.DataArray]:
@@ -78,12 +88,3 @@ def _interval_minutes(stated: np.ndarray) -> float:
             "Convert one site at a time, and split a log where its interval changes."
         )
     return float(stated[0])
-
-
-def _delay(ghi: xr.DataArray, times: np.ndarray, lat: ArrayLike, lon: ArrayLike) -> np.timedelta64:
-    if "issue_time" in ghi.coords and ghi.sizes.get("time") == 1:
-        # A satellite is known by its time step too, which a forecast of one step shows only in its lead.
-        times = np.append(ghi["issue_time"], times)
-    axes = {"time": times, "lat": np.ravel(lat), "lon": np.ravel(lon)}
-    blank = np.broadcast_to(np.nan, [axis.size for axis in axes.values()])
-    return scan_delay(xr.DataArray(blank, axes, attrs=ghi.attrs))

@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 
 from sinag.base.errors import InputError, require_count, warn
 from sinag.base.progress import Progress, require_progress
-from sinag.base.storage import PathLike, lock_folder
+from sinag.base.storage import PathLike, as_path, lock_folder
 from sinag.feeds.ptree.download import Outcome, fetch_all
 from sinag.feeds.ptree.mirror import Mirror
 from sinag.feeds.ptree.scans import cells_within, daylight_times
@@ -63,7 +62,7 @@ def download(
     cells_within(box)
     times = _wanted_times(box, start, end)
     outcomes: Counter[Outcome] = Counter()
-    with closing(server_of(source)) as server, lock_folder(Path(out).expanduser()) as folder:
+    with closing(server_of(source)) as server, lock_folder(as_path("out", out)) as folder:
         store = ScanStore(folder, box)
         for outcome in fetch_all(Mirror(server, store), times, retries):
             outcomes[outcome] += 1

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.base.storage import PathLike, require_unlocked
+from sinag.base.storage import PathLike, as_path, require_unlocked
 from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, Forecaster, check_forecast_size
 from sinag.models.forecasting import forecast_at_any_hour, resolve_model
@@ -62,7 +62,7 @@ class NowcastJob:
             raise InputError(
                 f"drop must be a share of capacity from 0.01 to 1, not {drop!r}. For 20%, give 0.2."
             )
-        self.out, self.steps, self.members, self.seed = Path(out).expanduser(), steps, members, seed
+        self.out, self.steps, self.members, self.seed = as_path("out", out), steps, members, seed
         self.drop = float(drop)
         self.timezone = timezone if isinstance(timezone, tzinfo) else parse_zone(str(timezone))
         self.sites_file: SitesFile | None = None

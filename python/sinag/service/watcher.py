@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from sinag.base.errors import EngineError, InputError, require_positive
-from sinag.base.storage import PathLike, lock_folder
+from sinag.base.storage import PathLike, as_path, lock_folder
 from sinag.feeds.ptree.feed import Clock, Feed
 from sinag.feeds.ptree.mirror import Mirror
 from sinag.feeds.ptree.scans import cells_within
@@ -77,7 +77,7 @@ def watch(
     if folder is None:
         following = follow_server(job, source, box)
     else:
-        following = follow_folder(job, Path(folder).expanduser(), box, variable)
+        following = follow_folder(job, as_path("folder", folder), box, variable)
     with following as watcher:
         _keep_polling(watcher, interval, on_forecast, is_stopping)
 

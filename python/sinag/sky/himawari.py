@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sinag.sky.box import Box
+from sinag.sky.series import is_at_sites
 from sinag.sky.times import EPOCH
 
 SCAN_INTERVAL = np.timedelta64(600, "s")
@@ -30,6 +31,18 @@ def scan_delay(swr: xr.DataArray) -> np.timedelta64:
     if not (named or _has_himawari_layout(swr)):
         return np.timedelta64(0, "s")
     return SCAN_INTERVAL * (90 - float(swr["lat"].to_numpy().mean())) / 180
+
+
+def scan_delay_at(ghi: xr.DataArray, times: np.ndarray, lat: ArrayLike, lon: ArrayLike) -> np.timedelta64:
+    """`scan_delay` for a forecast, or for series at `lat` and `lon`. A pyranometer's have none."""
+    if is_at_sites(ghi) and not {"product", "synthetic"} & ghi.attrs.keys():
+        return np.timedelta64(0, "s")
+    if "issue_time" in ghi.coords and ghi.sizes.get("time") == 1:
+        # A satellite is known by its time step too, which a forecast of one step shows only in its lead.
+        times = np.append(ghi["issue_time"], times)
+    axes = {"time": times, "lat": np.ravel(lat), "lon": np.ravel(lon)}
+    blank = np.broadcast_to(np.nan, [axis.size for axis in axes.values()])
+    return scan_delay(xr.DataArray(blank, axes, attrs=ghi.attrs))
 
 
 def _has_himawari_layout(swr: xr.DataArray) -> bool:

@@ -42,6 +42,19 @@ def as_site_series(array: xr.DataArray, name: str, *, any_units: bool = False) -
     return series
 
 
+def require_sunlight(series: xr.DataArray) -> xr.DataArray:
+    """Refuse a logger's codes, such as -999. Members are let be: a Gaussian model's draws may stray."""
+    if "member" not in {*series.dims, *series.coords}:
+        values = series.to_numpy()
+        for row, column in np.argwhere((values < LOWEST_READING) | (values > HIGHEST_READING)):
+            raise InputError(
+                f"{values[row, column]:g} W/m² at {series['site'][column].item()!r}, "
+                f"{format_time(series['time'].to_numpy()[row])}, cannot be sunlight. "
+                "Check the unit, and make missing readings NaN."
+            )
+    return series
+
+
 def labels_of(array: xr.DataArray | xr.Dataset, name: str) -> Labels | None:
     """What an array's `labels` coordinate or attribute says of its times; None if it has neither."""
     stated = array["labels"].to_numpy().tolist() if "labels" in array.coords else array.attrs.get("labels")
@@ -134,15 +147,7 @@ def _in_watts(series: xr.DataArray, any_units: bool) -> xr.DataArray:
         return series.copy(data=values)
     if any_units and factor == 1 and not series.attrs.get("units"):
         return series.copy(data=values)
-    values *= factor
-    if "member" not in series.coords and "member" not in series.dims:  # a Gaussian model's draws may stray
-        for row, column in np.argwhere((values < LOWEST_READING) | (values > HIGHEST_READING)):
-            raise InputError(
-                f"{values[row, column]:g} W/m² at {series['site'][column].item()!r}, "
-                f"{format_time(series['time'].to_numpy()[row])}, cannot be sunlight. "
-                "Check the unit, and make missing readings NaN."
-            )
-    return series.copy(data=values).assign_attrs(units=UNITS)
+    return require_sunlight(series.copy(data=values * factor).assign_attrs(units=UNITS))
 
 
 def _check_means(series: xr.DataArray, name: str) -> None:

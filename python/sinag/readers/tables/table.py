@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from sinag.base.errors import InputError, warn
-from sinag.base.storage import PathLike
+from sinag.base.storage import PathLike, as_path
 from sinag.readers.tables import numbers
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.sheets import Cell, Row, Sheet, as_text, read_sheets
@@ -100,7 +100,7 @@ def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = Non
 
     The header is the row that has most of them, which also settles the separator or the sheet.
     """
-    file = Path(path).expanduser()
+    file = as_path("A table", path)
     keys = {heading_key(synonym): name for name, others in expected.items() for synonym in (name, *others)}
     sheet, header, body = _find_header(read_sheets(file, encoding), keys, file)
     headings = [as_text(cell) for cell in header.cells]
