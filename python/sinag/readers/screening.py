@@ -95,7 +95,7 @@ def _near(station: Station, frames: Frames) -> Station:
 def _no_overlap(frames: Frames) -> _RejectedError:
     return _RejectedError(
         f"it has no daylight reading from {format_time(frames.times[0])} to {format_time(frames.times[-1])}. "
-        "Check its dates and --timezone."
+        "Check its dates and --timezone (in Python, open_stations' timezone=)."
     )
 
 
@@ -125,7 +125,10 @@ def judge(log: Log, cell: int) -> tuple[np.ndarray, str]:
     if stuck.sum() > _MOST_STUCK_SHARE * by_day.sum():
         return np.zeros_like(stuck), f"{fault} Delete those readings to use the rest."
     if wrong_clock := _clock_fault(log, cell):
-        return np.zeros_like(stuck), f"{wrong_clock} Check its clock, --timezone and --station-labels."
+        return np.zeros_like(stuck), (
+            f"{wrong_clock} Check its clock, --timezone and --station-labels "
+            "(in Python, open_stations' timezone= and labels=)."
+        )
     return ~stuck, fault and f"{fault} Those readings are left out."
 
 

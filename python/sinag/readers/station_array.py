@@ -48,7 +48,7 @@ def open_stations(
     require_labels("labels", labels)
     if date_order not in (None, *get_args(DateOrder)):
         raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {date_order!r}.')
-    zone = timezone if isinstance(timezone, tzinfo) else parse_zone(str(timezone))
+    zone = parse_zone(timezone)
     # One wrong clock must not bar the other stations, and `fuse` leaves that one out.
     stations = read_stations(path, zone=zone, date_order=date_order, encoding=encoding, check_clock=False)
     for station in stations:

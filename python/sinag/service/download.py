@@ -96,7 +96,7 @@ def _wanted_times(box: Box, start: TimeLike, end: TimeLike) -> np.ndarray:
     if not times.size:
         raise InputError(
             "From --start to --end it is night in the box, or no scan begins. "
-            "Check --timezone, or widen the period."
+            "Check --timezone, or widen the period. In Python, a time that states no zone is in UTC."
         )
     return times
 

@@ -64,7 +64,7 @@ class NowcastJob:
             )
         self.out, self.steps, self.members, self.seed = as_path("out", out), steps, members, seed
         self.drop = float(drop)
-        self.timezone = timezone if isinstance(timezone, tzinfo) else parse_zone(str(timezone))
+        self.timezone = parse_zone(timezone)
         self.sites_file: SitesFile | None = None
         if isinstance(sites, str | os.PathLike):
             self.sites_file = SitesFile(Path(sites).expanduser(), encoding)

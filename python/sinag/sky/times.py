@@ -32,9 +32,11 @@ _SCAN_SCHEDULES = ((300, 45), (150, 15), (60, 10))
 _zone_of_messages: ContextVar[tzinfo] = ContextVar("zone of messages", default=UTC)
 
 
-def parse_zone(text: str) -> tzinfo:
+def parse_zone(text: str | tzinfo) -> tzinfo:
     """The zone of an IANA name (Asia/Manila) or of an offset east of Greenwich (+08:00, UTC+8, -0330)."""
-    name = text.strip()
+    if isinstance(text, tzinfo):
+        return text
+    name = str(text).strip()
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if match := _OFFSET.fullmatch(name):
