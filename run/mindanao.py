@@ -31,16 +31,22 @@ def experiment(
     chain: Callable[..., dict[str, Any]] = lambda _: {"iterations": 200},
     seed: int = 1,
 ) -> dict[str, Any]:
-    """Section 6. It uses only public names, so it can be pasted into a notebook.
+    """Section 6. To use it in a notebook, paste it with the imports above, as far as `import sinag`.
 
     `first` and `last` bound the training window, in UTC: 09:00 to 13:50 in the Philippines.
-    `chain` gives the options of each fit, from its process variance or from "exact".
+    `chain` is a function that gives the options of each fit, from its process variance or from "exact".
+    For short chains, pass `chain=lambda _: {"iterations": 20}`.
     """
     # The data: three frames to start from, five hours to fit, and the next hour to test on.
     first, last, times = np.datetime64(first), np.datetime64(last), swr["time"]
     before = swr[times < first][-3:]
     train = swr[(first <= times) & (times <= last)]
     test = swr[(last < times) & (times <= last + np.timedelta64(1, "h"))]
+    if train.isnull().all() or test.isnull().all():
+        raise sinag.InputError(
+            f"There must be scans from {first} to {last} UTC, and in the next hour. "
+            "Give `first` and `last` in UTC, on a day that `swr` covers."
+        )
     initial_mean = before.mean("time") if before.notnull().any() else None
 
     # Algorithm 2, for each candidate σ_η². WAIC chooses, since it uses the whole posterior.

@@ -39,6 +39,7 @@ def test_night_is_exactly_zero_and_is_said_to_be(command, capsys):
     assert main([*command, "--sites", "plants.csv"]) == 0
     said = capsys.readouterr().err
     assert said.count("The sun is down") == 1
+    assert "To start earlier, give --at." in said
     assert "2 sites, with 500 kW DC in all, on fixed mounts. 1 without a capacity" in said
     figures = pd.read_csv("out/sites.csv").filter(regex="ghi|power|drop")
     assert figures.abs().max().tolist() == [0] * 9

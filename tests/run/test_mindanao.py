@@ -167,6 +167,10 @@ def test_the_experiment_can_be_pasted_into_a_notebook():
     assert results["posterior"].observed.sizes["time"] == 30
     assert list(results["scores"]["lead"]) == [10, 20, 30, 40, 50, 60]
 
+    for first, last in (("2026-04-08T01:00", "2026-04-08T05:50"), ("2025-04-04T07:00", "2025-04-04T13:50")):
+        with pytest.raises(sinag.InputError, match=f"from {first} to {last} UTC.*`first` and `last`"):
+            notebook["experiment"](swr, first, last)
+
 
 def test_criteria_that_disagree_are_reported():
     criteria = pd.DataFrame(

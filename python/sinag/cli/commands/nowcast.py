@@ -62,7 +62,10 @@ def run(args: argparse.Namespace) -> None:
 
     forecast = job.run(past)
     if is_all_night(forecast):
-        warn("The sun is down throughout, so the forecast is all 0. Check --at and --timezone.")
+        advice = "It starts from the last scan. To start earlier, give --at."
+        if at is not None:
+            advice = "Check --at and --timezone."
+        warn(f"The sun is down throughout, so the forecast is all 0. {advice}")
     issued, last = issue_time(forecast), forecast["time"].to_numpy()[-1]
     say(f"Forecast issued at {format_time(issued, job.timezone)}, up to {format_time(last, job.timezone)}.")
     say(f"Wrote {', '.join(file_names(with_sites=bool(job.sites)))} in {job.out}")
