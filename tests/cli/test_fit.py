@@ -70,7 +70,7 @@ def assert_same_draws(folder, other):
 def quick(monkeypatch):
     """In this process, no Julia to compile and no pixels to draw. The children draw their figures."""
     numpy = sinag.engine.get_engine("numpy")
-    for module in ("models.advection.sampling", "cli.experiments.results"):
+    for module in ("models.advection.sampling", "models.advection.chain_length", "reports.fit"):
         monkeypatch.setattr(f"sinag.{module}.get_engine", lambda: numpy)
     for figure in ("advection_figure", "field_figure", "trace_figure"):
         monkeypatch.setattr(f"sinag.reports.fit.{figure}", lambda *_: Figure((0.1, 0.1)))
