@@ -22,7 +22,14 @@ from sinag.engine import get_engine
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells
-SMOOTHERS = {"EnKS": sinag.EnKS(), "exact": sinag.ExactSmoother()}
+SPECTRAL = sinag.AdvectionDiffusion(
+    transport="spectral", anisotropic=True, innovations="matern", error_variance_prior=(2, 1200)
+)
+SAMPLERS = {
+    "EnKS": (sinag.AdvectionDiffusion(), sinag.EnKS()),
+    "exact": (sinag.AdvectionDiffusion(), sinag.ExactSmoother()),
+    "spectral": (SPECTRAL, sinag.ExactSmoother()),
+}
 
 
 def measure(
@@ -40,7 +47,8 @@ def measure(
         if done in (total // 2, total):
             held.append(sum(process.memory_info().rss for process in [python, *python.children(True)]))
 
-    sinag.AdvectionDiffusion().fit(swr, SMOOTHERS[smoother], iterations=iterations, progress=progress)
+    model, method = SAMPLERS[smoother]
+    model.fit(swr, method, iterations=iterations, progress=progress)
     return float(np.diff(stamps).mean()), max(held), swr[0].size, get_engine().name
 
 
@@ -52,6 +60,7 @@ def main() -> None:
         ("EnKS", TEN_TIMES, threads, 5),
         ("exact", MINDANAO, threads, 401),
         ("exact", TEN_TIMES, threads, 41),
+        ("spectral", MINDANAO, threads, 161),
     ]
     baseline = seconds_per_pass((29, 124, 176))
     print(f"One pass in plain NumPy: {baseline:.2f} s\n")

@@ -30,12 +30,15 @@ def experiment(
     process_variances: Sequence[float] = (500, 800, 1200),
     chain: Callable[..., dict[str, Any]] = lambda _: {"iterations": 200},
     seed: int = 1,
+    covariates: xr.Dataset | None = None,
+    wind: xr.Dataset | str | None = None,
 ) -> dict[str, Any]:
     """Section 6. To use it in a notebook, paste it with the imports above, as far as `import sinag`.
 
     `first` and `last` bound the training window, in UTC: 09:00 to 13:50 in the Philippines.
     `chain` is a function that gives the options of each fit, from its process variance or from "exact".
     For short chains, pass `chain=lambda _: {"iterations": 20}`.
+    `covariates` and `wind` go beyond the paper. They are as for `fit`, and must cover the next hour too.
     """
     # The data: three frames to start from, five hours to fit, and the next hour to test on.
     first, last, times = np.datetime64(first), np.datetime64(last), swr["time"]
@@ -48,11 +51,12 @@ def experiment(
             "Give `first` and `last` in UTC, on a day that `swr` covers."
         )
     initial_mean = before.mean("time") if before.notnull().any() else None
+    inputs: dict[str, Any] = {"covariates": covariates, "wind": wind}
 
     # Algorithm 2, for each candidate σ_η². WAIC chooses, since it uses the whole posterior.
     fits = {
         variance: replace(model, process_variance=variance).fit(
-            train, smoother, initial_mean=initial_mean, **chain(variance)
+            train, smoother, initial_mean=initial_mean, **inputs, **chain(variance)
         )
         for variance in process_variances
     }
@@ -60,7 +64,7 @@ def experiment(
     posterior = fits[chosen]
 
     # The predictive distribution of the next hour, and its MSPE and CRPS.
-    forecast = posterior.forecast(steps=len(test), members=100, seed=seed)
+    forecast = posterior.forecast(steps=len(test), members=100, seed=seed, **inputs)
     results = {
         "fits": fits,
         "posterior": posterior,
@@ -72,7 +76,7 @@ def experiment(
     # Beyond the paper: an EnKS is an approximation, so hold it against the exact sampler.
     if isinstance(smoother, sinag.EnKS):
         exact = replace(model, process_variance=chosen).fit(
-            train, sinag.ExactSmoother(), initial_mean=initial_mean, **chain("exact")
+            train, sinag.ExactSmoother(), initial_mean=initial_mean, **inputs, **chain("exact")
         )
         results |= {"exact": exact, "differences": posterior.compare(exact)}
     return results

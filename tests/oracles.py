@@ -1,7 +1,8 @@
 """Slow, plain answers from the equations of Lacubtan et al. (2025). None of this calls Sinag.
 
 Fields are (time, lat, lon) and run south to north. `system` is anything with the attributes of
-`sinag.engine.kernels.StateSpace`, and `model` anything with those of `sinag.AdvectionDiffusion`.
+`sinag.engine.kernels.StateSpace`, or the result of `system_of`; and `model` anything with those of
+`sinag.AdvectionDiffusion`. Every grid is periodic: `with_margin` makes one of a map with open edges.
 """
 
 from types import SimpleNamespace
@@ -9,30 +10,24 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import linalg, optimize, special, stats
+from scipy import fft, linalg, optimize, special, stats
+
+from dense_dynamics import process_covariance, transitions
 
 
-def stencil_matrix(grid, beta, nu, periodic):
-    """M(ν) of eq. 2, entry by entry. Beyond an open edge lies the edge's own value."""
-    rows, columns = grid
-    weights = {
-        (0, 0): 1 - 4 * beta,
-        (0, 1): beta - nu[0],
-        (0, -1): beta + nu[0],
-        (1, 0): beta - nu[1],
-        (-1, 0): beta + nu[1],
-    }
-    matrix, cells = np.zeros((rows * columns, rows * columns)), np.arange(rows * columns)
-    y, x = np.divmod(cells, columns)
-    for (north, east), weight in weights.items():
-        source = np.ravel_multi_index((y + north, x + east), grid, mode="wrap" if periodic else "clip")
-        matrix[cells, source] += weight
-    return matrix
+def with_margin(observed, initial_mean, model):
+    """Open edges: four cells or so that are never seen, across which the initial mean runs straight."""
+    if model.boundary == "periodic":
+        return observed, initial_mean
+    for axis, size in enumerate(initial_mean.shape):
+        whole = fft.next_fast_len(size + min(size, 4))
+        initial_mean = np.apply_along_axis(_bridged, axis, initial_mean, whole)
+    widths = [(0, whole - size) for whole, size in zip(initial_mean.shape, observed.shape[1:], strict=True)]
+    return np.pad(observed, [(0, 0), *widths], constant_values=np.nan), initial_mean
 
 
-def transitions(system, steps):
-    grid = system.initial_mean.shape
-    return [stencil_matrix(grid, system.beta, nu, system.periodic) for nu in system.nu[:steps]]
+def _bridged(line, whole):
+    return np.interp(np.arange(whole), np.arange(len(line)), line, period=whole)
 
 
 def field_prior(system, steps):
@@ -42,8 +37,10 @@ def field_prior(system, steps):
     for t, matrix in enumerate(transitions(system, steps), 1):
         response.append(matrix @ response[-1] + np.eye(cells, cells * (steps + 1), t * cells))
     response = np.vstack(response)
-    variances = np.repeat([system.initial_variance] + steps * [system.process_variance], cells)
-    return response[:, :cells] @ system.initial_mean.ravel(), (response * variances) @ response.T
+    sources = linalg.block_diag(
+        system.initial_variance * np.eye(cells), *steps * [process_covariance(system)]
+    )
+    return response[:, :cells] @ system.initial_mean.ravel(), response @ sources @ response.T
 
 
 def kalman_smoother(observed, system):
@@ -154,7 +151,7 @@ def tapered_smoother(observed, system, lag, half_width, smallest_weight, noise):
 
     Covariances between frames are dense matrices, carried forward by each stencil and each gain.
     """
-    taper = gaspari_cohn(_distances(system.initial_mean.shape, system.periodic) / half_width)
+    taper = gaspari_cohn(_distances(system.initial_mean.shape) / half_width)
     taper[taper < smallest_weight] = 0
     ensembles = [system.initial_mean.reshape(-1, 1) + system.initial_variance**0.5 * noise(0)[0]]
     with_latest = {}  # the covariance of each frame in the window with the latest one
@@ -180,11 +177,9 @@ def gaspari_cohn(r):
     return np.select([r <= 1, r < 2], [near, far])
 
 
-def _distances(grid, periodic):
+def _distances(grid):
     apart = [abs(at.ravel()[:, None] - at.ravel()) for at in np.indices(grid)]
-    if periodic:
-        apart = [np.minimum(gap, size - gap) for gap, size in zip(apart, grid, strict=True)]
-    return np.hypot(*apart)
+    return np.hypot(*(np.minimum(gap, size - gap) for gap, size in zip(apart, grid, strict=True)))
 
 
 def _anomalies(ensemble):
@@ -201,69 +196,112 @@ def log_advection(nu, alpha, variance, model):
     return first + _log_normal(nu[1:], alpha * nu[:-1], variance)
 
 
-def log_complete(observed, initial_mean, state, model):
+def log_complete(observed, initial_mean, state, model, **known):
     """The first four lines of eq. 9: log p(Z, Y, ν | β, α and the variances)."""
     seen, field = np.isfinite(observed), state.field.astype(float)
-    frames = field.reshape(len(field), -1)
-    matrices = transitions(system_of(initial_mean, state, model), len(observed))
+    frames, system = field.reshape(len(field), -1), system_of(initial_mean, state, model, **known)
+    matrices = transitions(system, len(observed))
     predicted = np.stack([matrix @ frame for matrix, frame in zip(matrices, frames, strict=False)])
     return (
-        _log_normal(observed[seen], field[1:][seen], model.error_variance)
-        + _log_normal(frames[1:], predicted, state.process_variance)
+        _log_normal(observed[seen], field[1:][seen], system.error_variance)
+        + _log_correlated_normal(frames[1:] - predicted, process_covariance(system))
         + _log_normal(field[0], initial_mean, model.initial_variance)
         + log_advection(state.nu, state.alpha, state.advection_variance, model)
     )
 
 
+def _log_correlated_normal(rows, covariance):
+    factor = np.linalg.cholesky(covariance)
+    white = linalg.solve_triangular(factor, rows.T, lower=True)
+    return _log_normal(white, 0, 1) - len(rows) * np.log(factor.diagonal()).sum()
+
+
+VARIANCES = ("process_variance", "advection_variance", "error_variance")
+
+
 def log_prior(state, model):
-    """Of β, α and any learned variance, by section 4.1."""
+    """Of β, α and any learned variance, by section 4.1; and of the options' parameters."""
     (low, high), mean, sd = model.beta_range, model.alpha_prior[0], model.alpha_prior[1] ** 0.5
     if not (low <= state.beta <= high and 0 <= state.alpha <= 1):
         return -np.inf
     inside = special.ndtr((1 - mean) / sd) - special.ndtr(-mean / sd)
-    value = _log_normal(state.alpha, mean, sd**2) - np.log(inside * (high - low))
-    for name in ("process_variance", "advection_variance"):
+    value = _log_normal(state.alpha, mean, sd**2) - np.log(inside * (high - low) * 4**model.anisotropic)
+    for name in VARIANCES:
         if prior := getattr(model, f"{name}_prior"):
             (shape, scale), variance = prior, getattr(state, name)
             value += shape * np.log(scale / variance) - special.gammaln(shape)
             value -= np.log(variance) + scale / variance
+    if model.innovations == "matern":
+        median, log_sd = model.range_prior
+        value += _log_normal(np.log(state.range_km), np.log(median), log_sd**2) - np.log(state.range_km)
     return value
 
 
-def system_of(initial_mean, parameters, model):
+def system_of(initial_mean, parameters, model, wind=None):
     return SimpleNamespace(
         initial_mean=initial_mean,
         nu=parameters.nu,
         beta=parameters.beta,
         process_variance=parameters.process_variance,
-        error_variance=model.error_variance,
+        error_variance=getattr(parameters, "error_variance", model.error_variance),
         initial_variance=model.initial_variance,
-        periodic=model.boundary == "periodic",
+        spectral=model.transport == "spectral",
+        diffusion=diffusion_of(parameters) if model.anisotropic else None,
+        range_cells=parameters.range_km / CELL_KM if model.innovations == "matern" else None,
+        wind=wind,
     )
 
 
+def diffusion_of(parameters):
+    east, north = parameters.beta * (1 + np.array([1, -1]) * parameters.diffusion_contrast)
+    return east, north, parameters.diffusion_correlation * (east * north) ** 0.5
+
+
 def draw_parameters(model, steps, rng):
-    """β, α, both variances and ν[0 … T], from their priors."""
+    """Every parameter and ν[0 … T], from their priors."""
     drawn = SimpleNamespace(beta=rng.uniform(*model.beta_range), alpha=-1.0)
     while not 0 < drawn.alpha < 1:
         drawn.alpha = rng.normal(model.alpha_prior[0], model.alpha_prior[1] ** 0.5)
-    for name in ("process_variance", "advection_variance"):
+    for name in VARIANCES:
         prior = getattr(model, f"{name}_prior")
         setattr(drawn, name, 1 / rng.gamma(prior[0], 1 / prior[1]) if prior else getattr(model, name))
     nu = [rng.normal(model.initial_advection_mean, model.initial_advection_variance**0.5)]
     for _ in range(steps):
         nu.append(rng.normal(drawn.alpha * nu[-1], drawn.advection_variance**0.5))
     drawn.nu = np.array(nu)
+    if model.anisotropic:
+        drawn.diffusion_contrast, drawn.diffusion_correlation = rng.uniform(-1, 1, 2)
+    if model.innovations == "matern":
+        drawn.range_km = rng.lognormal(np.log(model.range_prior[0]), model.range_prior[1])
     return drawn
 
 
 def simulate(system, steps, rng):
     """Y[0 … T], and Z[1 … T] in single precision."""
     frames = [rng.normal(system.initial_mean.ravel(), system.initial_variance**0.5)]
+    root = np.linalg.cholesky(process_covariance(system))
     for matrix in transitions(system, steps):
-        frames.append(rng.normal(matrix @ frames[-1], system.process_variance**0.5))
+        frames.append(matrix @ frames[-1] + root @ rng.standard_normal(len(root)))
     field = np.reshape(frames, (steps + 1, *system.initial_mean.shape))
     return field, rng.normal(field[1:], system.error_variance**0.5).astype(np.float32)
+
+
+def simulate_map(initial_mean, parameters, model, steps, rng):
+    """Z[1 … T] on the map, whichever its edges."""
+    rows, columns = initial_mean.shape
+    _, whole = with_margin(np.empty((0, rows, columns)), initial_mean, model)
+    return simulate(system_of(whole, parameters, model), steps, rng)[1][:, :rows, :columns]
+
+
+def map_smoother(observed, initial_mean, parameters, model, **known):
+    """`kalman_smoother` on the map, whichever its edges, at times 1 … T."""
+    padded, whole = with_margin(observed, initial_mean, model)
+    mean, covariance = kalman_smoother(padded, system_of(whole, parameters, model, **known))
+    on_map = np.arange(mean.size).reshape(mean.shape)[1:, : observed.shape[1], : observed.shape[2]]
+    return mean.ravel()[on_map], covariance[np.ix_(on_map.ravel(), on_map.ravel())]
+
+
+CELL_KM = 5.539  # of `labelled`
 
 
 def labelled(values, start="2026-04-08T03:00"):

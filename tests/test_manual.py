@@ -15,6 +15,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sinag
+from oracles import labelled
 from sinag.cli.console import run_command
 from sinag.cli.main import COMMANDS, build_parser, main
 from sinag.engine import get_engine
@@ -138,13 +139,35 @@ def test_every_command_is_shown_in_the_manual():
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in REFERENCE_PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in REFERENCE_PAGES if blocks(page, "python") and page.name != "CONTRIBUTING.md"],
+    ids=lambda page: page.name,
 )
 @pytest.mark.usefixtures("at_home")
 def test_the_python_examples_run(page):
     names = {}
     for code in blocks(page, "python"):
         exec(compile(code, page.name, "exec"), names)
+
+
+def test_the_contributors_example_is_short_and_recovers_a_known_damping(tmp_path):
+    (program,), names = blocks(ROOT / "CONTRIBUTING.md", "python"), {}
+    assert len(program.splitlines()) < 30
+    exec(program, names)
+
+    rng, frames = np.random.default_rng(0), [np.full((16, 18), 500.0)]
+    for _ in range(12):
+        level = frames[-1].mean()
+        frames.append(level + np.exp(-0.3) * (frames[-1] - level) + rng.normal(0, 60, (16, 18)))
+    model = names["Damped"](3600, 100, 1e-6, transport="spectral", beta_range=(0, 1e-4))
+    posterior = model.fit(labelled(rng.normal(frames[1:], 10)), initial_mean=frames[0], iterations=30)
+    assert float(posterior.draws["damping"].mean()) == pytest.approx(0.3, rel=0.15)
+    contrast = posterior.forecast(steps=3).mean("member").std(("lat", "lon"))
+    assert float(contrast[2] / contrast[0]) == pytest.approx(np.exp(-0.6), rel=0.15)
+
+    posterior.save(tmp_path / "damped.nc")
+    with pytest.raises(sinag.InputError, match="is of Damped"):
+        sinag.load(tmp_path / "damped.nc").forecast()
 
 
 def follow(name):

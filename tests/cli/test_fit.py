@@ -2,6 +2,7 @@ import itertools
 import multiprocessing
 import signal
 from contextlib import suppress
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 import sinag
 from sinag.cli.main import main
 from sinag.cli.result_folder import result_folder
+from sinag.reports.figures.posterior import advection_figure, trace_figure
 from sinag.sky.synthetic import synthetic_scene
 
 RESULTS = {
@@ -205,3 +207,69 @@ def test_a_bad_flag_is_named_before_anything_is_written(flag, fit, tmp_path, cap
     assert main(fit(tmp_path / "out", flag)) == 2
     assert flag.split("=")[0] in capsys.readouterr().err.splitlines()[-1]
     assert not (tmp_path / "out").exists()
+
+
+@pytest.fixture
+def terrain(data, tmp_path):
+    """Writes a covariate's file, with so many metres of height for each W/m² of the first scan."""
+
+    def write(metres, name="terrain.nc"):
+        height = metres * sinag.open_irradiance(data).isel(time=0, drop=True)
+        height.drop_attrs().assign_attrs(units="m").rename("height").to_netcdf(tmp_path / name)
+        return f"--covariates={tmp_path / name}"
+
+    return write
+
+
+def test_the_options_beyond_the_paper_reach_the_model_and_the_report(fit, terrain, tmp_path, capsys):
+    flags = "--transport spectral --anisotropic --innovations matern --learn-error-variance --beta-range 0 2"
+    assert main(fit(tmp_path / "out", *flags.split(), terrain(1))) == 0
+    printed, posterior = capsys.readouterr(), sinag.load(tmp_path / "out" / "posterior.nc")
+    model = posterior.settings["model"]
+    assert printed.err.count("Using the exact smoother") == 1
+    assert (model["transport"], model["beta_range"]) == ("spectral", [0, 2])
+    rows = {line.split()[0] for line in printed.out.splitlines() if line}
+    assert rows >= {"diffusion[cross]", "range_km", "error_variance", "gamma[height]"}
+    assert "diffusion_contrast" not in rows
+    for draw in (advection_figure, trace_figure):
+        titles = " ".join(axes.get_title() for axes in draw(posterior, UTC).axes)
+        assert all(words in titles for words in ("cross term", "Range", "satellite's error", "of height"))
+
+
+def test_a_run_resumes_only_with_the_same_options_and_covariates(fit, terrain, tmp_path, capsys):
+    def resume(*flags):
+        return main(fit(tmp_path / "out", "--smoother=exact", "--resume", *flags))
+
+    assert resume(terrain(1), "--wind=images") == 0
+    assert resume(terrain(1, "moved.nc"), "--wind=images") == 0
+    assert "already finished" in capsys.readouterr().out
+    assert resume(terrain(2), "--anisotropic") == 2
+    refusal = capsys.readouterr().err
+    assert all(f"{flag} was" in refusal for flag in ("--covariates", "--wind", "--anisotropic"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--smoother enks --transport spectral", "--smoother exact"),
+        ("--wind images --anisotropic", "Drop the wind"),
+        ("--beta-range 2 1", "--beta-range"),
+        ("--wind absent.nc", "absent.nc: No such file"),
+        ("", "terrain.nc: covariates: height: It is 0 throughout"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_anything_is_written(flags, cause, fit, terrain, tmp_path, capsys):
+    assert main(fit(tmp_path / "out", *(flags.split() or [terrain(0)]))) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_posteriors_file_says_what_each_variable_is_as_cf_asks(fit, terrain, tmp_path):
+    assert main(fit(tmp_path / "out", "--anisotropic", terrain(1))) == 0
+    tree = xr.load_datatree(tmp_path / "out" / "posterior.nc")
+    assert "Sinag" in tree.attrs["history"]
+    axes = {"time": "time", "lat": "latitude", "lon": "longitude"}
+    for group in tree.children.values():
+        for name, variable in group.variables.items():
+            assert variable.attrs.keys() & {"long_name", "standard_name"}, f"{group.name}/{name}"
+            assert name not in axes or variable.attrs["standard_name"] == axes[name]

@@ -79,6 +79,18 @@ def test_a_stopped_enks_chain_goes_on_from_its_checkpoint(stored, swr, tmp_path,
     assert (posterior.trace["beta"] > 0).all()
 
 
+def test_a_chain_with_format_1s_open_edges_goes_on_and_says_that_they_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr("sinag.engine.selection._engines", {None: get_engine("numpy")})
+    stored = Path(__file__).with_name("format_1")
+    swr, checkpoint = sinag.open_irradiance(stored / "input.nc")[:4], stored / "stopped_open.nc"
+    with pytest.warns(sinag.SinagWarning, match="open edges repeated the edge's value"):
+        posterior = sinag.AdvectionDiffusion(boundary="open").fit(
+            swr, sinag.ExactSmoother(), iterations=8, checkpoint=shutil.copy(checkpoint, tmp_path)
+        )
+    np.testing.assert_array_equal(posterior.trace["beta"][0, :6], xr.load_dataset(checkpoint)["beta"][0, :6])
+    np.testing.assert_allclose(posterior.field["mean"].mean(), swr.mean(), rtol=0.1)
+
+
 def test_a_newer_versions_stopped_fit_is_refused_and_kept(resume, tmp_path, capsys):
     record = tmp_path / "sinag-checkpoint" / "run.json"
     record.write_text(

@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import oracles
 from sinag import AdvectionDiffusion, ExactSmoother, SinagWarning
@@ -38,3 +39,11 @@ def swr():
     values = np.random.default_rng(0).normal(420, 60, (6, 4, 5)).astype(np.float32)
     values[2] = values[4, 1, 1:3] = np.nan
     return oracles.labelled(values)
+
+
+@pytest.fixture
+def fields(swr):
+    """Two static maps on the grid of `swr`, which will do as a wind or as covariates."""
+    maps = np.random.default_rng(1).normal(0, 2, (2, *swr.shape[1:])).astype(np.float32)
+    u, v = (swr.isel(time=0, drop=True).copy(data=values).assign_attrs(units="m s-1") for values in maps)
+    return xr.Dataset({"u": u, "v": v})

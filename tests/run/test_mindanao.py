@@ -231,3 +231,19 @@ def test_the_exact_chain_shares_its_time_among_chains_and_is_never_the_shorter()
         return chain_length.exact_chain(swr, Schedule.of(iterations, None, 1, chains, 1)).iterations
 
     assert 4 < length(4) < length(50, chains=2) < length(50) < length(2000) == 2000
+
+
+@pytest.mark.usefixtures("no_pixels")
+def test_covariates_and_a_wind_reach_both_fits_and_the_forecast(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(chain_length, "_MOST_EXACT_PER_ENKS_ITERATION", 1)
+    depth = synthetic_scene("2025-04-04T02:00", "2025-04-04T04:00", bbox=(125, 7, 125.4, 7.3), seed=5)
+    depth.fillna(0).rename("depth").to_netcdf(tmp_path / "depth.nc")
+    flags = ("--covariates", tmp_path / "depth.nc", "--wind=images", "--learn-error-variance")
+    assert script("mindanao", *SMALL_ENKS, "--iterations=3", "--members=8", *flags) == 0
+    printed = capsys.readouterr()
+    assert all(
+        words in printed.out for words in ("gamma[depth], EnKS", "gamma[depth], exact", "σ_ε²", "a wind")
+    )
+    assert "holds the last values" not in printed.err
+    fitted = xr.load_dataset(tmp_path / "out" / "posterior.nc", group="observed_data")
+    assert fitted["initial_mean"].attrs["holds_covariates"]

@@ -9,15 +9,16 @@ module EnKSCore
 using Base.Cartesian: @nexprs
 using LinearAlgebra: I, Symmetric, cholesky
 
-export Grid, Dynamics, propagate!
+export Grid, Dynamics, KnownWind, advance!, propagate!
 export Tapered, AsPrinted, smooth!
-export Spectra, FourierFilter, log_likelihood!, sample_spectra!
+export Spectra, FourierDynamics, FourierFilter, log_likelihood!, sample_spectra!, precision_spectra!
 export ConjugateGradients, solve_field!, precision_product!
 
 include("parallel.jl")
 include("noise.jl")
 include("grid.jl")
 include("halo.jl")
+include("wind.jl")
 include("stencil.jl")
 include("propagate.jl")
 include("taper.jl")

@@ -16,11 +16,12 @@ The smoother as the paper prints it, with all the memory that [`smooth!`](@ref) 
 collapses on grids with many more cells than members, and is here for comparison.
 """
 struct AsPrinted
-    grid::Grid
+    halo::HaloGrid
     lag::Int
     window::Vector{Matrix{Float32}}  # a ring of [cell, member] ensembles
     innovations::Matrix{Float32}     # zero where nothing was observed
     parts::Vector{PrintedPart}
+    scratch::Vector{NTuple{2,Field}}
 end
 
 const CELLS_IN_A_BLOCK = 128
@@ -34,7 +35,8 @@ function AsPrinted(grid::Grid; members::Int = 100, lag::Int = 6)
         PrintedPart(blocks[own], zeros(Float32, CELLS_IN_A_BLOCK, members), square(), square())
     end
     blank() = zeros(Float32, cell_count(grid), members)
-    return AsPrinted(grid, lag, [blank() for _ in 1:max(lag, 2)], blank(), parts)
+    halo = HaloGrid(require_periodic(grid))
+    return AsPrinted(halo, lag, [blank() for _ in 1:max(lag, 2)], blank(), parts, frame_scratch(halo))
 end
 
 ensemble_at(smoother::AsPrinted, t::Int) = smoother.window[mod(t, length(smoother.window))+1]
@@ -48,16 +50,19 @@ function smooth!(
     member::Int,
     seed::Integer,
 )
-    (; grid, lag, innovations, parts) = smoother
+    (; halo, lag, innovations, parts, scratch) = smoother
     (cells, members), steps, key = size(innovations), size(observed, 3), seed % UInt64
-    require_path(trajectory, observed, initial_mean, model, grid, steps)
+    require_path(trajectory, observed, initial_mean, halo.grid, steps)
     1 <= member <= members || throw(ArgumentError("there is no member $member"))
     record(t) = copyto!(trajectory, t * cells + 1, ensemble_at(smoother, t), (member - 1) * cells + 1, cells)
 
     in_parallel(draw_initial!, 1:members, smoother, initial_mean, model, key)
     record(0)
-    for t in 1:steps
-        in_parallel(forecast_member!, 1:members, smoother, observed, model, t, key)
+    for (t, transition) in enumerate(transitions(model, halo, steps))
+        share(1:members, length(scratch)) do task, each
+            move_frame!(ensemble_at(smoother, t), each, transition, ensemble_at(smoother, t - 1), each, scratch[task])
+            perturb_member!(each, smoother, observed, model, t, key)
+        end
         record(t)
         in_parallel(ensemble_products!, parts, innovations)
         gram, projected = sum(part -> part.gram, parts), sum(part -> part.projected, parts)
@@ -78,12 +83,10 @@ function draw_initial!(member::Int, smoother::AsPrinted, initial_mean, model::Dy
     end
 end
 
-"Lines 2 and 3: move one member to time `t`, and leave its innovation."
-function forecast_member!(member::Int, smoother::AsPrinted, observed, model::Dynamics, t::Int, seed::UInt64)
-    ensemble, innovations, cells = ensemble_at(smoother, t), smoother.innovations, cell_count(smoother.grid)
-    process_sd, error_sd, start = Float32(model.process_sd), Float32(model.error_sd), (member - 1) * cells
-    fill!(view(ensemble, :, member), 0)
-    add_stencil!(ensemble, start, Stencil(model, t), ensemble_at(smoother, t - 1), start, smoother.grid)
+"Lines 2 and 3: add its noise to a member that has been moved to time `t`, and leave its innovation."
+function perturb_member!(member::Int, smoother::AsPrinted, observed, model::Dynamics, t::Int, seed::UInt64)
+    ensemble, innovations, cells = ensemble_at(smoother, t), smoother.innovations, cell_count(smoother.halo.grid)
+    process_sd, error_sd = Float32(model.process_sd), Float32(model.error_sd)
     @inbounds @simd ivdep for cell in 1:cells
         process_noise, error_noise = normal_pair(seed, t, member, cell)
         state, value = muladd(process_sd, process_noise, ensemble[cell, member]), observed[(t-1)*cells+cell]

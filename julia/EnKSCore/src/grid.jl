@@ -22,13 +22,10 @@ cell_count(grid::Grid) = grid.columns * grid.rows
     return cell_at(grid, inside(column, grid.columns), inside(row, grid.rows))
 end
 
-"The cells to the east, west, north and south."
-@inline adjacent_cells(grid::Grid, column::Int, row::Int) = (
-    cell_for(grid, column + 1, row),
-    cell_for(grid, column - 1, row),
-    cell_for(grid, column, row + 1),
-    cell_for(grid, column, row - 1),
-)
+function require_periodic(grid::Grid)
+    grid.periodic || throw(ArgumentError("a smoother needs a periodic grid: give open edges a margin of missing cells"))
+    return grid
+end
 
 function require_size(name::String, array::AbstractArray, expected::Int...)
     size(array) == expected || throw(DimensionMismatch("$name has size $(size(array)), not $expected"))

@@ -8,7 +8,7 @@ const Field = Vector{Float32}
 const ALIGNMENT = 16
 
 """
-    HaloGrid(grid, (east, north))
+    HaloGrid(grid, (east, north) = (1, 1))
 
 Where the cells of `grid` lie in a [`Field`](@ref) whose halo reaches so many cells each way.
 Loops run over `span`, which covers every row of the grid and the ghosts in between. What they
@@ -24,7 +24,7 @@ struct HaloGrid
     side_ghosts::Vector{NTuple{2,Int}}  # (ghost, source), east and west of each row
 end
 
-function HaloGrid(grid::Grid, (east, north)::NTuple{2,Int})
+function HaloGrid(grid::Grid, (east, north)::NTuple{2,Int} = (1, 1))
     stride = cld(grid.columns + 2east, ALIGNMENT) * ALIGNMENT
     margin = (north + 1) * stride
     span = margin+1:margin+grid.rows*stride
@@ -41,6 +41,22 @@ end
 @inline index_of(halo::HaloGrid, column::Int, row::Int) = first(halo.span) + column - 1 + (row - 1) * halo.stride
 
 blank_field(halo::HaloGrid) = zeros(Float32, halo.length)
+
+"What [`move_frame!`](@ref) works in, for each task."
+frame_scratch(halo::HaloGrid) = [(blank_field(halo), blank_field(halo)) for _ in 1:Threads.nthreads()]
+
+"Over the cells, and not the ghosts."
+function inner_product(a::Field, b::Field, halo::HaloGrid)
+    total = 0.0
+    for row in 1:halo.grid.rows
+        along = 0.0f0
+        @inbounds @simd for i in index_of(halo, 1, row):index_of(halo, halo.grid.columns, row)
+            along = muladd(a[i], b[i], along)
+        end
+        total += along
+    end
+    return total
+end
 
 function fill_halo!(field::AbstractVector{Float32}, halo::HaloGrid)
     grid, (east, north) = halo.grid, halo.reach

@@ -12,57 +12,65 @@ function reuse(build, kind::Symbol, key)
     return last(get!(() -> key => build(), WORKSPACES, kind))
 end
 
-function smooth_kernel(trajectory, observed, initial_mean, nu, numbers...)
-    model = Dynamics(nu, numbers[1:4]...)
-    periodic, seed, members, lag, member = numbers[5:9]
-    half_width = length(numbers) == 10 ? numbers[10] : nothing
-    smoother = reuse(:ensemble, (size(observed), periodic, members, lag, half_width)) do
-        grid = Grid(size(initial_mean)...; periodic)
-        half_width === nothing && return AsPrinted(grid; members, lag)
-        return Tapered(grid, size(observed, 3); members, lag, half_width)
+known_wind(values, substeps) = isempty(values) ? nothing : KnownWind(values, substeps)
+
+"From the arguments that every kernel on the stencil shares. Returns the rest as well."
+dynamics(nu, wind, beta, process_sd, error_sd, initial_sd, substeps, rest...) =
+    Dynamics(nu, beta, process_sd, error_sd, initial_sd, known_wind(wind, substeps)), rest
+
+function smooth_kernel(trajectory, observed, initial_mean, arguments...)
+    model, (seed, members, lag, member, half_width...) = dynamics(arguments...)
+    smoother = reuse(:ensemble, (size(observed), members, lag, half_width)) do
+        grid = Grid(size(initial_mean)...)
+        isempty(half_width) && return AsPrinted(grid; members, lag)
+        return Tapered(grid, size(observed, 3); members, lag, half_width = only(half_width))
     end
     return smooth!(trajectory, smoother, observed, initial_mean, model; member = member + 1, seed)
 end
 
-propagate_kernel(future, start, nu, beta, process_sd, periodic, seed) =
-    propagate!(future, start, nu, beta, process_sd; periodic, seed)
+advance_kernel(moved, frames, arguments...) = advance!(moved, frames, first(dynamics(arguments...)))
 
-fourier_filter(values) = reuse(() -> FourierFilter(size(values, 2), size(values, 3) - 1), :fourier, size(values))
+propagate_kernel(future, start, nu, beta, process_sd, wind, substeps, periodic, seed) =
+    propagate!(future, start, nu, beta, process_sd; periodic, wind = known_wind(wind, substeps), seed)
 
-likelihood_kernel(result, values, modes, scanned, nu, numbers...) =
-    log_likelihood!(result, fourier_filter(values), Spectra(values, modes, scanned), Dynamics(nu, numbers...))
+conjugate_gradients(observed) =
+    reuse(() -> ConjugateGradients(Grid(size(observed)[1:2]...), size(observed, 3)), :solver, size(observed))
 
-function sample_kernel(drawn, values, modes, scanned, nu, numbers...)
-    model, seed = Dynamics(nu, numbers[1:4]...), numbers[5]
-    return sample_spectra!(drawn, fourier_filter(values), Spectra(values, modes, scanned), model; seed)
-end
-
-function conjugate_gradients(observed, periodic)
-    columns, rows, steps = size(observed)
-    return reuse(:solver, (size(observed), periodic)) do
-        ConjugateGradients(Grid(columns, rows; periodic), steps)
-    end
-end
-
-function solve_kernel(field, iterations, guess, observed, initial_mean, nu, numbers...)
-    model = Dynamics(nu, numbers[1:4]...)
-    periodic, seed, perturbed = numbers[5:7]
-    solver = conjugate_gradients(observed, periodic)
+function solve_kernel(field, iterations, guess, observed, initial_mean, arguments...)
+    model, (seed, perturbed) = dynamics(arguments...)
     copyto!(field, guess)
-    iterations[1] = solve_field!(field, solver, observed, initial_mean, model; seed, perturbed)
+    iterations[1] = solve_field!(field, conjugate_gradients(observed), observed, initial_mean, model; seed, perturbed)
 end
 
-function product_kernel(product, path, observed, nu, numbers...)
-    model, periodic = Dynamics(nu, numbers[1:4]...), numbers[5]
-    return precision_product!(product, conjugate_gradients(observed, periodic), path, observed, model)
+product_kernel(product, path, observed, arguments...) =
+    precision_product!(product, conjugate_gradients(observed), path, observed, first(dynamics(arguments...)))
+
+"From the arguments that every kernel in Fourier space shares. Returns the rest as well."
+function fourier(values, scanned, modes, nu, error_sd, initial_sd, exact_shift, rest...)
+    filter = reuse(() -> FourierFilter(size(values, 2), size(values, 3) - 1), :fourier, size(values))
+    return (filter, Spectra(values, scanned), FourierDynamics(modes, nu, error_sd, initial_sd, exact_shift)), rest
 end
+
+function likelihood_kernel(result, by_mode, arguments...)
+    shared, (differentiate,) = fourier(arguments...)
+    return log_likelihood!(result, by_mode, shared...; differentiate)
+end
+
+function sample_kernel(drawn, arguments...)
+    shared, (seed,) = fourier(arguments...)
+    return sample_spectra!(drawn, shared...; seed)
+end
+
+precision_spectra_kernel(product, arguments...) = precision_spectra!(product, first(fourier(arguments...))...)
 
 const KERNELS = Dict{String,Function}(
+    "advance" => advance_kernel,
     "propagate" => propagate_kernel,
     "smooth" => smooth_kernel,
     "smooth_as_printed" => smooth_kernel,
-    "log_likelihood" => likelihood_kernel,
-    "sample_spectra" => sample_kernel,
     "solve_field" => solve_kernel,
     "precision_product" => product_kernel,
+    "log_likelihood" => likelihood_kernel,
+    "sample_spectra" => sample_kernel,
+    "precision_spectra" => precision_spectra_kernel,
 )

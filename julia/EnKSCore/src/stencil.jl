@@ -1,27 +1,29 @@
-"""
-    Dynamics(nu, beta, process_sd, error_sd, initial_sd)
+# The transition M from one frame to the next: the paper's stencil, and a wind that varies over the map.
 
-The parameters of the linear Gaussian model of the field. `nu[:, t]` carries Y at `t - 1` to `t`.
 """
-struct Dynamics
+    Dynamics(nu, beta, process_sd, error_sd, initial_sd, [wind])
+
+The parameters of the linear Gaussian model of the field. `nu[:, t]` carries Y at `t - 1` to `t`,
+together with a [`KnownWind`](@ref) if there is one.
+"""
+struct Dynamics{W}
     nu::Matrix{Float64}
     beta::Float64
     process_sd::Float64
     error_sd::Float64
     initial_sd::Float64
+    wind::W
 end
 
-function require_steps(model::Dynamics, steps::Int)
+Dynamics(nu, beta, process_sd, error_sd, initial_sd) = Dynamics{Nothing}(nu, beta, process_sd, error_sd, initial_sd, nothing)
+
+function require_steps(nu::Matrix{Float64}, steps::Int)
     1 <= steps <= MOST_COUNTED || throw(ArgumentError("there must be from 1 to $MOST_COUNTED steps"))
-    size(model.nu, 1) == 2 && size(model.nu, 2) >= steps || throw(DimensionMismatch("nu must be 2 × $steps"))
+    size(nu, 1) == 2 && size(nu, 2) >= steps || throw(DimensionMismatch("nu must be 2 × $steps"))
     return nothing
 end
 
-"""
-The weights of M(ν), eq. 2 of Lacubtan et al. (2025). Positive ν carries the field east and north.
-
-The exact smoother and the conjugate updates hold M in other forms: CONTRIBUTING.md lists them.
-"""
+"The weights of M(ν), eq. 2 of Lacubtan et al. (2025). Positive ν carries the field east and north."
 struct Stencil
     centre::Float32
     adjacent::NTuple{4,Float32}  # east, west, north, south
@@ -30,85 +32,84 @@ end
 Stencil(beta::Real, east::Real, north::Real) =
     Stencil(1 - 4beta, (beta - east, beta + east, beta - north, beta + north))
 
-Stencil(model::Dynamics, t::Int) = Stencil(model.beta, model.nu[1, t], model.nu[2, t])
-
-Base.:*(factor::Float32, stencil::Stencil) = Stencil(factor * stencil.centre, factor .* stencil.adjacent)
-
-"Mᵀ, away from any open edge: the same weights with the wind reversed."
+"The transpose: the same weights with the wind reversed."
 function reversed(stencil::Stencil)
     east, west, north, south = stencil.adjacent
     return Stencil(stencil.centre, (west, east, south, north))
 end
 
-"(M `field`) at index `i`, whose neighbours to the east, west, north and south are at `adjacent`."
-@inline function apply(stencil::Stencil, field, i::Int, adjacent::NTuple{4,Int})
-    total = stencil.centre * @inbounds field[i]
+@inline function apply(stencil::Stencil, field::Field, i::Int, stride::Int)
+    total, adjacent = stencil.centre * @inbounds(field[i]), (i + 1, i - 1, i + stride, i - stride)
     @nexprs 4 side -> (total = muladd(stencil.adjacent[side], @inbounds(field[adjacent[side]]), total))
     return total
 end
 
-@inline apply(stencil::Stencil, field, i::Int, stride::Int) =
-    apply(stencil, field, i, (i + 1, i - 1, i + stride, i - stride))
+"M for one step. To apply it, [`carry!`](@ref) a field and then [`apply`](@ref) it at each index."
+struct Transition{W<:Union{Nothing,WindField}}
+    stencil::Stencil
+    wind::W
+    halo::HaloGrid
+end
 
-"Call `add(column, row, weight)` for each weight on the diagonal by which Mᵀ differs from `reversed`."
-@inline function each_edge_correction(add::F, stencil::Stencil, grid::Grid) where {F}
-    grid.periodic && return nothing
-    east, west, north, south = stencil.adjacent
-    for row in 1:grid.rows
-        add(1, row, west - east)
-        add(grid.columns, row, east - west)
+function transitions(model::Dynamics, halo::HaloGrid, steps::Int)
+    require_steps(model.nu, steps)
+    winds = wind_fields(model.wind, halo, steps)
+    return [Transition(Stencil(model.beta, model.nu[1, t], model.nu[2, t]), winds[t], halo) for t in 1:steps]
+end
+
+carry!(field::Field, transition::Transition, spare::Field) = carry!(field, transition.wind, transition.halo, spare)
+
+@inline apply(transition::Transition, field::Field, i::Int) =
+    add_advection(apply(transition.stencil, field, i, transition.halo.stride), transition.wind, field, i, transition.halo.stride)
+
+"`target` = Mᵀ `source`, on a periodic grid. The halo of `source` must be filled, and that of `target` will be."
+function transposed!(target::Field, transition::Transition, source::Field, spare::Field)
+    (; wind, halo) = transition
+    backward, stride = reversed(transition.stencil), halo.stride
+    @inbounds @simd ivdep for i in halo.span
+        target[i] = add_advection_transposed(apply(backward, source, i, stride), wind, source, i, stride)
     end
-    for column in 1:grid.columns
-        add(column, 1, south - north)
-        add(column, grid.rows, north - south)
+    return carry_transposed!(fill_halo!(target, halo), wind, halo, spare)
+end
+
+"Frame `to` of `target` = M × frame `from` of `source`. The frames have no halo."
+function move_frame!(target, to::Int, transition::Transition, source, from::Int, (field, moved)::NTuple{2,Field})
+    halo = transition.halo
+    carry!(fill_halo!(read_frame!(field, halo, source, from), halo), transition, moved)
+    @inbounds @simd ivdep for i in halo.span
+        moved[i] = apply(transition, field, i)
     end
+    return write_frame!(target, to, moved, halo)
 end
 
 """
 An upper bound on the squared 2-norm of M. Diffusion is symmetric and advection skew, and on a
 periodic grid they commute, so that their squares add.
 """
-function squared_norm_bound(stencil::Stencil, grid::Grid)
-    east, west, north, south = Float64.(stencil.adjacent)
-    diffusion = max(1.0, abs(stencil.centre - (east + west + north + south)))
-    advection = abs(east - west) + abs(north - south)
-    return grid.periodic ? diffusion^2 + advection^2 : (diffusion + advection)^2
+function squared_norm_bound(transition::Transition{Nothing}, ::NTuple{3,Field})
+    (; centre, adjacent) = transition.stencil
+    east, west, north, south = Float64.(adjacent)
+    return max(1.0, abs(centre - sum(adjacent)))^2 + (abs(east - west) + abs(north - south))^2
 end
 
-"Add M × the frame that follows `from` in `source` to the frame that follows `to` in `target`."
-function add_stencil!(target, to::Int, stencil::Stencil, source, from::Int, grid::Grid)
-    @inbounds for row in 1:grid.rows
-        first = cell_at(grid, 1, row)
-        _, _, above, below = adjacent_cells(grid, 1, row) .- first
-        @simd ivdep for cell in first+1:first+grid.columns-2
-            i = from + cell
-            target[to+cell] += apply(stencil, source, i, (i + 1, i - 1, i + above, i + below))
-        end
-        for column in 1:max(1, grid.columns - 1):grid.columns
-            cell = cell_at(grid, column, row)
-            target[to+cell] += apply(stencil, source, from + cell, from .+ adjacent_cells(grid, column, row))
-        end
-    end
-end
+const POWER_ITERATIONS = 20
+const POWER_MARGIN = 1.1
 
-"As [`add_stencil!`](@ref), with Mᵀ."
-function add_transposed!(target, to::Int, stencil::Stencil, source, from::Int, grid::Grid)
-    add_stencil!(target, to, reversed(stencil), source, from, grid)
-    each_edge_correction(stencil, grid) do column, row, weight
-        cell = cell_at(grid, column, row)
-        target[to+cell] += weight * source[from+cell]
-    end
-end
-
-"`target` = Mᵀ `source`. The halo of `source` must be filled, and that of `target` will be."
-function transposed!(target::Field, stencil::Stencil, source::Field, halo::HaloGrid)
-    backward, stride = reversed(stencil), halo.stride
+"With a wind that varies, the bounds in closed form are far too loose. This is by power iteration."
+function squared_norm_bound(transition::Transition{WindField}, (field, moved, spare)::NTuple{3,Field})
+    halo, norm = transition.halo, 1.0
     @inbounds @simd ivdep for i in halo.span
-        target[i] = apply(backward, source, i, stride)
+        field[i] = normal_pair(UInt64(0), 0, 1, halo.cells[i])[1]
     end
-    each_edge_correction(stencil, halo.grid) do column, row, weight
-        i = index_of(halo, column, row)
-        target[i] += weight * source[i]
+    fill_halo!(field, halo)
+    for _ in 0:POWER_ITERATIONS
+        norm = sqrt(inner_product(field, field, halo))
+        view(field, halo.span) .*= Float32(1 / norm)
+        carry!(fill_halo!(field, halo), transition, spare)
+        @inbounds @simd ivdep for i in halo.span
+            moved[i] = apply(transition, field, i)
+        end
+        transposed!(field, transition, fill_halo!(moved, halo), spare)
     end
-    return fill_halo!(target, halo)
+    return POWER_MARGIN * norm
 end

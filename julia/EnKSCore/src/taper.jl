@@ -29,11 +29,10 @@ end
 function Taper(grid::Grid, half_width::Float64)
     half_width > 0 || throw(ArgumentError("half_width must be positive"))
     weight(offset) = gaspari_cohn(hypot(offset...) / half_width)
-    sizes = (grid.columns, grid.rows)
+    sizes = (require_periodic(grid).columns, grid.rows)
     # Round a periodic grid a cell counts once, by the shorter way, or half by each if they are equal.
-    farthest = grid.periodic ? sizes .÷ 2 : sizes .- 1
-    ways(offset) = grid.periodic ? 2^count(2 .* abs.(offset) .== sizes) : 1
-    east, north = floor.(Int, min.(2half_width, farthest))
+    ways(offset) = 2^count(2 .* abs.(offset) .== sizes)
+    east, north = floor.(Int, min.(2half_width, sizes .÷ 2))
     offsets = [(x, y) for y in 0:north for x in -east:east if (y, x) >= (0, 0) && weight((x, y)) >= SMALLEST_WEIGHT]
     weights = weight.(offsets) ./ ways.(offsets)
     while length(offsets) == 1 || (length(offsets) - 1) % PAIRS_AT_ONCE != 0
@@ -58,7 +57,7 @@ end
 
 const MEMBERS_AT_ONCE = 4
 
-"The rows `block` of T ∘ P, before [`finish_covariance!`](@ref). All the halos must be filled."
+"The rows `block` of T ∘ P, without its halo. Those of the fields must be filled."
 function tapered_covariance!(block::UnitRange{Int}, covariance, taper::Taper, ensemble::Vector{Field}, mean::Field)
     fill!(view(covariance, block, :), 0)
     @inbounds for first in 1:MEMBERS_AT_ONCE:length(ensemble)
@@ -71,23 +70,6 @@ function tapered_covariance!(block::UnitRange{Int}, covariance, taper::Taper, en
                 @nexprs 4 m -> (total = muladd(member_m[i] - here, member_m[i+shift] - there, total))
                 covariance[i, k] = muladd(weight, total, covariance[i, k])
             end
-        end
-    end
-end
-
-"Fill the halo of T ∘ P, or with open edges cut every tie to it."
-function finish_covariance!(covariance::Matrix{Float32}, taper::Taper)
-    halo, grid = taper.halo, taper.halo.grid
-    for (k, (east, north)) in enumerate(taper.offsets)
-        if grid.periodic
-            fill_halo!(view(covariance, :, k), halo)
-            continue
-        end
-        for row in 1-north:grid.rows
-            tied = 1 <= row <= grid.rows - north ? (max(1, 1 - east):min(grid.columns, grid.columns - east)) : (1:0)
-            start = index_of(halo, 0, row)
-            fill!(view(covariance, start+1-halo.reach[1]:start+first(tied)-1, k), 0)
-            fill!(view(covariance, start+last(tied)+1:start+grid.columns+halo.reach[1], k), 0)
         end
     end
 end

@@ -9,8 +9,8 @@ const SOLVER_TOLERANCE = 0.01
 const MOST_SOLVER_STEPS = 200
 
 "F, by its factors. `largest` bounds the eigenvalues of M (T ∘ P) Mᵀ."
-struct ForecastCovariance
-    stencil::Stencil
+struct ForecastCovariance{W}
+    transition::Transition{W}
     taper::Taper
     tapered::Matrix{Float32}
     largest::Float64
@@ -24,30 +24,32 @@ struct Scratch
     moved_back::Field
     product::Field
     adjoint::Field
+    spare::Field
 end
 
-Scratch(halo::HaloGrid) = Scratch(blank_field(halo), (blank_field(halo), blank_field(halo)), (blank_field(halo) for _ in 1:3)...)
+Scratch(halo::HaloGrid) = Scratch(blank_field(halo), (blank_field(halo), blank_field(halo)), (blank_field(halo) for _ in 1:4)...)
 
-"Leave (T ∘ P) Mᵀ `weights` in `scratch.product`. The caller applies the last M within its own loop."
+"Leave (T ∘ P) Mᵀ `weights` in `scratch.product`, carried, for the caller to `apply` the last M in its own loop."
 function cross_covariance_product!(scratch::Scratch, forecast::ForecastCovariance, weights::Field)
-    halo = forecast.taper.halo
-    transposed!(scratch.moved_back, forecast.stencil, fill_halo!(weights, halo), halo)
-    return covariance_product!(scratch.product, forecast.tapered, forecast.taper, scratch.moved_back)
+    (; transition, taper) = forecast
+    transposed!(scratch.moved_back, transition, fill_halo!(weights, taper.halo), scratch.spare)
+    covariance_product!(scratch.product, forecast.tapered, taper, scratch.moved_back)
+    return carry!(scratch.product, transition, scratch.spare)
 end
 
 """
 Solve (F + σ_ε² I) w = `scratch.innovation` where that is not NaN, and return w, which is zero elsewhere.
 
 This is Chebyshev iteration. Unlike conjugate gradients it is linear in the innovation, so every
-member meets the same gain. `scratch.product` is left as (T ∘ P) Mᵀ times the last iterate but one.
+member meets the same gain. `scratch.product` is left as it was for the last iterate but one.
 """
 function solve_weights!(scratch::Scratch, forecast::ForecastCovariance, error_variance::Float32)
-    innovation, stencil, halo = scratch.innovation, forecast.stencil, forecast.taper.halo
+    innovation, transition, halo = scratch.innovation, forecast.transition, forecast.taper.halo
     half_range = forecast.largest / 2
     centre = forecast.process_variance + error_variance + half_range
     radius = half_range / centre
     previous, current = scratch.iterates
-    first_rate, stride = Float32(1 / centre), halo.stride
+    first_rate = Float32(1 / centre)
     @inbounds @simd ivdep for i in halo.span
         previous[i], current[i] = 0, ifelse(isnan(innovation[i]), 0.0f0, first_rate * innovation[i])
     end
@@ -57,7 +59,7 @@ function solve_weights!(scratch::Scratch, forecast::ForecastCovariance, error_va
         rate, shift, kept = Float32(momentum / centre), Float32(half_range), Float32(1 - momentum)
         product = cross_covariance_product!(scratch, forecast, current)
         @inbounds @simd ivdep for i in halo.span
-            residual = muladd(shift, current[i], innovation[i] - apply(stencil, product, i, stride))
+            residual = muladd(shift, current[i], innovation[i] - apply(transition, product, i))
             previous[i] = ifelse(isnan(innovation[i]), 0.0f0, muladd(rate, residual, kept * previous[i]))
         end
         previous, current = current, previous

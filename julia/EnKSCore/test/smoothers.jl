@@ -3,15 +3,16 @@
     path(smoother, seed; data = observed, member = 2) =
         smooth!(blank_path(data), smoother, data, initial_mean, model; member = member, seed = seed)
 
-    @testset "with many members and no taper, it is the Kalman smoother, periodic = $periodic" for periodic in (true, false)
-        smoother = Tapered(Grid(3, 2; periodic), 4; members = 440, lag = 4, half_width = 1000)
-        centre, covariance, _ = kalman_smoother(observed, initial_mean, model, periodic)
-        @test worst_error(seed -> path(smoother, seed), 500, centre, covariance) < 5
+    @testset "with many members and no taper, it is the Kalman smoother, wind = $wind" for wind in WINDS
+        smoother, windy = Tapered(Grid(3, 2), 4; members = 440, lag = 4, half_width = 1000), example(3, 2; wind)[3]
+        centre, covariance, _ = kalman_smoother(observed, initial_mean, windy)
+        draw(seed) = smooth!(blank_path(observed), smoother, observed, initial_mean, windy; member = 2, seed)
+        @test worst_error(draw, 500, centre, covariance) < 5
     end
 
     @testset "with lag 0, it is the Kalman filter" begin
         smoother = Tapered(Grid(3, 2), 4; members = 440, lag = 0, half_width = 1000)
-        centre, covariance, _ = kalman_smoother(observed[:, :, 1:3], initial_mean, model, true)
+        centre, covariance, _ = kalman_smoother(observed[:, :, 1:3], initial_mean, model)
         @test worst_error(seed -> path(smoother, seed)[:, :, 4], 500, centre[19:24], covariance[19:24, 19:24]) < 5
     end
 
@@ -19,7 +20,7 @@
         smoother, first_frame = AsPrinted(Grid(3, 2); members = 100, lag = 1), observed[:, :, 1:1]
         doubled = Dynamics(model.nu, model.beta, model.process_sd, sqrt(2) * model.error_sd, model.initial_sd)
         average = mean([vec(path(smoother, seed; data = first_frame)[:, :, 2]) for seed in 1:400])
-        distance(given) = norm(average - kalman_smoother(first_frame, initial_mean, given, true)[1][7:12])
+        distance(given) = norm(average - kalman_smoother(first_frame, initial_mean, given)[1][7:12])
         @test distance(doubled) < distance(model) / 3
     end
 
@@ -51,6 +52,7 @@
         for kind in (tapered, AsPrinted)
             @test_throws ArgumentError kind(grid; members = 1)
             @test_throws ArgumentError kind(grid; lag = -1)
+            @test_throws ArgumentError kind(Grid(3, 2; periodic = false))
         end
         @test_throws ArgumentError tapered(grid; half_width = 0)
         smoother, options = tapered(grid), (member = 1, seed = 0)

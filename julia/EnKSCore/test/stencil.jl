@@ -1,22 +1,26 @@
 @testset "stencil" begin
-    @testset "it and its transpose are the dense matrix on $columns × $rows, periodic = $periodic" for
+    @testset "it and its transpose are the dense matrix on $columns × $rows, wind = $wind" for
         (columns, rows) in ((5, 4), (2, 2), (1, 4), (4, 1), (1, 1), (37, 3)),
-        periodic in (true, false)
+        wind in WINDS
 
-        grid, stencil = Grid(columns, rows; periodic = periodic), EnKSCore.Stencil(0.11, 0.2, -0.07)
-        matrix = stencil_matrix(columns, rows, 0.11, (0.2, -0.07), periodic)
-        source = Float32.(scattered(columns * rows))
-        forward, backward = ones(Float32, columns * rows), ones(Float32, columns * rows)
-        EnKSCore.add_stencil!(forward, 0, stencil, source, 0, grid)
-        EnKSCore.add_transposed!(backward, 0, stencil, source, 0, grid)
-        @test forward ≈ 1 .+ matrix * source rtol = 1e-5
-        @test backward ≈ 1 .+ matrix' * source rtol = 1e-5
+        model, frames = example(columns, rows; wind)[3], Float32.(scattered(columns, rows, 4))
+        matrix, source = transition_matrix(columns, rows, model, 3), vec(frames[:, :, 3])
+        @test vec(advance!(similar(frames), frames, model)[:, :, 3]) ≈ matrix * source rtol = 1e-5
+
+        halo = EnKSCore.HaloGrid(Grid(columns, rows))
+        transition, (field, moved, spare) = EnKSCore.transitions(model, halo, 4)[3], (EnKSCore.blank_field(halo) for _ in 1:3)
+        EnKSCore.fill_halo!(EnKSCore.read_frame!(field, halo, frames, 3), halo)
+        EnKSCore.write_frame!(frames, 1, EnKSCore.transposed!(moved, transition, field, spare), halo)
+        @test vec(frames[:, :, 1]) ≈ matrix' * source rtol = 1e-5
     end
 
-    @testset "its squared norm is within its bound, periodic = $periodic" for periodic in (true, false)
-        for beta in (0.0, 0.05, 0.25, 0.4), nu in ((0.0, 0.0), (0.3, 0.0), (-0.2, 0.45))
-            bound = EnKSCore.squared_norm_bound(EnKSCore.Stencil(beta, nu...), Grid(8, 4; periodic))
-            @test opnorm(stencil_matrix(8, 4, beta, nu, periodic))^2 <= bound + 1e-6
+    @testset "its squared norm is within its bound, wind = $wind" for wind in WINDS
+        halo = EnKSCore.HaloGrid(Grid(8, 4))
+        for beta in (0.0, 0.05, 0.25, 0.4), nu in ([0.0, 0.0], [0.3, 0.0], [-0.2, 0.45])
+            model = Dynamics(repeat(nu, 1, 4), beta, 1.0, 1.0, 1.0, example_wind(wind, 8, 4))
+            scratch = ntuple(_ -> EnKSCore.blank_field(halo), 3)
+            bound = EnKSCore.squared_norm_bound(EnKSCore.transitions(model, halo, 4)[1], scratch)
+            @test opnorm(transition_matrix(8, 4, model, 1))^2 <= bound + 1e-6
         end
     end
 

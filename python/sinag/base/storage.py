@@ -18,7 +18,7 @@ from sinag.base.version import __version__
 PathLike = str | os.PathLike[str]
 Builder = Callable[[dict[str, xr.Dataset]], Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MISENCODED_PATH = (
     f"A name in this path is not {sys.getfilesystemencoding()} text, so the NetCDF library cannot open it. "
     "Rename it, or set LANG to a locale that has the name's encoding."
@@ -143,6 +143,8 @@ def require_known_format(file: Path, stamped: Mapping[str, Any]) -> None:
 def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> None:
     """Store datasets by group name; the one called "/" is the file's root."""
     root = groups.get("/", xr.Dataset()).assign_attrs(Conventions="CF-1.10", sinag_kind=kind, **stamp())
+    # CF asks for a history. It has no date, so that one seed gives one file.
+    root.attrs.setdefault("history", f"Written by Sinag {__version__}")
     with atomic_path(path) as scratch, netcdf_errors():
         for name, dataset in ({"/": root} | groups | {"/": root}).items():
             dataset.drop_encoding().to_netcdf(

@@ -7,6 +7,7 @@ from typing import Any
 
 from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
+from sinag.cli.console import note
 from sinag.cli.result_folder import ResultFolder, Settings
 from sinag.models.advection.enks import EnKS
 from sinag.models.advection.exact import ExactSmoother
@@ -17,6 +18,7 @@ from sinag.models.chains import Schedule
 PAPERS_ITERATIONS = 2000
 
 _VARIANCES = ("process_variance", "error_variance", "advection_variance")
+_EXTENSIONS = ("transport", "anisotropic", "innovations", "beta_range")
 _VAGUE_SHAPE = 2.0  # an inverse gamma of this shape has its scale as its mean, and no finite variance
 
 
@@ -31,12 +33,15 @@ class FitPlan:
     @classmethod
     def from_arguments(cls, args: argparse.Namespace, *, iterations: int, thin: int = 1) -> "FitPlan":
         """`iterations` and `thin` apply where their flags were not given."""
-        if args.smoother == "exact" and (args.members, args.lag) != (EnKS.size, EnKS.lag):
+        model = _model(args)
+        smoother = _smoother(model, args)
+        if isinstance(smoother, ExactSmoother) and (args.members, args.lag) != (EnKS.size, EnKS.lag):
             warn("--members and --lag are the ensemble smoother's, and --smoother exact does not use them.")
         schedule = _schedule(args, args.iterations or iterations, args.thin or thin)
-        return cls(
-            _model(args), smoother_named(args.smoother, args), schedule, args.threshold, args.keep_fields
-        )
+        return cls(model, smoother, schedule, args.threshold, args.keep_fields)
+
+    def with_iterations(self, args: argparse.Namespace, iterations: int) -> "FitPlan":
+        return replace(self, schedule=_schedule(args, iterations, self.schedule.thin))
 
     def with_exact_smoother(self, schedule: Schedule) -> "FitPlan":
         return replace(self, smoother=ExactSmoother(), schedule=schedule, keep_fields=False)
@@ -53,7 +58,11 @@ class FitPlan:
             "threshold": self.threshold,
             "keep_fields": self.keep_fields,
         }
-        named = smoother | vars(self.schedule) | model | others
+        # A run that was stopped before an option existed does not name it, and had its default.
+        later = _extensions(self.model)
+        if self.model.error_variance_prior:
+            later["learn_error_variance"] = True
+        named = smoother | vars(self.schedule) | model | others | later
         return {f"--{name.replace('_', '-')}": value for name, value in named.items()}
 
     def options(
@@ -75,16 +84,43 @@ def smoother_named(name: str, args: argparse.Namespace) -> Smoother:
     return EnKS(args.members, args.lag, as_printed=name == "as-printed")
 
 
-def _model(args: argparse.Namespace) -> AdvectionDiffusion:
-    given = {name: getattr(args, name) for name in _VARIANCES if getattr(args, name) is not None}
-    model = AdvectionDiffusion(**given, boundary=args.boundary, clear_sky=args.clear_sky)
-    if not args.learn_variances:
-        return model
-    return replace(
-        model,
-        process_variance_prior=(_VAGUE_SHAPE, model.process_variance),
-        advection_variance_prior=(_VAGUE_SHAPE, model.advection_variance),
+def _smoother(model: AdvectionDiffusion, args: argparse.Namespace) -> Smoother:
+    gives_way = bool(model._departures()) and not args.smoother_is_chosen
+    smoother = smoother_named("exact" if gives_way else args.smoother, args)
+    flags = " ".join(
+        f"--{name}" if value is True else f"--{name} {value}"
+        for name, value in _extensions(model).items()
+        if name != "beta_range"
     )
+    try:
+        model._require_workable(smoother, has_wind=args.wind is not None)
+    except InputError as error:
+        raise InputError(f"{flags}: {error}") from error
+    if gives_way:
+        note(f"Using the exact smoother, since the EnKS cannot fit {flags}.")
+    return smoother
+
+
+def _extensions(model: AdvectionDiffusion) -> Settings:
+    """Those that are not at their defaults."""
+    chosen = {name: getattr(model, name) for name in _EXTENSIONS}
+    return {name: value for name, value in chosen.items() if value != getattr(AdvectionDiffusion, name)}
+
+
+def _model(args: argparse.Namespace) -> AdvectionDiffusion:
+    if args.beta_range and args.beta_range[0] >= args.beta_range[1]:
+        raise InputError("--beta-range: LOW must be below HIGH, as in --beta-range 0 2.")
+    given = {name: getattr(args, name) for name in (*_VARIANCES, *_EXTENSIONS, "boundary", "clear_sky")}
+    model = AdvectionDiffusion(**{name: value for name, value in given.items() if value is not None})
+    learned = {
+        "process_variance": args.learn_variances,
+        "advection_variance": args.learn_variances,
+        "error_variance": args.learn_error_variance,
+    }
+    priors: Settings = {
+        f"{name}_prior": (_VAGUE_SHAPE, getattr(model, name)) for name in learned if learned[name]
+    }
+    return replace(model, **priors)
 
 
 def _schedule(args: argparse.Namespace, iterations: int, thin: int) -> Schedule:

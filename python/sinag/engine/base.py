@@ -12,6 +12,16 @@ Arrays = Sequence[np.ndarray]
 _ELEMENT_TYPES = (np.dtype(np.float32), np.dtype(np.float64))
 
 
+class Constant(np.ndarray):
+    """An input whose values never change, so that an engine need not copy it for every call."""
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Constant":
+        constant = array.view(cls)
+        constant.flags.writeable = False
+        return constant
+
+
 class Engine(ABC):
     """Runs kernels by name. `description` says in one line what runs them, and where."""
 

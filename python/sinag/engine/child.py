@@ -16,7 +16,7 @@ from typing import BinaryIO, Self
 import numpy as np
 
 from sinag.base.errors import EngineError
-from sinag.engine.base import Arrays, Engine, Number, describe_julia, encode_request
+from sinag.engine.base import Arrays, Constant, Engine, Number, describe_julia, encode_request
 from sinag.engine.processes import describe_exit, tethered
 from sinag.engine.settings import ENKSCORE, cache_entry
 
@@ -91,8 +91,10 @@ class ChildEngine(Engine):
 
     def _run(self, kernel: str, outputs: Arrays, inputs: Arrays, numbers: Sequence[Number]) -> None:
         arrays = [*outputs, *inputs]
-        padded_sizes = (array.nbytes + -array.nbytes % _ALIGNMENT for array in arrays)
-        *offsets, end = itertools.accumulate(padded_sizes, initial=0)
+        # The first input goes first in memory, where a constant one can stay from call to call.
+        padded_sizes = (array.nbytes + -array.nbytes % _ALIGNMENT for array in [*inputs, *outputs])
+        *starts, end = itertools.accumulate(padded_sizes, initial=0)
+        offsets = starts[len(inputs) :] + starts[: len(inputs)]
         with self._one_call_at_a_time:
             # To a fork, its parent's Julia looks dead too, so it starts its own.
             if self._process.poll() is not None:
@@ -100,8 +102,11 @@ class ChildEngine(Engine):
                 self._start()
             if end > len(self._memory):
                 self._map(max(end, 2 * len(self._memory)))
+            resident, self._resident = self._resident, None
             for array, offset in zip(arrays, offsets, strict=True):
-                np.ndarray(array.shape, array.dtype, self._memory, offset)[...] = array
+                if offset or array is not resident:
+                    np.ndarray(array.shape, array.dtype, self._memory, offset)[...] = array
+            self._resident = next((first for first in inputs[:1] if isinstance(first, Constant)), None)
             try:
                 reply = self._ask(kernel, encode_request(kernel, arrays, offsets, numbers))
             except BaseException:
@@ -128,6 +133,7 @@ class ChildEngine(Engine):
     def _map(self, size: int) -> None:
         self._file.truncate(size)
         self._memory = mmap.mmap(self._file.fileno(), size)
+        self._resident: Constant | None = None
 
     def _ending(self) -> str:
         try:

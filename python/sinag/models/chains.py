@@ -92,12 +92,13 @@ class Samples:
 
 
 def welford(
-    value: np.ndarray, count: int, mean: np.ndarray, squares: np.ndarray
+    value: np.ndarray, count: int, mean: np.ndarray, squares: np.ndarray, out: tuple = (None, None)
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean, and the sum of squares about it, with `value` as the `count`-th draw."""
     step = value - mean
-    mean = mean + step / count
-    return mean, squares + step * (value - mean)
+    mean = np.add(mean, step * (1 / count), out=out[0])
+    step *= value - mean
+    return mean, np.add(squares, step, out=out[1])
 
 
 def summarise(draws: xr.Dataset) -> pd.DataFrame:

@@ -26,9 +26,9 @@ from sinag.sky.sun import MAX_EXTRATERRESTRIAL
 
 
 def _best_advection_diffusion() -> Forecaster:
-    from sinag.models.advection.model import AdvectionDiffusion
+    from sinag.models.advection.nowcaster import MovingFrameForecaster
 
-    return AdvectionDiffusion(clear_sky=True, boundary="open", process_variance_prior=(2, 500))
+    return MovingFrameForecaster()
 
 
 def _steps() -> Forecaster:
@@ -60,9 +60,9 @@ def nowcast(
         members: equally likely futures.
         seed: fixes them; None draws a new one, which is kept in the result's attributes.
         model: "flow", "advection-diffusion", "persistence" or "steps"; a model; or a saved one's path.
-            "advection-diffusion" is the paper's model at its best: with the sun, open edges and a learned
-            process variance. `AdvectionDiffusion()` has the paper's equations and settings. Unlike the
-            paper, either is fitted to the last 7 frames alone, by a short chain of the exact sampler.
+            "advection-diffusion" is the paper's model at its best: with the sun, open edges and the spectral
+            options, in a frame that moves with the clouds. `AdvectionDiffusion()` has the paper's equations
+            and settings. Either is fitted to the last 7 frames alone, by a short exact chain.
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
     """

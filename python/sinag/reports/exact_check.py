@@ -15,6 +15,7 @@ _WORDS = {
     "alpha": "α",
     "beta": "β",
     "process_variance": "σ_η²",
+    "error_variance": "σ_ε²",
     "advection_variance": "σ_ν²",
     "nu strength": "ν's strength",
     "nu by step": "ν step by step",
@@ -36,7 +37,7 @@ def difference_table(differences: pd.DataFrame) -> str:
         return f"{amount / differences.loc[name, 'exact_size']:.1%}"
 
     rows = {
-        _WORDS[name]: (show(name, found.distance), show(name, found.limit), "yes" if found.agrees else "NO")
+        _in_words(name): (show(name, found.distance), show(name, found.limit), "yes" if found.agrees else "NO")
         for name, found in differences.iterrows()
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["difference", "limit", "agrees"])
@@ -66,6 +67,10 @@ def warn_of_disagreement(differences: pd.DataFrame, fit: Posterior) -> None:
         )
 
 
+def _in_words(name: str) -> str:
+    return _WORDS.get(name, name.replace("gamma[", "γ[", 1))
+
+
 def _disputed(differences: pd.DataFrame) -> str:
-    words = [_WORDS[name] for name in differences.index[~differences["agrees"]]]
+    words = [_in_words(name) for name in differences.index[~differences["agrees"]]]
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

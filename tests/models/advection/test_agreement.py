@@ -8,6 +8,7 @@ import xarray as xr
 
 from sinag import InputError
 from sinag.models.advection.agreement import compare_with_exact
+from sinag.reports.exact_check import difference_table
 from sinag.sky.grid import DIMS
 from sinag.sky.synthetic import synthetic_scene
 
@@ -26,7 +27,7 @@ def posterior(seed, count=60, *, nu=STEADY, nu_sd=0.003, beta=0.04, shift=0.0, s
     fields = rng.normal(800 + shift, sd, (count, *scene.shape))
     field = {"mean": (DIMS, fields.mean(axis=0)), "sd": (DIMS, fields.std(axis=0, ddof=1))}
     return SimpleNamespace(
-        draws=xr.Dataset(draws), field=xr.Dataset(field), observed=scene, settings={"model": model}
+        draws=xr.Dataset(draws), field=xr.Dataset(field), observed=scene, settings={"model": model}, _groups={}
     )
 
 
@@ -49,6 +50,18 @@ def disputed(fit, exact):
 )
 def test_each_fault_is_found_beyond_its_tolerance_and_only_there(fault, expected):
     assert disputed(posterior(1, **fault), posterior(2, 400)) == expected
+
+
+def test_a_small_coefficient_is_not_hidden_by_a_large_one():
+    def with_coefficients(fit, means):
+        draws = np.random.default_rng(0).normal(1, 0.001, (1, fit.draws.sizes["draw"], 2)) * means
+        fit.draws["gamma"] = ("chain", "draw", "covariate"), draws
+        fit._groups["covariates"] = xr.Dataset({"depth": 1.0, "height": 2.0})
+        return fit
+
+    fit, exact = with_coefficients(posterior(1), [-50, 0.02]), with_coefficients(posterior(2), [-50, 0.03])
+    assert disputed(fit, exact) == {"gamma[height]"}
+    assert "γ[height]" in difference_table(compare_with_exact(fit, exact))
 
 
 def test_a_lost_wind_is_found_although_its_mean_over_time_is_zero():
@@ -96,7 +109,8 @@ def test_without_two_scans_in_a_row_the_wind_is_not_judged():
 
 
 @pytest.mark.parametrize(
-    ("other", "cause"), [({"scene": SCENE + 1}, "data"), ({"boundary": "open"}, "models")]
+    ("other", "cause"),
+    [({"scene": SCENE + 1}, "data"), ({"boundary": "open"}, "models, which differ in boundary")],
 )
 def test_fits_of_different_things_are_refused(other, cause):
     with pytest.raises(InputError, match=f"different {cause}"):

@@ -1,44 +1,67 @@
 """The whole exact sampler."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import special, stats
 
 import oracles
 from sinag import AdvectionDiffusion, EnKS, ExactSmoother
-from sinag.models.advection.fourier import CollapsedPosterior
+from sinag.models.advection.collapsed import CollapsedPosterior
+from sinag.models.advection.fourier import FourierData
 from sinag.models.advection.gibbs import sweep
 from sinag.models.advection.mode import find_mode
 from sinag.models.advection.problem import Problem
+from sinag.models.advection.specification import COVARIATE_EFFECT_SD
+
+CALIBRATED = {
+    "periodic": {},
+    "open": {"boundary": "open"},
+    "every option": {
+        "transport": "spectral",
+        "anisotropic": True,
+        "innovations": "matern",
+        "range_prior": (5, 0.5),
+        "error_variance_prior": (6, 3000),
+    },
+}
 
 
-def calibration_ranks(engine, boundary, runs, *, kept, thin, burn_in, large_hole=False):
+def calibration_ranks(engine, options, runs, *, kept, thin, burn_in):
     """Simulation-based calibration (Talts et al., 2018): where the truth ranks among `kept` draws."""
     model = AdvectionDiffusion(
         alpha_prior=(0.6, 0.05),
         initial_advection_variance=0.005,
         process_variance_prior=(4, 1500),
         advection_variance_prior=(4, 0.03),
-        boundary=boundary,
+        **options,
     )
-    grid, ranks = (6, 7) if large_hole else (3, 4), []
+    ranks = []
     for run in range(runs):
         rng = np.random.default_rng(run)
-        initial_mean = rng.normal(400, 100, grid).astype(np.float32)
-        truth = oracles.draw_parameters(model, 4, rng)
-        truth.field, observed = oracles.simulate(oracles.system_of(initial_mean, truth, model), 4, rng)
-        observed[1] = observed[0, 0, :2] = observed[2:, 1, 1] = np.nan
-        if large_hole:
-            observed[:, 1:, 1:6] = np.nan
-        problem = Problem.of(model, oracles.labelled(observed), initial_mean)
-        collapsed = CollapsedPosterior(problem, engine)
+        initial_mean, truth = (
+            rng.normal(400, 100, (3, 4)).astype(np.float32),
+            oracles.draw_parameters(model, 4, rng),
+        )
+        _, whole = oracles.with_margin(np.empty((0, 3, 4)), initial_mean, model)
+        truth.field, observed = oracles.simulate(oracles.system_of(whole, truth, model), 4, rng)
+        swr, covariates, truth.gamma = oracles.labelled(observed[:, :3, :4]), None, np.zeros(0)
+        if model.anisotropic:
+            covariates = xr.Dataset({"terrain": swr[0].copy(data=rng.normal(0, 1, (3, 4)))})
+            truth.gamma = rng.normal(0, COVARIATE_EFFECT_SD / float(covariates["terrain"].std()), 1)
+            swr = swr + truth.gamma[0] * covariates["terrain"].to_numpy()
+        swr[1] = swr[0, 0, :2] = swr[2:, 1, 1] = np.nan
+        problem = Problem.of(model, swr, initial_mean, covariates)
+        problem = replace(problem, initial_mean=np.float32(whole + problem.regression(truth.gamma)[0]))
+        collapsed = CollapsedPosterior(FourierData(problem, engine))
         mode = find_mode(collapsed, rng)
         moves = ExactSmoother()._moves(collapsed, mode, burn_in)
         state, draws = mode.overdispersed_start(collapsed, rng), []
         for iteration in range(burn_in + kept * thin):
-            state, _ = sweep(state, problem, moves, iteration, rng)
+            state, _ = sweep(state, problem, moves, engine, iteration, rng)
             if iteration >= burn_in and (iteration + 1 - burn_in) % thin == 0:
                 draws.append(quantities(state, problem))
         true = quantities(truth, problem)
@@ -47,9 +70,10 @@ def calibration_ranks(engine, boundary, runs, *, kept, thin, burn_in, large_hole
 
 
 def quantities(state, problem):
+    observed = problem.observed - np.tensordot(state.gamma, problem.covariates[:, 1:], 1)
     return {
-        name: getattr(state, name) for name in ("beta", "alpha", "process_variance", "advection_variance")
-    } | {
+        **{name: getattr(state, name) for name in problem.model._sampled()},
+        **dict(zip(["gamma"], state.gamma, strict=False)),
         "first nu": state.nu[0, 0],
         "nu before the missing scan": state.nu[1, 1],
         "split of nu at the missing scan": state.nu[1, 0] - state.nu[2, 0],
@@ -58,8 +82,10 @@ def quantities(state, problem):
         "missing scan": state.field[2, 2, 3],
         "hole": state.field[4, 1, 1],
         # Ranks of the parameters alone are uniform even for a sampler that ignores the data.
-        "residual": np.nansum((problem.observed - state.field[1:]) ** 2),
-        "joint density": oracles.log_complete(problem.observed, problem.initial_mean, state, problem.model),
+        "residual": np.nansum((observed - state.field[1:]) ** 2),
+        "joint density": oracles.log_complete(
+            observed, problem.initial_mean_given(state.gamma), state, problem.model
+        ),
     }
 
 
@@ -73,10 +99,12 @@ def uniformity(ranks, kept):
     return 2 * stats.norm.sf(np.abs(scores) * len(ranks) ** 0.5)
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "open"])
-def test_simulation_based_calibration_gives_uniform_ranks(serial_engine, boundary):
-    ranks = calibration_ranks(serial_engine, boundary, 40, kept=9, thin=3, burn_in=10)
-    p_values = {name: uniformity(values, 9).min() for name, values in ranks.items()}
+@pytest.mark.parametrize("options", CALIBRATED.values(), ids=CALIBRATED)
+def test_simulation_based_calibration_gives_uniform_ranks(serial_engine, options):
+    # So small a map is mostly margin if its edges are open, and its draws are far more alike.
+    kept, thin, burn_in = (4, 8, 20) if "boundary" in options else (9, 3, 10)
+    ranks = calibration_ranks(serial_engine, options, 40, kept=kept, thin=thin, burn_in=burn_in)
+    p_values = {name: uniformity(values, kept).min() for name, values in ranks.items()}
     assert min(p_values.values()) > 1e-3, p_values
 
 
@@ -133,8 +161,8 @@ def test_with_pinned_parameters_a_fit_with_a_large_hole_is_the_kalman_smoother(f
     initial_mean, observed = rng.normal(400, 80, (6, 7)), rng.normal(400, 80, (3, 6, 7))
     observed[:, :5, 1:6] = np.nan
     pinned = SimpleNamespace(nu=np.outer(0.8 ** np.arange(3), (0.2, -0.1)), beta=0.1, process_variance=500)
-    mean, covariance = oracles.kalman_smoother(observed, oracles.system_of(initial_mean, pinned, model))
-    mean, sd = mean[1:], covariance.diagonal().reshape(mean.shape)[1:] ** 0.5
+    mean, covariance = oracles.map_smoother(observed, initial_mean, pinned, model)
+    sd = covariance.diagonal().reshape(mean.shape) ** 0.5
     field = fit(
         oracles.labelled(observed), model=model, initial_mean=initial_mean, iterations=650, burn_in=50
     ).field

@@ -18,7 +18,7 @@ def test_simulated_beta_and_nu_come_back_from_either_latitude_order(fit, smoothe
     initial_mean = rng.normal(500, 400, (18, 21)).astype(np.float32)
     nu = np.array([[0.1, -0.05], [0.15, -0.1], [0.05, 0.12], [-0.12, 0.06]])
     truth = SimpleNamespace(nu=nu, beta=0.06, process_variance=500)
-    swr = oracles.labelled(oracles.simulate(oracles.system_of(initial_mean, truth, model), 4, rng)[1])
+    swr = oracles.labelled(oracles.simulate_map(initial_mean, truth, model, 4, rng))
     first = swr[0].copy(data=initial_mean)
     northward, southward = (
         fit(swr[:, order], smoother, model, initial_mean=first[order], iterations=30)
@@ -61,11 +61,18 @@ AWKWARD = {
 
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize(
-    ("smoother", "boundary"), [(EnKS(), "periodic"), (ExactSmoother(), "periodic"), (ExactSmoother(), "open")]
+    ("smoother", "options"),
+    [
+        (EnKS(), {}),
+        (ExactSmoother(), {}),
+        (ExactSmoother(), {"boundary": "open"}),
+        (ExactSmoother(), {"transport": "spectral", "anisotropic": True, "innovations": "matern"}),
+    ],
+    ids=["enks", "exact", "open", "spectral"],
 )
-def test_awkward_but_level_data_give_a_level_field_and_forecast(fit, name, smoother, boundary):
+def test_awkward_but_level_data_give_a_level_field_and_forecast(fit, name, smoother, options):
     values = AWKWARD[name]
-    posterior = fit(oracles.labelled(values), smoother, AdvectionDiffusion(boundary=boundary), iterations=14)
+    posterior = fit(oracles.labelled(values), smoother, AdvectionDiffusion(**options), iterations=14)
     level = np.nanmean(values)
     assert abs(posterior.field["mean"].to_numpy() - level).max() < 80
     assert abs(posterior.forecast(steps=1).to_numpy().mean(axis=0) - level).max() < 80
@@ -124,6 +131,11 @@ def test_a_short_chain_is_warned_of(swr):
         (AdvectionDiffusion, "advection_variance_prior", (0, 1)),
         (AdvectionDiffusion, "boundary", "closed"),
         (AdvectionDiffusion, "clear_sky", "no"),
+        (AdvectionDiffusion, "transport", "exact"),
+        (AdvectionDiffusion, "anisotropic", "yes"),
+        (AdvectionDiffusion, "innovations", "Matérn"),
+        (AdvectionDiffusion, "error_variance_prior", (0, 1)),
+        (AdvectionDiffusion, "range_prior", (20, 0)),
         (EnKS, "size", 1),
         (EnKS, "size", 20.5),
         (EnKS, "lag", -1),

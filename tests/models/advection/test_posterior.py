@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,19 +52,35 @@ def test_the_traced_log_likelihood_is_highest_for_the_right_error_variance(fit):
     assert right["log_likelihood"].min() > wrong["log_likelihood"].max()
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "open"])
-def test_a_forecast_has_the_moments_of_the_kalman_prediction(fit, swr, boundary):
-    model = replace(PINNED, boundary=boundary)
+@pytest.mark.parametrize("transport", ["stencil", "spectral"])
+def test_a_forecast_has_the_moments_of_the_kalman_prediction(fit, swr, transport):
+    model = replace(PINNED, transport=transport)
     swr = swr[:, :3, :3] + 150 * np.eye(3)
     posterior = fit(swr, model=model, iterations=410, burn_in=10)
     forecast = posterior.forecast(steps=2, members=200)
     padded = np.concatenate([swr, np.full((2, 3, 3), np.nan)])
-    initial_mean = np.nanmean(swr[[0, 1, 3]], axis=0)
-    nu = np.outer(0.9 ** np.arange(8), (0.2, -0.1))
-    system = StateSpace(initial_mean, nu, 0.1, 500, 1200, 5000, boundary == "periodic")
-    mean, covariance = oracles.kalman_smoother(padded, system)
+    pinned = SimpleNamespace(nu=np.outer(0.9 ** np.arange(8), (0.2, -0.1)), beta=0.1, process_variance=500)
+    mean, covariance = oracles.map_smoother(padded, np.nanmean(swr[[0, 1, 3]], axis=0), pinned, model)
     oracles.assert_gaussian(forecast.to_numpy(), mean[-2:], covariance[-18:, -18:] + 1200 * np.eye(18))
     np.testing.assert_array_equal(forecast["time"], swr["time"].to_numpy()[-1] + np.array([10, 20], "m8[m]"))
+
+
+@pytest.mark.parametrize("transport", ["stencil", "spectral"])
+def test_a_cloud_that_leaves_by_an_open_edge_does_not_come_back_by_the_other(fit, transport):
+    model = replace(
+        PINNED, process_variance=1, error_variance=1, initial_advection_mean=(0.22, 0), transport=transport
+    )
+    values = np.full((2, 5, 16), 200.0) + 600 * np.exp(-((np.arange(16) - 12.0) ** 2) / 2)
+    west = {
+        boundary: fit(
+            oracles.labelled(values), model=replace(model, boundary=boundary, alpha_prior=(0.99, 1e-10))
+        )
+        .forecast(steps=10)
+        .mean(("member", "lat"))[-1, 0]
+        for boundary in ("open", "periodic")
+    }
+    assert west["periodic"] > 350
+    assert west["open"] == pytest.approx(200, abs=15)
 
 
 def test_the_wind_of_a_forecast_goes_on_as_an_autoregression(fit):
@@ -72,7 +89,7 @@ def test_the_wind_of_a_forecast_goes_on_as_an_autoregression(fit):
     north, east = np.indices((15, 15)) - 7
     blob = 1e4 * (abs(north) + abs(east) == 0)
     nu = np.array([[0.2, -0.1], [0.15, -0.1]])
-    system = StateSpace(blob, nu, 0.1, 1e-2, 1e-2, 1e-2, True)
+    system = StateSpace(blob, nu, 0.1, 1e-2, 1e-2, 1e-2)
     field, observed = oracles.simulate(system, 2, np.random.default_rng(0))
     forecast = fit(oracles.labelled(observed), model=model, initial_mean=blob).forecast(2, 2000).to_numpy()
     frames = np.concatenate([np.broadcast_to(field[-1], (2000, 1, 15, 15)), forecast], axis=1)

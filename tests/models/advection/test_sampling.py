@@ -7,6 +7,14 @@ import sinag
 from sinag import AdvectionDiffusion, EnKS, ExactSmoother, InputError
 from sinag.models.advection import sampling
 
+EVERY_OPTION = {
+    "boundary": "open",
+    "transport": "spectral",
+    "anisotropic": True,
+    "innovations": "matern",
+    "error_variance_prior": (3, 2000),
+}
+
 
 def stop_at(count):
     def progress(done, _total):
@@ -23,11 +31,21 @@ def assert_same(posterior, expected):
 
 
 @pytest.mark.parametrize(
-    ("smoother", "boundary"), [(EnKS(), "periodic"), (ExactSmoother(), "periodic"), (ExactSmoother(), "open")]
+    ("smoother", "options", "inputs"),
+    [
+        (EnKS(), {}, ()),
+        (ExactSmoother(), {}, ()),
+        (ExactSmoother(), {"boundary": "open"}, ()),
+        (ExactSmoother(), EVERY_OPTION, ("covariates",)),
+        (EnKS(), {"boundary": "open"}, ("covariates", "wind")),
+    ],
+    ids=["enks", "exact", "open", "every option", "enks under a wind"],
 )
-def test_a_run_stopped_again_and_again_ends_with_the_same_draws(fit, swr, tmp_path, smoother, boundary):
-    model = AdvectionDiffusion(process_variance_prior=(3, 1000), boundary=boundary)
-    settings = {"smoother": smoother, "model": model, "chains": 2}
+def test_a_run_stopped_again_and_again_ends_with_the_same_draws(
+    fit, swr, fields, tmp_path, smoother, options, inputs
+):
+    model = AdvectionDiffusion(process_variance_prior=(3, 1000), **options)
+    settings = {"smoother": smoother, "model": model, "chains": 2} | dict.fromkeys(inputs, fields)
     expected = fit(swr, field_draws=tmp_path / "expected.nc", **settings)
     settings |= {"checkpoint": tmp_path / "run.nc", "field_draws": tmp_path / "fields.nc"}
     for count in (3, 12, 20):  # in the burn-in, between chains, and among the kept draws
@@ -59,7 +77,7 @@ def test_a_finished_run_is_not_sampled_again(fit, swr, tmp_path):
     assert_same(fit(swr, progress=lambda *_: pytest.fail("it sampled again"), **files), expected)
 
 
-def test_resuming_with_other_data_or_settings_names_what_differs(fit, swr, tmp_path):
+def test_resuming_with_other_data_or_settings_names_what_differs(fit, swr, fields, tmp_path):
     stopped = {"swr": swr, "checkpoint": tmp_path / "run.nc"}
     with pytest.raises(KeyboardInterrupt):
         fit(**stopped, progress=stop_at(3))
@@ -70,6 +88,10 @@ def test_resuming_with_other_data_or_settings_names_what_differs(fit, swr, tmp_p
         "seed was 1 and is now 2": {"seed": 2},
         "iterations was 12 and is now 20": {"iterations": 20},
         "the data's checksum": {"swr": swr + 1},
+        "the covariates' checksum": {"covariates": fields},
+        "the wind's checksum": {"wind": fields},
+        "anisotropic": {"model": AdvectionDiffusion(anisotropic=True)},
+        "transport": {"model": AdvectionDiffusion(transport="spectral")},
         "the period": {"swr": swr[1:]},
         "the grid": {"swr": swr[:, 1:]},
         "the initial mean": {"initial_mean": swr[0]},

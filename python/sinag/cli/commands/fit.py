@@ -12,6 +12,7 @@ example:
 import argparse
 
 from sinag.cli.console import progress_bars
+from sinag.cli.fit_inputs import input_settings, open_inputs
 from sinag.cli.fit_plan import PAPERS_ITERATIONS, FitPlan
 from sinag.cli.options.data import add_data_arguments, open_from_arguments
 from sinag.cli.options.fit import add_fit_arguments
@@ -30,12 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     plan = FitPlan.from_arguments(args, iterations=PAPERS_ITERATIONS)
     swr = open_from_arguments(args)
-    settings = fingerprint(swr) | plan.settings()
+    inputs = open_inputs(args, swr)
+    settings = fingerprint(swr) | plan.settings() | input_settings(args, inputs)
     with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
         if folder.finished:
             return
         with progress_bars() as next_bar:
-            posterior = plan.model.fit(swr, plan.smoother, **plan.options(folder, next_bar))
+            posterior = plan.model.fit(swr, plan.smoother, **inputs, **plan.options(folder, next_bar))
         save_fit(posterior, folder.drafts, args.timezone)
         folder.report(describe_fit(posterior, args.timezone), parameter_table(posterior))
         folder.publish()

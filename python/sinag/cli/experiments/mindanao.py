@@ -3,11 +3,13 @@
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sinag.base.errors import InputError
 from sinag.cli.console import each_warning_once, note, progress_bars, run_command
 from sinag.cli.experiments.day import add_day_arguments, open_day
+from sinag.cli.fit_inputs import input_settings, open_inputs
 from sinag.cli.fit_plan import PAPERS_ITERATIONS, FitPlan
 from sinag.cli.options.fit import add_fit_arguments
 from sinag.cli.options.runs import add_out
@@ -49,17 +51,18 @@ def run(experiment: Experiment, args: argparse.Namespace) -> None:
         )
     plan = FitPlan.from_arguments(args, iterations=PAPERS_ITERATIONS, thin=2 if args.full else 1)
     day = open_day(args)
+    inputs = open_inputs(args, day.train, day.test)
     if not (args.full or args.iterations):
         iterations = short_chain(day.train, plan.smoother, periodic=plan.model.periodic, chains=args.chains)
-        plan = FitPlan.from_arguments(args, iterations=iterations)
+        plan = plan.with_iterations(args, iterations)
 
-    settings = fingerprint(day.whole) | plan.settings() | {"--full": args.full}
+    settings = fingerprint(day.whole) | plan.settings() | input_settings(args, inputs) | {"--full": args.full}
     settings["--train"] = " ".join(f"{clock:%H:%M}" for clock in args.train)
     with result_folder(args.out, settings, resume=args.resume, overwrite=args.overwrite) as folder:
         if folder.finished:
             return
         note(f"Training on {describe_data(day.train, args.timezone)}.")
-        results = _carry_out(experiment, day, plan, folder, full=args.full)
+        results = _carry_out(partial(experiment, **inputs), day, plan, folder, full=args.full)
         rules_out_full = args.full or args.iterations or args.process_variance or args.learn_variances
         longer_chain = "more --iterations" if rules_out_full else "--full"
         folder.report(*write_experiment(folder.drafts, day, args.timezone, longer_chain, **results))

@@ -1,11 +1,12 @@
 """The fixed-lag ensemble Kalman smoother: tapered, and as printed by Lacubtan et al. (2025)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sinag.engine.twin.noise import normal_pair
-from sinag.engine.twin.stencil import advance, advance_transposed, squared_norm_bound
+from sinag.engine.twin.stencil import Transition, transitions
 from sinag.engine.twin.taper import Taper
 
 _SOLVER_TOLERANCE = 0.01
@@ -18,25 +19,22 @@ class _Forecast:
 
     taper: Taper
     tapered: np.ndarray  # T ∘ P, as (offset, lat, lon)
-    beta: float
-    nu: np.ndarray
+    transition: Transition
     process_variance: float
 
-    def moved(self, field: np.ndarray) -> np.ndarray:
-        return advance(field, self.beta, self.nu, self.taper.periodic)
-
-    def moved_back(self, field: np.ndarray) -> np.ndarray:
-        return advance_transposed(field, self.beta, self.nu, self.taper.periodic)
-
     def times(self, weights: np.ndarray) -> np.ndarray:
-        product = self.taper.multiply(self.tapered, self.moved_back(weights))
-        return self.moved(product) + self.process_variance * weights
+        product = self.taper.multiply(self.tapered, self.transition.transposed(weights))
+        return self.transition(product) + self.process_variance * weights
+
+    @cached_property
+    def _largest(self) -> float:
+        """A bound on the eigenvalues of M (T ∘ P) Mᵀ, from Gershgorin's on those of T ∘ P."""
+        return float(np.abs(self.tapered).sum(axis=0).max()) * self.transition.squared_norm_bound()
 
     def solve(self, innovation: np.ndarray, error_variance: float) -> tuple[np.ndarray, np.ndarray]:
         """Solve (F + σ_ε² I) w = d where d is not NaN, by Chebyshev iteration. Returns w, and F w."""
         missing, target = np.isnan(innovation), np.nan_to_num(innovation)
-        gershgorin = float(np.abs(self.tapered).sum(axis=0).max())
-        half_range = gershgorin * squared_norm_bound(self.beta, self.nu, self.taper.periodic) / 2
+        half_range = self._largest / 2
         centre = self.process_variance + error_variance + half_range
         previous, current, radius = np.zeros_like(target), target / centre, half_range / centre
         error, momentum = radius, 2.0
@@ -57,11 +55,12 @@ def smooth(
     observed: np.ndarray,
     initial_mean: np.ndarray,
     nu: np.ndarray,
+    wind: np.ndarray,
     beta: float,
     process_sd: float,
     error_sd: float,
     initial_sd: float,
-    periodic: bool,
+    substeps: int,
     seed: int,
     members: int,
     lag: int,
@@ -69,15 +68,15 @@ def smooth(
     half_width: float,
 ) -> None:
     grid = initial_mean.shape
-    taper = Taper.of(half_width, grid, periodic)
+    taper = Taper.of(half_width, grid)
     ensemble = initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]
     trajectory[0] = ensemble[member]
     steps = []
-    for t, scan in enumerate(observed, 1):
-        forecast = _Forecast(taper, taper.covariance(ensemble), beta, nu[t - 1], process_sd**2)
+    for t, transition in enumerate(transitions(len(observed), nu, wind, beta, substeps), 1):
+        forecast = _Forecast(taper, taper.covariance(ensemble), transition, process_sd**2)
         process_noise, error_noise = normal_pair(seed, t, members, grid)
-        ensemble = forecast.moved(ensemble) + process_sd * process_noise
-        innovations = scan - ensemble - error_sd * error_noise
+        ensemble = transition(ensemble) + process_sd * process_noise
+        innovations = observed[t - 1] - ensemble - error_sd * error_noise
         ensemble += forecast.solve(innovations, error_sd**2)[1]
         trajectory[t] = ensemble[member]
         steps.append((forecast, innovations[member].copy()))
@@ -88,7 +87,7 @@ def smooth(
         adjoint = np.zeros(grid, np.float32)
         for forecast, innovation in reversed(steps[time : time + lag]):
             weights, _ = forecast.solve(innovation - forecast.times(adjoint), error_sd**2)
-            adjoint = forecast.moved_back(adjoint + weights)
+            adjoint = forecast.transition.transposed(adjoint + weights)
         trajectory[time] += taper.multiply(first.tapered, adjoint)
 
 
@@ -97,11 +96,12 @@ def smooth_as_printed(
     observed: np.ndarray,
     initial_mean: np.ndarray,
     nu: np.ndarray,
+    wind: np.ndarray,
     beta: float,
     process_sd: float,
     error_sd: float,
     initial_sd: float,
-    periodic: bool,
+    substeps: int,
     seed: int,
     members: int,
     lag: int,
@@ -109,10 +109,10 @@ def smooth_as_printed(
 ) -> None:
     grid = initial_mean.shape
     window = {0: initial_mean + initial_sd * normal_pair(seed, 0, members, grid)[0]}
-    for t in range(1, len(trajectory)):
+    for t, transition in enumerate(transitions(len(observed), nu, wind, beta, substeps), 1):
         is_observed = np.isfinite(observed[t - 1])
         process_noise, error_noise = normal_pair(seed, t, members, grid)
-        window[t] = advance(window[t - 1], beta, nu[t - 1], periodic) + process_sd * process_noise
+        window[t] = transition(window[t - 1]) + process_sd * process_noise
         pseudo = (window[t] + error_sd * error_noise)[:, is_observed].astype(float)
         anomalies = pseudo - pseudo.mean(axis=0)
         # The gain of lines 6 and 9, in ensemble space by the Woodbury identity.

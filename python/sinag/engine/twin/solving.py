@@ -1,4 +1,4 @@
-"""Exact draws for any edges and any gaps, by perturbing and solving (Papandreou and Yuille, 2010).
+"""Exact draws for any gaps and any wind, by perturbing and solving (Papandreou and Yuille, 2010).
 
 The precision of Y[0 … T] is Q = AᵀWA + D/σ_ε², where A takes a path to its innovations, W holds
 their precisions and D marks the observed cells.
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sinag.engine.twin.noise import normal_pair
-from sinag.engine.twin.stencil import advance, advance_transposed
+from sinag.engine.twin.stencil import Transition, transitions
 
 _TOLERANCE = 1e-3
 _MOST_ITERATIONS = 10_000
@@ -21,16 +21,16 @@ def precision_product(
     path: np.ndarray,
     observed: np.ndarray,
     nu: np.ndarray,
+    wind: np.ndarray,
     beta: float,
     process_sd: float,
     error_sd: float,
     initial_sd: float,
-    periodic: bool,
+    substeps: int,
 ) -> None:
-    weighted = [path[0] / initial_sd**2]
-    for t in range(len(observed)):
-        weighted.append((path[t + 1] - advance(path[t], beta, nu[t], periodic)) / process_sd**2)
-    product[:] = _transpose_innovations(np.stack(weighted), beta, nu, periodic)
+    each = transitions(len(observed), nu, wind, beta, substeps)
+    weighted = [(path[t + 1] - transition(path[t])) / process_sd**2 for t, transition in enumerate(each)]
+    product[:] = _transpose_innovations(np.stack([path[0] / initial_sd**2, *weighted]), each)
     product[1:] += np.isfinite(observed) * path[1:] / error_sd**2
 
 
@@ -41,11 +41,12 @@ def solve_field(
     observed: np.ndarray,
     initial_mean: np.ndarray,
     nu: np.ndarray,
+    wind: np.ndarray,
     beta: float,
     process_sd: float,
     error_sd: float,
     initial_sd: float,
-    periodic: bool,
+    substeps: int,
     seed: int,
     perturbed: bool,
 ) -> None:
@@ -54,12 +55,12 @@ def solve_field(
     )
     prior = noise[:, 0, 0] / process_sd
     prior[0] = (initial_mean + initial_sd * noise[0, 0, 0]) / initial_sd**2
-    target = _transpose_innovations(prior, beta, nu, periodic)
+    target = _transpose_innovations(prior, transitions(len(observed), nu, wind, beta, substeps))
     target[1:] += np.nan_to_num(observed + error_sd * noise[1:, 1, 0]) / error_sd**2
 
     def multiply(flat: np.ndarray) -> np.ndarray:
         product, path = np.empty(field.shape), flat.reshape(field.shape)
-        precision_product(product, path, observed, nu, beta, process_sd, error_sd, initial_sd, periodic)
+        precision_product(product, path, observed, nu, wind, beta, process_sd, error_sd, initial_sd, substeps)
         return product.ravel()
 
     steps: list[None] = []
@@ -77,10 +78,8 @@ def solve_field(
     iterations[0] = -1 if failed else len(steps)
 
 
-def _transpose_innovations(
-    innovations: np.ndarray, beta: float, nu: np.ndarray, periodic: bool
-) -> np.ndarray:
+def _transpose_innovations(innovations: np.ndarray, each: list[Transition]) -> np.ndarray:
     result = innovations.copy()
-    for t in range(len(innovations) - 1):
-        result[t] -= advance_transposed(innovations[t + 1], beta, nu[t], periodic)
+    for t, transition in enumerate(each):
+        result[t] -= transition.transposed(innovations[t + 1])
     return result

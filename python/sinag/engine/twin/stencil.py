@@ -1,38 +1,90 @@
-"""The five-point stencil, and forecasts by applying it."""
+"""The transition M from one frame to the next, and forecasts by applying it."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sinag.engine.twin.noise import normal_pair
 
-
-def advance(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> np.ndarray:
-    """M(ν) applied to the last two axes (lat, lon): eq. 2 of Lacubtan et al. (2025)."""
-    rim = [(0, 0)] * (field.ndim - 2) + [(1, 1), (1, 1)]
-    padded = np.pad(field, rim, mode="wrap" if periodic else "edge")
-    beta, east, north = float(beta), float(nu[0]), float(nu[1])
-    return (
-        (1 - 4 * beta) * field
-        + (beta - east) * padded[..., 1:-1, 2:]
-        + (beta + east) * padded[..., 1:-1, :-2]
-        + (beta - north) * padded[..., 2:, 1:-1]
-        + (beta + north) * padded[..., :-2, 1:-1]
-    )
+_POWER_ITERATIONS, _POWER_MARGIN = 20, 1.1
+_EAST, _NORTH = -1, -2  # axes
 
 
-def advance_transposed(field: np.ndarray, beta: float, nu: np.ndarray, periodic: bool) -> np.ndarray:
-    """Mᵀ: the wind reversed, except for what an open edge gives to itself."""
-    result = advance(field, beta, -nu, periodic)
-    if not periodic:
-        for edge, sign in ((0, 2), (-1, -2)):
-            result[..., edge] += sign * nu[0] * field[..., edge]
-            result[..., edge, :] += sign * nu[1] * field[..., edge, :]
-    return result
+@dataclass(frozen=True)
+class Transition:
+    """The stencil of eq. 2 in Lacubtan et al. (2025), and a known wind. It acts on the last two axes."""
+
+    beta: float
+    nu: np.ndarray  # (east, north)
+    wind: np.ndarray | None  # (east or north, lat, lon)
+    substeps: int
+    periodic: bool = True
+
+    def __call__(self, field: np.ndarray) -> np.ndarray:
+        for axis, courant in self._passes():
+            behind, ahead = self._neighbours(field, axis)
+            field = field + courant / 2 * (behind - ahead) + courant**2 / 2 * (behind - 2 * field + ahead)
+        moved = field.copy()
+        for axis, speed in self._speeds():
+            behind, ahead = self._neighbours(field, axis)
+            moved += self.beta * (behind - 2 * field + ahead) + speed * (behind - ahead)
+        return moved
+
+    def transposed(self, field: np.ndarray) -> np.ndarray:
+        """Mᵀ, on a periodic grid."""
+
+        def difference(values: np.ndarray, axis: int) -> np.ndarray:
+            return np.roll(values, -1, axis) - np.roll(values, 1, axis)
+
+        def curvature(values: np.ndarray, axis: int) -> np.ndarray:
+            return np.roll(values, -1, axis) - 2 * values + np.roll(values, 1, axis)
+
+        moved = field.copy()
+        for axis, speed in self._speeds():
+            moved += self.beta * curvature(field, axis) + difference(speed * field, axis)
+        for axis, courant in reversed(self._passes()):
+            moved = moved + difference(courant / 2 * moved, axis) + curvature(courant**2 / 2 * moved, axis)
+        return moved
+
+    def squared_norm_bound(self) -> float:
+        if self.wind is None:  # diffusion is symmetric and advection skew, and they commute
+            return max(1, abs(1 - 8 * self.beta)) ** 2 + (2 * float(np.abs(self.nu).sum())) ** 2
+        field = normal_pair(0, 0, 1, self.wind.shape[1:])[0]
+        for _ in range(_POWER_ITERATIONS):
+            field = self.transposed(self(field / np.linalg.norm(field)))
+        return _POWER_MARGIN * float(np.linalg.norm(field))
+
+    def _speeds(self) -> list[tuple[int, Any]]:
+        """Those in the stencil, by axis."""
+        in_stencil = (0, 0) if self.wind is None or self.substeps else self.wind
+        speeds = (np.float32(nu) + known for nu, known in zip(self.nu, in_stencil, strict=True))
+        return list(zip((_EAST, _NORTH), speeds, strict=True))
+
+    def _passes(self) -> list[tuple[int, np.ndarray]]:
+        """The axis and Courant number of each Lax–Wendroff pass."""
+        if self.wind is None or not self.substeps:
+            return []
+        return self.substeps * list(zip((_EAST, _NORTH), 2 * self.wind / self.substeps, strict=True))
+
+    def _neighbours(self, field: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        index, mode = np.arange(field.shape[axis]), "wrap" if self.periodic else "clip"
+        behind, ahead = (field.take(index + by, axis, mode=mode) for by in (-1, 1))  # type: ignore[call-overload]
+        return behind, ahead
 
 
-def squared_norm_bound(beta: float, nu: np.ndarray, periodic: bool) -> float:
-    """Of M. Diffusion is symmetric and advection skew, and on a periodic grid they commute."""
-    diffusion, advection = max(1, abs(1 - 8 * beta)), 2 * float(np.abs(nu).sum())
-    return diffusion**2 + advection**2 if periodic else (diffusion + advection) ** 2
+def transitions(
+    steps: int, nu: np.ndarray, wind: np.ndarray, beta: float, substeps: int, periodic: bool = True
+) -> list[Transition]:
+    return [Transition(beta, nu[t], wind[t] if len(wind) else None, substeps, periodic) for t in range(steps)]
+
+
+def advance(
+    moved: np.ndarray, frames: np.ndarray, nu: np.ndarray, wind: np.ndarray, beta: float, *rest: int
+) -> None:
+    *_, substeps = rest
+    for t, transition in enumerate(transitions(len(frames), nu, wind, beta, substeps)):
+        moved[t] = transition(frames[t])
 
 
 def propagate(
@@ -41,14 +93,14 @@ def propagate(
     nu: np.ndarray,
     beta: np.ndarray,
     process_sd: np.ndarray,
+    wind: np.ndarray,
+    substeps: int,
     periodic: bool,
     seed: int,
 ) -> None:
     members, steps, *grid = future.shape
-    latest = start
+    each = [transitions(steps, nu[m], wind, float(beta[m]), substeps, periodic) for m in range(members)]
     for step in range(steps):
         noise, _ = normal_pair(seed, step + 1, members, tuple(grid))
-        for member in range(members):
-            moved = advance(latest[member], beta[member], nu[member, step], periodic)
-            future[member, step] = moved + process_sd[member] * noise[member]
-        latest = future[:, step]
+        for member, latest in enumerate(future[:, step - 1] if step else start):
+            future[member, step] = each[member][step](latest) + process_sd[member] * noise[member]

@@ -20,14 +20,13 @@ def gaspari_cohn(ratio: float) -> float:
 @dataclass(frozen=True)
 class Taper:
     weights: dict[tuple[int, int], float]  # by offset north and east
-    periodic: bool
 
     @classmethod
-    def of(cls, half_width: float, grid: tuple[int, ...], periodic: bool) -> "Taper":
+    def of(cls, half_width: float, grid: tuple[int, ...]) -> "Taper":
         def offsets(size: int) -> range:
             reach = math.floor(min(2 * half_width, size))
             # Round a periodic grid, each cell counts once, by the shorter way.
-            back, on = ((size - 1) // 2, size // 2) if periodic else (size - 1, size - 1)
+            back, on = (size - 1) // 2, size // 2
             return range(-min(reach, back), min(reach, on) + 1)
 
         weights = {
@@ -35,27 +34,23 @@ class Taper:
             for north in offsets(grid[0])
             for east in offsets(grid[1])
         }
-        return cls({at: weight for at, weight in weights.items() if weight >= _SMALLEST_WEIGHT}, periodic)
+        return cls({at: weight for at, weight in weights.items() if weight >= _SMALLEST_WEIGHT})
 
     def covariance(self, ensemble: np.ndarray) -> np.ndarray:
         """T ∘ P, as (offset, lat, lon)."""
         anomalies = ensemble - ensemble.mean(axis=0)
         sums = [
-            weight * (anomalies * self._at(at, anomalies)).sum(axis=0) for at, weight in self.weights.items()
+            weight * (anomalies * _neighbours(at, anomalies)).sum(axis=0)
+            for at, weight in self.weights.items()
         ]
         return np.stack(sums) / (len(ensemble) - 1)
 
     def multiply(self, covariance: np.ndarray, fields: np.ndarray) -> np.ndarray:
         product = np.zeros_like(fields)
         for at, entries in zip(self.weights, covariance, strict=True):
-            product += entries * self._at(at, fields)
+            product += entries * _neighbours(at, fields)
         return product
 
-    def _at(self, offset: tuple[int, int], fields: np.ndarray) -> np.ndarray:
-        """Each cell's neighbour at `offset`; zero beyond an open edge."""
-        shifted = np.roll(fields, (-offset[0], -offset[1]), axis=(-2, -1))
-        if self.periodic:
-            return shifted
-        rows, columns = fields.shape[-2:]
-        row, column = np.arange(rows)[:, None] + offset[0], np.arange(columns) + offset[1]
-        return shifted * ((row >= 0) & (row < rows) & (column >= 0) & (column < columns))
+
+def _neighbours(offset: tuple[int, int], fields: np.ndarray) -> np.ndarray:
+    return np.roll(fields, (-offset[0], -offset[1]), axis=(-2, -1))

@@ -10,14 +10,18 @@ there, so two chains can differ although both are right.
 
 from __future__ import annotations
 
+import json
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sinag.base.errors import InputError
+from sinag.base.storage import to_json
+from sinag.models.advection.specification import Specification
 from sinag.sky.grid import fingerprint
 
 if TYPE_CHECKING:
@@ -44,16 +48,32 @@ def compare_with_exact(fit: Posterior, exact: Posterior) -> pd.DataFrame:
     """As `Posterior.compare` describes."""
     if fingerprint(fit.observed) != fingerprint(exact.observed):
         raise InputError("The two fits are of different data, so they cannot be compared.")
-    if fit.settings["model"] != exact.settings["model"]:
-        raise InputError("The two fits are of different models, so they cannot be compared.")
+    ours, theirs = _full_settings(fit), _full_settings(exact)
+    unlike = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    for name in ("covariates", "wind"):
+        if not fit._groups.get(name, xr.Dataset()).equals(exact._groups.get(name, xr.Dataset())):
+            unlike.append(name)
+    if unlike:
+        raise InputError(
+            f"The two fits are of different models, which differ in {', '.join(unlike)}. "
+            "To see what a setting changes, set their summary() side by side."
+        )
     differences = {
         str(name): _parameter_difference(_pooled(fit, str(name)), _pooled(exact, str(name)))
         for name in exact.draws
-        if name != "nu"
+        if name not in ("nu", "gamma")
     }
+    for index, covariate in enumerate(exact._groups.get("covariates", ())):  # each has its own units
+        coefficients = (_pooled(posterior, "gamma")[:, index] for posterior in (fit, exact))
+        differences[f"gamma[{covariate}]"] = _parameter_difference(*coefficients)
     differences |= _advection_differences(fit, exact) | _field_differences(fit, exact)
     table = pd.DataFrame(differences.values(), list(differences))
     return table.assign(agrees=table["distance"] <= table["limit"])
+
+
+def _full_settings(fit: Posterior) -> dict:
+    """With the defaults of any options that came after the fit was saved."""
+    return json.loads(to_json(asdict(Specification()))) | fit.settings["model"]
 
 
 def _parameter_difference(draws: np.ndarray, exact_draws: np.ndarray) -> Difference:

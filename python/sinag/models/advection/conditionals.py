@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from sinag.models.advection.hierarchy import Hierarchy
-from sinag.models.advection.problem import Problem, State
+from sinag.models.advection.problem import State
+from sinag.models.advection.specification import Specification
 from sinag.models.distributions import Generator, truncated_normal, variance_given_residuals
 
 # The columns of the regression  Y[t+1] − Y[t] = β ∇²Y[t] + ν_east B + ν_north C + η.
@@ -26,25 +26,44 @@ class SufficientStatistics:
         coefficients = np.column_stack([np.ones(steps), np.full(steps, -beta), -nu[:steps]])
         return float(np.einsum("ti,tij,tj->", coefficients, self.products, coefficients))
 
+    def log_density(self, state: State) -> float:
+        """log p(Y[1 … T] | Y[0])."""
+        squares = self.squared_innovations(state.nu, state.beta)
+        return gaussian_log_density(self.cells * len(self.products), squares, state.process_variance)
 
-def sufficient_statistics(field: np.ndarray, periodic: bool) -> SufficientStatistics:
-    padded = np.pad(field[:-1], ((0, 0), (1, 1), (1, 1)), mode="wrap" if periodic else "edge")
-    columns = np.empty((4, *field.shape[1:]), field.dtype)
+
+def sufficient_statistics(before: np.ndarray, carried: np.ndarray, after: np.ndarray) -> SufficientStatistics:
+    """Of periodic frames, for the regression  after − carried = β ∇² before + ν ⋅ (B, C) before + η.
+
+    Without a known wind, `before` and `carried` are both Y[0 … T − 1].
+    """
+    _, rows, width = before.shape
+    columns = np.empty((4, rows, width), before.dtype)
     change, laplacian, eastward, northward = columns
-    flat = columns.reshape(4, -1)
-    products = np.empty((len(padded), 4, 4))
-    for t, frame in enumerate(padded):  # a frame at a time stays in the cache
-        east, west, north, south = frame[1:-1, 2:], frame[1:-1, :-2], frame[2:, 1:-1], frame[:-2, 1:-1]
-        np.subtract(field[t + 1], field[t], out=change)
-        np.subtract(east + west + north + south, 4 * field[t], out=laplacian)
+    flat, products = columns.reshape(4, -1), np.empty((len(before), 4, 4))
+    # With a row to spare on either side, each neighbour is one contiguous run of the frame.
+    wrapped = np.empty((rows + 2, width), before.dtype)
+    north, south = wrapped[2:], wrapped[:-2]
+    east, west = (wrapped.ravel()[width + by :][: rows * width].reshape(rows, width) for by in (1, -1))
+    for t, frame in enumerate(before):  # a frame at a time stays in the cache
+        np.concatenate([frame[-1:], frame, frame[:1]], out=wrapped)
+        np.subtract(after[t], carried[t], out=change)
         np.subtract(west, east, out=eastward)
+        np.add(west, east, out=laplacian)
+        for edge in (0, width - 1):  # where that run strays into another row
+            eastward[:, edge] = frame[:, edge - 1] - frame[:, (edge + 1) % width]
+            laplacian[:, edge] = frame[:, edge - 1] + frame[:, (edge + 1) % width]
+        laplacian += north
+        laplacian += south
+        laplacian -= np.multiply(frame, 4, out=northward)
         np.subtract(south, north, out=northward)
-        products[t] = np.vecdot(flat[:, None], flat)
+        for row in range(4):
+            products[t, row, row:] = products[t, row:, row] = flat[row:] @ flat[row]
     return SufficientStatistics(products, flat.shape[1])
 
 
 def advection_terms(
-    statistics: SufficientStatistics, state: State, model: Hierarchy
+    statistics: SufficientStatistics, state: State, model: Specification
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The Gaussian conditional of ν[0 … T], in information form.
 
@@ -65,7 +84,7 @@ def advection_terms(
 
 
 def draw_advection(
-    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+    statistics: SufficientStatistics, state: State, model: Specification, rng: Generator
 ) -> np.ndarray:
     """Each ν[t] in turn, given its neighbours in time, as the paper does."""
     precision, linear, coupling = advection_terms(statistics, state, model)
@@ -78,7 +97,7 @@ def draw_advection(
 
 
 def draw_advection_path(
-    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+    statistics: SufficientStatistics, state: State, model: Specification, rng: Generator
 ) -> np.ndarray:
     """All of ν[0 … T] in one block, through the Cholesky factor of its banded precision."""
     precision, linear, coupling = advection_terms(statistics, state, model)
@@ -91,7 +110,15 @@ def draw_advection_path(
     return (mean + linalg.solve_banded((0, 2), factor, rng.standard_normal(linear.size))).reshape(-1, 2)
 
 
-def draw_diffusion(statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_last_advection(state: State, rng: Generator) -> np.ndarray:
+    """ν with a new ν[T], which carries no frame and so has only its prior."""
+    last = rng.normal(state.alpha * state.nu[-2], state.advection_variance**0.5)
+    return np.vstack([state.nu[:-1], last])
+
+
+def draw_diffusion(
+    statistics: SufficientStatistics, state: State, model: Specification, rng: Generator
+) -> float:
     """β. Eq. 31 adds the ν terms, but eq. 29 has them subtracted."""
     laplacian = statistics.products[:, _LAPLACIAN]
     squares = laplacian[:, _LAPLACIAN].sum()
@@ -102,7 +129,7 @@ def draw_diffusion(statistics: SufficientStatistics, state: State, model: Hierar
     return truncated_normal(explained / squares, sd, *model.beta_range, rng)
 
 
-def draw_autoregression(state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_autoregression(state: State, model: Specification, rng: Generator) -> float:
     """α, by eq. 38."""
     prior_mean, prior_variance = model.alpha_prior
     before, after = state.nu[:-1], state.nu[1:]
@@ -112,7 +139,7 @@ def draw_autoregression(state: State, model: Hierarchy, rng: Generator) -> float
 
 
 def draw_process_variance(
-    statistics: SufficientStatistics, state: State, model: Hierarchy, rng: Generator
+    statistics: SufficientStatistics, state: State, model: Specification, rng: Generator
 ) -> float:
     if model.process_variance_prior is None:
         return state.process_variance
@@ -123,7 +150,15 @@ def draw_process_variance(
     return variance_given_residuals(model.process_variance_prior, count, squares, rng)
 
 
-def draw_advection_variance(state: State, model: Hierarchy, rng: Generator) -> float:
+def draw_error_variance(
+    count: int, squares: float, state: State, model: Specification, rng: Generator
+) -> float:
+    if model.error_variance_prior is None:
+        return state.error_variance
+    return variance_given_residuals(model.error_variance_prior, count, squares, rng)
+
+
+def draw_advection_variance(state: State, model: Specification, rng: Generator) -> float:
     if model.advection_variance_prior is None:
         return state.advection_variance
     innovations = state.nu[1:] - state.alpha * state.nu[:-1]
@@ -131,7 +166,7 @@ def draw_advection_variance(state: State, model: Hierarchy, rng: Generator) -> f
     return variance_given_residuals(model.advection_variance_prior, innovations.size, squares, rng)
 
 
-def advection_log_prior(nu: np.ndarray, state: State, model: Hierarchy) -> tuple[float, np.ndarray]:
+def advection_log_prior(nu: np.ndarray, state: State, model: Specification) -> tuple[float, np.ndarray]:
     """The log density of a path of ν from time 0, given the α and σ_ν² of `state`, and its gradient."""
     first, innovations = nu[0] - model.initial_advection_mean, nu[1:] - state.alpha * nu[:-1]
     value = gaussian_log_density(2, first @ first, model.initial_advection_variance)
@@ -139,20 +174,6 @@ def advection_log_prior(nu: np.ndarray, state: State, model: Hierarchy) -> tuple
     gradient = -np.vstack([first / model.initial_advection_variance, innovations / state.advection_variance])
     gradient[:-1] += state.alpha * innovations / state.advection_variance
     return value, gradient
-
-
-def field_log_density(statistics: SufficientStatistics, state: State, problem: Problem) -> float:
-    """log p(Z, Y | ν, β), over the observed cells."""
-    model, steps = problem.model, len(statistics.products)
-    errors = np.where(problem.is_observed, problem.observed - state.field[1:], 0).reshape(steps, -1)
-    initial = (state.field[0] - problem.initial_mean).ravel()
-    squared_errors = np.vecdot(errors, errors).sum(dtype=float)
-    innovations = statistics.squared_innovations(state.nu, state.beta)
-    return (
-        gaussian_log_density(np.count_nonzero(problem.is_observed), squared_errors, model.error_variance)
-        + gaussian_log_density(statistics.cells * steps, innovations, state.process_variance)
-        + gaussian_log_density(statistics.cells, float(initial @ initial), model.initial_variance)
-    )
 
 
 def gaussian_log_density(count: int | np.integer, squares: float, variance: float) -> float:

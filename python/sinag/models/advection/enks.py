@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 from sinag.base.errors import InputError, require_count, require_positive
 from sinag.engine import kernels
-from sinag.models.advection.conditionals import draw_advection
-from sinag.models.advection.fourier import CollapsedPosterior
+from sinag.models.advection.collapsed import CollapsedPosterior
+from sinag.models.advection.conditionals import draw_advection, draw_last_advection
 from sinag.models.advection.mode import Mode
 from sinag.models.advection.problem import State
 from sinag.models.advection.smoother import Moves, Smoother
@@ -46,15 +46,16 @@ class EnKS(Smoother):
 
     def _moves(self, collapsed: CollapsedPosterior, mode: Mode, burn_in: int) -> Moves:
         problem = collapsed.problem
-        swapping = bool(mode.swaps) and problem.model.periodic and not self.as_printed
+        swapping = bool(mode.swaps) and not self.as_printed
 
         def draw_field(state: State, _iteration: int, rng: Generator) -> State:
             if swapping:
                 state = _swap_modes(state, collapsed, mode, rng)
+            of_field = problem.less_covariates(state.gamma)
             field = kernels.smooth(
-                collapsed.engine,
-                problem.observed,
-                problem.state_space(state),
+                collapsed.data.engine,
+                of_field.observed,
+                of_field.state_space(state),
                 members=self.size,
                 lag=min(self.lag, len(problem.observed)),
                 member=int(rng.integers(self.size)),
@@ -69,9 +70,10 @@ class EnKS(Smoother):
 def _swap_modes(state: State, collapsed: CollapsedPosterior, mode: Mode, rng: Generator) -> State:
     """Try the other mode of ν at a missing scan, which no conjugate update can reach.
 
-    The move integrates the field out, so it is valid only just before the field is drawn again.
+    The move integrates out the field and the last ν, so it is valid only if both are drawn again next.
     """
-    collapsed.impute(state.field, rng)
+    collapsed.data.impute(state, rng)
     position = collapsed.position(state)
-    log_density, _ = collapsed.log_density(position, state)
-    return collapsed.moved(state, mode.try_swaps(collapsed, state, position, log_density, rng))
+    log_density, _ = collapsed.log_density(position, state, differentiate=False)
+    state = collapsed.moved(state, mode.try_swaps(collapsed, state, position, log_density, rng))
+    return replace(state, nu=draw_last_advection(state, rng))

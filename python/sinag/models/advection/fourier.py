@@ -1,90 +1,116 @@
-"""The data on a periodic grid, in Fourier space, where the field can be drawn or integrated out."""
+"""The data in Fourier space, where the field can be drawn exactly or integrated out."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, special
+from scipy.sparse.linalg import LinearOperator, cg
 
-from sinag.base.threads import thread_count
+from sinag.base.errors import InputError
 from sinag.engine import Engine, kernels
-from sinag.models.advection.conditionals import advection_log_prior
+from sinag.engine.kernels import FourierSpace, Spectra
 from sinag.models.advection.problem import Problem, State
 from sinag.models.distributions import Generator, draw_seed
-from sinag.models.spectra import mode_copies
+
+_TOLERANCE = 0.01  # of the residual, in units of its own noise
+_MOST_ITERATIONS = 2000
+_FEW_ROWS = 16  # with holes, in the average frame
 
 
-class CollapsedPosterior:
-    """The posterior of β, ν[0 … T − 1] and a learned σ_η², with the field integrated out.
-
-    These are packed into one unbounded vector, a *position*: logit β, log σ_η² if learned, then ν.
-    Holes in a frame must have values, which `impute` gives them; missing scans need none.
-    """
+class FourierData:
+    """The scans less their covariates' part. The filter needs whole frames, so holes hold imputed values."""
 
     def __init__(self, problem: Problem, engine: Engine) -> None:
         self.problem, self.engine = problem, engine
-        self._learns_variance = problem.model.process_variance_prior is not None
-        self.first_nu = 1 + self._learns_variance
-        self._frames = np.concatenate([problem.initial_mean[None], np.nan_to_num(problem.observed)])
         holes = ~problem.is_observed & problem.scanned[:, None, None]
-        self._holes = np.flatnonzero(holes) + holes[0].size
-        self._holed_frames = np.flatnonzero(holes.any(axis=(1, 2))) + 1
-        self.spectra = kernels.Spectra(_transform(self._frames), _modes(*holes.shape[1:]), problem.scanned)
+        self.holes = np.flatnonzero(holes) + holes[0].size  # among all frames, of which the first is time 0
+        self._holed_rows = np.pad(holes.any(axis=2), ((1, 0), (0, 0)))
+        self._frames = _frames_of(problem)
+        self._whole_rows = problem.torus.transform(self._frames * ~self._holed_rows[..., None])
+        self.spectra = Spectra(problem.torus.transform(self._frames), problem.scanned)
 
-    def impute(self, field: np.ndarray, rng: Generator) -> None:
-        """Draw the observations that are missing from holes, as in section 3 of the paper."""
-        if self._holes.size:
-            noise = self.problem.model.error_variance**0.5 * rng.standard_normal(self._holes.size, np.float32)
-            self._frames.put(self._holes, field.take(self._holes) + noise)
-            self.spectra.values[self._holed_frames] = _transform(self._frames[self._holed_frames])
+    def impute(self, state: State, rng: Generator) -> None:
+        """Draw the holes' observations given the field, as in section 3 of the paper."""
+        noise = state.error_variance**0.5 * rng.standard_normal(self.holes.size, np.float32)
+        self.fill_holes(state.field.take(self.holes) + noise, state)
+
+    def fill_holes(self, values: np.ndarray, state: State) -> None:
+        torus = self.problem.torus
+        if state.gamma.size:
+            self._frames = _frames_of(self.problem.less_covariates(state.gamma))
+        self._frames.put(self.holes, values)
+        if state.gamma.size or self._holed_rows.sum(axis=1).mean() > _FEW_ROWS:
+            self.spectra = replace(self.spectra, values=torus.transform(self._frames))
+        elif self.holes.size:
+            spectra = torus.add_rows(self._whole_rows.copy(), self._frames, self._holed_rows)
+            self.spectra = replace(self.spectra, values=spectra)
+
+    def redraw_holes(self, state: State, rng: Generator | None) -> None:
+        """Draw the holes given the observations alone, or without `rng` take their mean.
+
+        Imputing given the field moves a large hole's inside very slowly. This forgets it in one step, by
+        conditioning a simulation on the data (Matheron's rule).
+        """
+        self.fill_holes(state.field.take(self.holes), state)
+        if not self.holes.size:
+            return
+        torus, system = self.problem.torus, self.problem.fourier_space(state)
+        spectra = self.spectra.values.copy()
+        if rng is not None:
+            spectra += self._simulated_anomaly(system, rng)
+        # The simulation's own part of this has the precision as its covariance, which is what a draw needs.
+        gradient = self._weigh(spectra, system)
+        precision = _precision_spectrum(system)
+        tolerance = _TOLERANCE if rng else _TOLERANCE / 30  # the evidence needs the mean closely
+        step, failed = cg(
+            self.hole_precision(system),
+            -gradient,
+            rtol=0,
+            atol=tolerance * (self.holes.size * torus.wavenumbers.average(precision)) ** 0.5,
+            maxiter=_MOST_ITERATIONS,
+        )
+        if failed:
+            raise InputError(kernels.UNSOLVED)
+        self.fill_holes(self._frames.take(self.holes) + step, state)
+
+    def hole_precision(self, system: FourierSpace) -> LinearOperator:
+        """The precision of the holes' values given the observations."""
+        frames = np.zeros_like(self._frames)
+
+        def multiply(values: np.ndarray) -> np.ndarray:
+            frames.put(self.holes, values)
+            return self._weigh(self.problem.torus.transform(frames), system)
+
+        return LinearOperator((self.holes.size, self.holes.size), multiply, dtype=float)
 
     def draw_field(self, state: State, rng: Generator) -> np.ndarray:
-        system = self.problem.state_space(state)
-        drawn = kernels.sample_spectra(self.engine, self.spectra, system, seed=draw_seed(rng))
-        frames, rows, columns = self._frames.shape
-        drawn = drawn.reshape(frames, rows, -1)
-        return fft.irfft2(drawn, (rows, columns), norm="ortho", overwrite_x=True, workers=thread_count())
-
-    def position(self, state: State) -> np.ndarray:
-        low, high = self.problem.model.beta_range
-        share = np.clip((state.beta - low) / (high - low), 1e-15, 1 - 1e-15)
-        variance = [np.log(state.process_variance)] if self._learns_variance else []
-        return np.concatenate([[special.logit(share)], variance, state.nu[:-1].ravel()])
-
-    def moved(self, state: State, position: np.ndarray) -> State:
-        low, high = self.problem.model.beta_range
-        return replace(
-            state,
-            beta=low + (high - low) * float(special.expit(position[0])),
-            process_variance=float(np.exp(position[1])) if self._learns_variance else state.process_variance,
-            nu=np.vstack([position[self.first_nu :].reshape(-1, 2), state.nu[-1]]),
+        """Given the holes' present values."""
+        system = self.problem.fourier_space(state)
+        return self.problem.torus.inverse(
+            kernels.sample_spectra(self.engine, self.spectra, system, seed=draw_seed(rng))
         )
 
-    def log_density(self, position: np.ndarray, given: State) -> tuple[float, np.ndarray]:
-        """Up to a constant, with its gradient, for the α and σ_ν² of `given`; −inf where it overflows."""
-        model, impossible = self.problem.model, (-np.inf, np.zeros_like(position))
-        if not np.abs(position).max() < 50:
-            return impossible
-        state = self.moved(given, position)
-        value, slopes = kernels.log_likelihood(self.engine, self.spectra, self.problem.state_space(state))
-        if not np.isfinite(value + slopes.sum()):
-            return impossible
-        prior, prior_slopes = advection_log_prior(state.nu[:-1], state, model)
-        share, width = special.expit(position[0]), model.beta_range[1] - model.beta_range[0]
-        value += prior + special.log_expit(position[0]) + special.log_expit(-position[0])
-        gradient = [slopes[0] * width * share * (1 - share) + 1 - 2 * share]
-        if model.process_variance_prior is not None:
-            (shape, scale), variance = model.process_variance_prior, state.process_variance
-            value -= shape * position[1] + scale / variance
-            gradient.append(slopes[1] * variance - shape + scale / variance)
-        return float(value), np.concatenate([gradient, slopes[2:] + prior_slopes.ravel()])
+    def _weigh(self, spectra: np.ndarray, system: FourierSpace) -> np.ndarray:
+        """cov(Z)⁻¹ (Z − E Z) in the holes."""
+        product = kernels.precision_spectra(self.engine, replace(self.spectra, values=spectra), system)
+        return self.problem.torus.inverse(product).take(self.holes).astype(float)
+
+    def _simulated_anomaly(self, system: FourierSpace, rng: Generator) -> np.ndarray:
+        """The spectra of a draw of Z − E Z, after a zero for the initial mean."""
+        process, error = self.problem.torus.transform(
+            rng.standard_normal((2, *self._frames.shape), np.float32)
+        )
+        field = system.initial_variance**0.5 * process[0]
+        error[0] = 0
+        for t, multiplier in enumerate(system.multipliers()[: len(error) - 1], 1):
+            field = multiplier * field + np.sqrt(system.variance, dtype=np.float32) * process[t]
+            error[t] = field + system.error_variance**0.5 * error[t]
+        return error
 
 
-def _transform(frames: np.ndarray) -> np.ndarray:
-    return fft.rfft2(frames, norm="ortho", workers=thread_count()).reshape(len(frames), -1)
+def _frames_of(problem: Problem) -> np.ndarray:
+    return np.concatenate([problem.initial_mean[None], np.nan_to_num(problem.observed)])
 
 
-def _modes(rows: int, columns: int) -> np.ndarray:
-    north, east = np.meshgrid(2 * np.pi * fft.fftfreq(rows), 2 * np.pi * fft.rfftfreq(columns), indexing="ij")
-    weight = mode_copies(columns) / 2 * np.ones_like(east)
-    curvature = 4 - 2 * np.cos(east) - 2 * np.cos(north)
-    return np.stack([curvature, 2 * np.sin(east), 2 * np.sin(north), weight]).reshape(4, -1)
+def _precision_spectrum(system: FourierSpace) -> np.ndarray:
+    """Roughly, that of one scan given the scans before and after it."""
+    return 1 / (system.error_variance + system.variance / (1 + system.retention**2))

@@ -11,8 +11,11 @@ import numpy as np
 from scipy import optimize
 
 from sinag.engine import kernels
-from sinag.models.advection.fourier import CollapsedPosterior
+from sinag.models.advection.collapsed import CollapsedPosterior
+from sinag.models.advection.fourier import FourierData
 from sinag.models.advection.problem import Problem, State
+from sinag.models.advection.regression import draw_coefficients, draw_coefficients_given_total
+from sinag.models.advection.torus import typical_shift
 from sinag.models.distributions import Generator, draw_seed
 from sinag.sky.grid import fill_from_nearest
 
@@ -70,46 +73,77 @@ class Mode:
             swap = self.swaps[index]
             # The two directions undo each other and keep volume, so the proposal is symmetric.
             proposal = swap.forward(position) if rng.random() < 0.5 else swap.backward(position)
-            proposed, _ = collapsed.log_density(proposal, given)
+            proposed, _ = collapsed.log_density(proposal, given, differentiate=False)
             if proposed - log_density > -rng.exponential():
                 position, log_density = proposal, proposed
         return position
 
 
 def find_mode(collapsed: CollapsedPosterior, rng: Generator) -> Mode:
-    problem = collapsed.problem
+    problem, data = collapsed.problem, collapsed.data
     state = _first_guess(problem)
-    position = collapsed.position(state)
-    for _ in range(2):  # holes are filled crudely, and then from the model
-        collapsed.impute(state.field, rng)
+    if state.gamma.size:
+        state = draw_coefficients_given_total(state, problem, data.engine, rng)
+    if problem.has_wind:  # Fourier space cannot hold it, so the chain starts calm and burns in
+        return Mode(state, np.diag(_scatter_under_a_wind(collapsed, state)), [])
+    data.impute(state, rng)
+    position = max(
+        (_maximise(collapsed, state, start) for start in _starts(collapsed, state)), key=itemgetter(1)
+    )[0]
+    # Holes were filled crudely. Fill them from the model, and look again.
+    for _ in range(1 if problem.has_papers_dynamics and not state.gamma.size else 2):
+        state = draw_field_afresh(collapsed.moved(state, position), data, rng)
+        if state.gamma.size:
+            state = draw_coefficients(state, problem, data.engine, rng)
+        data.impute(state, rng)
         position, _ = _maximise(collapsed, state, position)
-        state = collapsed.moved(state, position)
-        system, seed = problem.state_space(state), draw_seed(rng)
-        field = kernels.solve_field(collapsed.engine, problem.observed, system, state.field, seed=seed)
-        state = replace(state, field=field)
 
-    gaps = [collapsed.first_nu + 2 * int(t) for t in np.flatnonzero(~problem.scanned[:-1])]
-    swaps = [Swap(first, np.zeros_like(position)) for first in gaps]
+    # An exact shift leaves one mode at a missing scan: the data give the sum of the two ν, and nothing more.
+    gaps = np.flatnonzero(~problem.scanned[:-1] & (problem.model.transport == "stencil"))
+    swaps = [Swap(collapsed.first_nu + 2 * int(t), np.zeros_like(position)) for t in gaps]
     for swap in swaps[:_MOST_SEARCHED_GAPS]:
         position = _best_split(collapsed, state, position, swap)
     for index, swap in enumerate(swaps[:_MOST_SEARCHED_GAPS]):
         twin, _ = _maximise(collapsed, state, swap.exchange(position))
         swaps[index] = Swap(swap.first, twin - swap.exchange(position))
-    return Mode(collapsed.moved(state, position), _covariance_root(collapsed, state, position), swaps)
+    root, state = _covariance_root(collapsed, state, position), collapsed.moved(state, position)
+    return Mode(replace(state, field=data.draw_field(state, rng)), root, swaps)
+
+
+def draw_field_afresh(state: State, data: FourierData, rng: Generator) -> State:
+    """An exact draw of the field given the observations alone, which owes nothing to imputed values."""
+    if not data.problem.has_papers_dynamics:
+        data.redraw_holes(state, rng)
+        return replace(state, field=data.draw_field(state, rng))
+    problem = data.problem.less_covariates(state.gamma)
+    system, seed = problem.state_space(state), draw_seed(rng)
+    return replace(
+        state, field=kernels.solve_field(data.engine, problem.observed, system, state.field, seed=seed)
+    )
 
 
 def _first_guess(problem: Problem) -> State:
-    model, frames = problem.model, [problem.initial_mean]
-    for frame, scanned in zip(problem.observed, problem.scanned, strict=True):
-        frames.append(fill_from_nearest(frame) if scanned else frames[-1])
-    return State(
-        field=np.stack(frames),
-        nu=np.tile(model.initial_advection_mean, (len(frames), 1)),
-        beta=sum(model.beta_range) / 2,
-        alpha=float(np.clip(model.alpha_prior[0], 0.01, 0.99)),
-        process_variance=model.process_variance,
-        advection_variance=model.advection_variance,
-    )
+    model, torus = problem.model, problem.torus
+    frames = [problem.initial_mean]
+    for frame, scanned in zip(torus.on_map(problem.observed), problem.scanned, strict=True):
+        frames.append(torus.bridged(fill_from_nearest(frame)) if scanned else frames[-1])
+    nu = np.tile(model.initial_advection_mean, (len(frames), 1))
+    return State(np.stack(frames), nu, model._starting_theta(), np.zeros(len(problem.covariates)))
+
+
+def _starts(collapsed: CollapsedPosterior, state: State) -> list[np.ndarray]:
+    """An exact shift can follow a wind of many cells a step, which a search from calm might not find."""
+    problem, starts = collapsed.problem, [collapsed.position(state)]
+    if (
+        problem.model.transport == "spectral"
+        and (shift := typical_shift(problem.torus.on_map(problem.observed))).any()
+    ):
+        starts.append(collapsed.position(replace(state, nu=np.tile(shift / 2, (len(state.nu), 1)))))
+    return starts
+
+
+def _scatter_under_a_wind(collapsed: CollapsedPosterior, state: State) -> np.ndarray:
+    return np.where(np.arange(collapsed.position(state).size) < collapsed.first_nu, 0.2, 0.01)
 
 
 def _maximise(collapsed: CollapsedPosterior, given: State, position: np.ndarray) -> tuple[np.ndarray, float]:

@@ -1,62 +1,112 @@
 """What a chain is given, and where it stands."""
 
-from dataclasses import dataclass
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError
-from sinag.engine.kernels import StateSpace
-from sinag.models.advection.hierarchy import Hierarchy
+from sinag.engine.kernels import NO_WIND, FourierSpace, KnownWind, StateSpace
+from sinag.models.advection.specification import COVARIATE_EFFECT_SD, Specification
+from sinag.models.advection.torus import Torus, typical_shift
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
-from sinag.sky.grid import as_irradiance, fill_from_nearest, same_cells
+from sinag.sky.grid import as_irradiance, cell_size_km, fill_from_nearest, same_cells, step_minutes
 
 PRE_TRAINING_FRAMES = 3
+
+_FASTEST_IN_THE_STENCIL = 8**-0.5  # beyond this ν, 2|ν|² ≤ β ≤ ¼ cannot hold
+_USUAL_CELL_KM = 5.0  # for a single cell, whose size is unknown and does not matter
 
 
 @dataclass(frozen=True)
 class State:
-    field: np.ndarray  # Y[0 … T], (T + 1, lat, lon)
+    """Where a chain stands. The names in `theta` are attributes too, as in `state.beta`."""
+
+    field: np.ndarray  # Y[0 … T] on the torus, (T + 1, lat, lon)
     nu: np.ndarray  # ν[0 … T], (T + 1, 2); nu[t] carries Y[t] to Y[t + 1]
-    beta: float
-    alpha: float
-    process_variance: float
-    advection_variance: float
-    step_size: float = 0.4  # the exact sampler's step size, tuned during burn-in
+    theta: Mapping[str, float]
+    gamma: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    step_size: float = 0.6  # of the exact sampler's leapfrog, tuned during burn-in
+
+    def __getattr__(self, name: str) -> float:
+        try:
+            return vars(self)["theta"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def updated(self, **theta: float) -> "State":
+        return replace(self, theta={**self.theta, **theta})
 
 
 @dataclass(frozen=True)
 class Problem:
-    model: Hierarchy
+    """The data in the model's units. Every array but `scale` lies on the torus."""
+
+    model: Specification
     swr: xr.DataArray
-    observed: np.ndarray  # Z[1 … T] in the model's units, NaN where missing
-    initial_mean: np.ndarray
-    scale: np.ndarray  # W/m² per unit of the model; broadcasts against `observed`
+    torus: Torus
+    observed: np.ndarray  # Z[1 … T], NaN where missing
+    initial_mean: np.ndarray  # of Y[0] + Σ γ X[0]
+    scale: np.ndarray  # W/m² per unit of the model; broadcasts against `swr`
+    covariates: np.ndarray  # X[0 … T], (covariate, T + 1, lat, lon)
+    coefficient_sd: np.ndarray  # of γ's prior
+    wind: KnownWind
 
     @classmethod
     def of(
-        cls, model: Hierarchy, swr: xr.DataArray, initial_mean: xr.DataArray | np.ndarray | None
+        cls,
+        model: Specification,
+        swr: xr.DataArray,
+        initial_mean: xr.DataArray | np.ndarray | None = None,
+        covariates: xr.Dataset | None = None,
+        wind: xr.Dataset | None = None,
     ) -> "Problem":
+        """`covariates` and `wind` are on the grid and at the times of `swr`."""
         observed, scale = swr.to_numpy(), sun_scale(model, swr)
+        bright = clear_sky_over(swr) >= DIMMEST_CLEAR_SKY if model.clear_sky else np.ones((1, 1, 1), bool)
         if model.clear_sky:
-            bright = clear_sky_over(swr) >= DIMMEST_CLEAR_SKY
             observed = np.divide(observed, scale, out=np.full_like(observed, np.nan), where=bright)
-        frames = observed[np.isfinite(observed).any(axis=(1, 2))]
-        if len(frames) < 2:
+        scans = np.flatnonzero(np.isfinite(observed).any(axis=(1, 2)))
+        if len(scans) < 2:
             kind = "with data in daylight" if model.clear_sky else "with data"
             raise InputError(
-                f"The fit needs at least 2 frames {kind}, and has {len(frames)}. Widen the window."
+                f"The fit needs at least 2 frames {kind}, and has {len(scans)}. Widen the window."
             )
-        if initial_mean is None:
-            first = np.ma.masked_invalid(frames[:PRE_TRAINING_FRAMES]).mean(axis=0).filled(np.nan)
-        else:
-            first = _on_grid(initial_mean, swr) / np.maximum(scale[0], np.finfo(np.float32).eps)
+        given = stacked(covariates, swr.shape)
+        in_units = np.divide(given, scale, out=np.zeros_like(given), where=bright)
+        early = scans[:PRE_TRAINING_FRAMES]
+        first, *covariates_at_start = (
+            fill_from_nearest(
+                np.ma.array(frames[early], mask=np.isnan(observed[early])).mean(axis=0).filled(np.nan)
+            )
+            for frames in (observed, *in_units)
+        )
+        at_start = np.array(covariates_at_start, np.float32).reshape(len(given), 1, *first.shape)
+        if initial_mean is not None:
             if model.clear_sky and not bright[0].all():
                 raise InputError(
                     "initial_mean cannot be scaled by a sun that is down. Start later, or omit it."
                 )
-        return cls(model, swr, observed, fill_from_nearest(first).astype(np.float32), scale)
+            stated = _on_grid(initial_mean, swr) / np.maximum(scale[0], np.finfo(np.float32).eps)
+            first = _with_covariates(fill_from_nearest(stated), first, at_start)
+
+        known = known_wind(wind, swr, len(swr))
+        torus = _torus_for(model, swr, observed, known)
+        return cls(
+            model,
+            swr,
+            torus,
+            torus.unobserved_beyond(observed),
+            torus.bridged(first.astype(np.float32)),
+            scale,
+            torus.bridged(np.concatenate([at_start, in_units], axis=1)),
+            COVARIATE_EFFECT_SD / given.std(axis=(1, 2, 3), dtype=float),
+            known if wind is None else replace(known, values=torus.bridged(known.values)),
+        )
 
     @cached_property
     def is_observed(self) -> np.ndarray:
@@ -67,13 +117,112 @@ class Problem:
         """For each frame, whether any of it was observed."""
         return np.asarray(self.is_observed.any(axis=(1, 2)))
 
+    @cached_property
+    def count(self) -> int:
+        """Of observations."""
+        return int(np.count_nonzero(self.is_observed))
+
+    @cached_property
+    def has_papers_dynamics(self) -> bool:
+        return not self.model._departures()
+
+    @property
+    def has_wind(self) -> bool:
+        return self.wind is not NO_WIND
+
+    def regression(self, gamma: np.ndarray) -> np.ndarray:
+        """Σ γ X[0 … T]."""
+        return np.tensordot(gamma.astype(np.float32), self.covariates, 1)
+
+    def initial_mean_given(self, gamma: np.ndarray) -> np.ndarray:
+        """That of Y[0]."""
+        return self.initial_mean - np.tensordot(gamma.astype(np.float32), self.covariates[:, 0], 1)
+
+    def less_covariates(self, gamma: np.ndarray) -> "Problem":
+        """With the scans and the initial mean of Y alone."""
+        if not gamma.size:
+            return self
+        observed = self.observed - self.regression(gamma)[1:]
+        return replace(self, observed=observed, initial_mean=self.initial_mean_given(gamma))
+
+    def irradiance(self, state: State) -> np.ndarray:
+        """Y + Σ γ X at times 1 … T, on the map and in the model's units."""
+        total = state.field + self.regression(state.gamma) if state.gamma.size else state.field
+        return self.torus.on_map(total[1:])
+
+    def errors(self, state: State) -> np.ndarray:
+        """ε[1 … T], and zero where nothing was observed."""
+        errors = self.less_covariates(state.gamma).observed - state.field[1:]
+        errors.put(self._unobserved, 0)
+        return errors
+
+    def squared_errors(self, state: State) -> float:
+        errors = self.errors(state).reshape(len(self.observed), -1)
+        return float(np.vecdot(errors, errors).sum(dtype=float))
+
     def state_space(self, state: State) -> StateSpace:
-        model = self.model
-        variances = (state.process_variance, model.error_variance, model.initial_variance)
-        return StateSpace(self.initial_mean, state.nu, state.beta, *variances, model.periodic)
+        variances = (state.process_variance, state.error_variance, self.model.initial_variance)
+        return StateSpace(self.initial_mean, state.nu, state.beta, *variances, self.wind)
+
+    def fourier_space(self, state: State) -> FourierSpace:
+        return self.model._fourier_space(state.theta, state.nu, self.torus.wavenumbers)
+
+    @cached_property
+    def _unobserved(self) -> np.ndarray:
+        return np.flatnonzero(~self.is_observed)
 
 
-def sun_scale(model: Hierarchy, swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
+def stacked(fields: xr.Dataset | None, shape: tuple[int, ...]) -> np.ndarray:
+    """(variable, time, lat, lon), with a static one repeated."""
+    maps = [] if fields is None else [np.broadcast_to(each, shape) for each in fields.data_vars.values()]
+    return np.array(maps, np.float32).reshape(len(maps), *shape)
+
+
+def _with_covariates(stated: np.ndarray, first_scans: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    """An initial mean may be of Y alone or of earlier scans. Either gets the first scans' share of X.
+
+    Otherwise γ would be pulled to whatever made the stated mean fit.
+    """
+    if not covariates.size:
+        return stated
+    design = covariates.reshape(len(covariates), -1).T.astype(float)
+    return stated + (design @ np.linalg.lstsq(design, (first_scans - stated).ravel())[0]).reshape(
+        stated.shape
+    )
+
+
+def known_wind(wind: xr.Dataset | None, grid: xr.DataArray, steps: int, least_substeps: int = 0) -> KnownWind:
+    """From `u` and `v` in m/s to the units of ν, with the substeps that keep it stable."""
+    if wind is None:
+        return NO_WIND
+    cell_metres = 1000 * np.nan_to_num(cell_size_km(grid)[::-1], nan=_USUAL_CELL_KM)
+    per_metre_a_second = (60 * step_minutes(grid) / cell_metres / 2).astype(np.float32)
+    values = (
+        stacked(wind[["u", "v"]], (steps, *grid.shape[1:])).swapaxes(0, 1) * per_metre_a_second[:, None, None]
+    )
+    is_gentle = np.hypot(values[:, 0], values[:, 1]).max() <= _FASTEST_IN_THE_STENCIL
+    # A Lax–Wendroff substep may move the field by one cell at most.
+    substeps = 0 if is_gentle else math.ceil(2 * np.abs(values).max())
+    return KnownWind(np.ascontiguousarray(values), max(substeps, least_substeps))
+
+
+def mean_cell_km(grid: xr.DataArray) -> float:
+    return float(np.nan_to_num(np.sqrt(np.prod(cell_size_km(grid))), nan=_USUAL_CELL_KM))
+
+
+def _torus_for(model: Specification, swr: xr.DataArray, observed: np.ndarray, wind: KnownWind) -> Torus:
+    shape, cell_km = (swr.shape[1], swr.shape[2]), mean_cell_km(swr)
+    if model.periodic:
+        return Torus(shape, shape, cell_km)
+    speeds = np.zeros(2)  # the stencil alone moves less than a cell a step
+    if wind is not NO_WIND:
+        speeds = 2 * np.abs(wind.values).max(axis=(0, 2, 3))
+    elif model.transport == "spectral":
+        speeds = typical_shift(observed)
+    return Torus.with_margin(shape, cell_km, speeds)
+
+
+def sun_scale(model: Specification, swr: xr.DataArray, times: np.ndarray | None = None) -> np.ndarray:
     """The clear sky at `times` over its mean in the fit, so that the variances keep their size in W/m²."""
     if not model.clear_sky:
         return np.ones((len(swr if times is None else times), 1, 1), np.float32)

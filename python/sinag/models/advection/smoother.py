@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sinag.models.advection.collapsed import CollapsedPosterior
 from sinag.models.advection.conditionals import SufficientStatistics
-from sinag.models.advection.fourier import CollapsedPosterior
-from sinag.models.advection.hierarchy import Hierarchy
 from sinag.models.advection.mode import Mode
 from sinag.models.advection.problem import State
+from sinag.models.advection.specification import Specification
 from sinag.models.distributions import Generator
 
 
@@ -19,7 +19,7 @@ class Moves:
     """The two steps of an iteration that differ between smoothers."""
 
     draw_field: Callable[[State, int, Generator], State]  # given the state and the iteration's number
-    draw_advection: Callable[[SufficientStatistics, State, Hierarchy, Generator], np.ndarray]
+    draw_advection: Callable[[SufficientStatistics, State, Specification, Generator], np.ndarray]
 
 
 class Smoother(ABC):

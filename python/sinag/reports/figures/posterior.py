@@ -1,7 +1,6 @@
 """Figures of a fit: Figures 1 and 2 of Lacubtan et al. (2025), and the trace plots."""
 
 import math
-from collections.abc import Mapping
 from datetime import tzinfo
 
 import numpy as np
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sinag.models.advection.posterior import Posterior
+from sinag.models.advection.specification import diffusion_matrix
 from sinag.reports.figures.maps import Row, Scale, format_place, map_table, spread_evenly
 from sinag.reports.figures.style import COLOURS, WATTS, new_figure, styled
 from sinag.sky.grid import cell_size_km, time_step
@@ -19,6 +19,11 @@ from sinag.sky.times import format_period, local_time
 _SCALARS = {
     "alpha": ("Persistence of the advection", r"$\alpha$"),
     "beta": ("Diffusion", r"$\beta$ (cells$^2$ a step)"),
+    "diffusion[east]": ("Diffusion, east–west", r"$B_{xx}$ (cells$^2$ a step)"),
+    "diffusion[north]": ("Diffusion, north–south", r"$B_{yy}$ (cells$^2$ a step)"),
+    "diffusion[cross]": ("Diffusion, cross term", r"$B_{xy}$ (cells$^2$ a step)"),
+    "range_km": ("Range of the field's innovations", "Range (km)"),
+    "error_variance": ("Variance of the satellite's error", rf"$\sigma_\epsilon^2$ ({WATTS})$^2$"),
     "process_variance": ("Variance of the field's innovations", rf"$\sigma_\eta^2$ ({WATTS})$^2$"),
     "advection_variance": ("Variance of the advection's innovations", r"$\sigma_\nu^2$"),
 }
@@ -35,7 +40,7 @@ def advection_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None
     `exact` is the exact sampler's fit of the same data, to draw beside an EnKS's.
     """
     fits = {"EnKS": posterior, "exact": exact} if exact else {"posterior": posterior}
-    swr, scalars = posterior.observed, [name for name in _SCALARS if name in posterior.draws]
+    swr, scalars = posterior.observed, _labels(posterior)
     rows = 1 + math.ceil(len(scalars) / 2)
     figure = new_figure(f"Advection and diffusion, {_period(posterior, zone)}", 1.9 + 2.2 * rows, swr.attrs)
     grid = figure.subplots(rows, 2, height_ratios=[2.2] + [1] * (rows - 1))
@@ -56,8 +61,9 @@ def advection_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None
         axes.set_ylabel(f"{symbol} (half the cells moved in a step)")
         _show_clock(axes, zone)
         _show_speed(axes, 2 * 1000 * cell_km / (step / np.timedelta64(1, "s")))
-    for axes, name in zip(grid[1:].flat, scalars, strict=False):
-        _draw_marginals(axes, name, fits)
+    draws = [_scalars(fit.draws) for fit in fits.values()]
+    for axes, (name, labels) in zip(grid[1:].flat, scalars.items(), strict=False):
+        _draw_marginals(axes, [each[name] for each in draws], *labels)
     _add_legend(figure, grid[0, 0])
     return figure
 
@@ -84,13 +90,14 @@ def field_figure(posterior: Posterior, zone: tzinfo) -> Figure:
 
 @styled
 def trace_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None = None) -> Figure:
-    """At every iteration: the log-likelihood, α, β, any learned variance and a few latent cells.
+    """At every iteration: the log-likelihood, each parameter but ν, and a few latent cells.
 
     Behind each parameter's trace lies the 95% interval of `exact`, if it is given.
     """
     trace = posterior.trace
     series = [(trace["log_likelihood"], "Complete-data log-likelihood", "log density")]
-    series += [(trace[name], *labels) for name, labels in _SCALARS.items() if name in trace]
+    traced, exact_draws = _traced_scalars(posterior), _scalars(exact.draws) if exact else {}
+    series += [(traced[name].rename(name), *labels) for name, labels in _labels(posterior).items()]
     for cell in trace["latent"].transpose("cell", ...):
         place = format_place(float(cell["lat"]), float(cell["lon"]))
         clock = local_time(cell["time"].to_numpy()[()], zone)
@@ -104,11 +111,11 @@ def trace_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None = N
     for axes, (chains, title, unit) in zip(grid.T.flat, series, strict=False):
         for index, chain in enumerate(chains):
             colour = COLOURS[index % len(COLOURS)]
-            axes.plot(trace["iteration"], chain, color=colour, lw=0.7, label=f"chain {index + 1}")
+            axes.plot(chain["iteration"], chain, color=colour, lw=0.7, label=f"chain {index + 1}")
         if burn_in := int(trace.attrs["burn_in"]):
             axes.axvspan(0, burn_in + 0.5, color="0.92", lw=0, zorder=0, label="burn-in")
-        if exact and chains.name in exact.draws:
-            low, high = np.quantile(exact.draws[chains.name], _INTERVAL)
+        if chains.name in exact_draws:
+            low, high = np.quantile(exact_draws[str(chains.name)], _INTERVAL)
             axes.axhspan(low, high, color=_EXACT_COLOUR, alpha=0.2, lw=0, label="exact 95% interval")
         axes.set(title=title, ylabel=unit, xlim=(0, trace.sizes["iteration"]))
         axes.locator_params("x", integer=True)
@@ -117,6 +124,39 @@ def trace_figure(posterior: Posterior, zone: tzinfo, exact: Posterior | None = N
     figure.align_ylabels()
     _add_legend(figure, grid[1, 0])
     return figure
+
+
+def covariate_units(posterior: Posterior) -> dict[str, str]:
+    return {
+        str(name): field.attrs["units"] for name, field in posterior._groups.get("covariates", {}).items()
+    }
+
+
+def _labels(posterior: Posterior) -> dict[str, tuple[str, str]]:
+    """The title and the axis label of each scalar that the fit has."""
+    drawn = _scalars(posterior.draws)
+    labels = {name: words for name, words in _SCALARS.items() if name in drawn}
+    for name, units in covariate_units(posterior).items():
+        title, per = (text.replace("$", r"\$") for text in (name, "" if units == "1" else f" per {units}"))
+        labels[f"gamma[{name}]"] = (f"Coefficient of {title}", rf"$\gamma$ ({WATTS}{per})")
+    return labels
+
+
+def _scalars(draws: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Every parameter but ν, by its name in the summary."""
+    scalars = {str(name): values for name, values in draws.items() if values.ndim == 2}
+    for name, dim in (("diffusion", "entry"), ("gamma", "covariate")):
+        if name in draws:
+            scalars |= {f"{name}[{each[dim].item()}]": each for each in draws[name].transpose(dim, ...)}
+    return scalars
+
+
+def _traced_scalars(posterior: Posterior) -> dict[str, xr.DataArray]:
+    scalars = _scalars(posterior.trace)
+    if "diffusion" in posterior.draws:
+        entries = zip(posterior.draws["entry"].to_numpy(), diffusion_matrix(scalars), strict=True)
+        scalars |= {f"diffusion[{entry}]": values for entry, values in entries}
+    return scalars
 
 
 def _draw_path(axes: Axes, fit: Posterior, component: str, label: str, colour: str, line: str) -> None:
@@ -135,15 +175,14 @@ def _draw_path(axes: Axes, fit: Posterior, component: str, label: str, colour: s
     axes.plot(dot_times, draws.ravel(), ".", color=colour, markersize=2.5, markeredgewidth=0, alpha=0.6)
 
 
-def _draw_marginals(axes: Axes, name: str, fits: Mapping[str, Posterior]) -> None:
-    for fit, colour, line in zip(fits.values(), COLOURS, ("-", "--"), strict=False):
-        draws = fit.draws[name].to_numpy().ravel()
+def _draw_marginals(axes: Axes, by_fit: list[xr.DataArray], title: str, unit: str) -> None:
+    for chains, colour, line in zip(by_fit, COLOURS, ("-", "--"), strict=False):
+        draws = chains.to_numpy().ravel()
         density, edges = np.histogram(draws, "sturges", density=True)
         axes.stairs(density, edges, color=colour, alpha=0.25, fill=True)
         axes.axvline(draws.mean(), color=colour, linestyle=line, lw=1.2)
-    title, unit = _SCALARS[name]
-    if len(fits) > 1:  # the axis can be so narrow that a small difference looks vast
-        mean, exact_mean = (float(fit.draws[name].mean()) for fit in fits.values())
+    if len(by_fit) > 1:  # the axis can be so narrow that a small difference looks vast
+        mean, exact_mean = (float(chains.mean()) for chains in by_fit)
         title += f"\nThe means differ by {abs(mean / exact_mean - 1):.1%}"
     axes.set(title=title, xlabel=unit, ylabel="Density", yticks=[])
     axes.locator_params("x", nbins=6)
