@@ -21,6 +21,7 @@ nav:
   - Models:
       - The flow model: docs/flow.md
       - The paper's model: docs/model.md
+      - Its options: docs/options.md
       - Fitting it: docs/fitting.md
       - BARCAST: docs/barcast.md
       - Recursive GP: docs/recursive-gp.md
