@@ -12,12 +12,14 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 	$$name $(IS_RECENT) 2>/dev/null && echo $$name && break; done)
 
 .PHONY: run test lint test-python test-julia docs pictures format
-.NOTPARALLEL:
 
 run: .venv/.has-julia
 	$(BIN)/python run/mindanao.py $(ARGS)
 
-test: lint docs test-python test-julia
+# Each of the first three keeps only one core busy.
+test: .venv/.has-test-tools
+	$(MAKE) --no-print-directory -j 2 test-julia lint docs
+	$(MAKE) --no-print-directory test-python
 
 lint: .venv/.has-test-tools
 	$(BIN)/ruff check .
