@@ -48,7 +48,7 @@ def compare(archive: str, start: np.datetime64) -> pd.DataFrame:
     train, test = swr.sel(time=times[:FITTED]), swr.sel(time=times[FITTED:])
     earlier = (times - np.arange(1, 15)[:, None] * np.timedelta64(1, "D")).ravel()
     usual = swr.reindex(time=earlier).mean("time")
-    covariates = (usual - usual.mean()).assign_attrs(units="W m-2").to_dataset(name="usual")
+    covariates = (usual - usual.mean()).fillna(0).assign_attrs(units="W m-2").to_dataset(name="usual")
     rows = {}
     for label, model, inputs in ladder(covariates):
         posterior = model.fit(train, sinag.ExactSmoother(), iterations=200, burn_in=60, **inputs)

@@ -51,6 +51,7 @@ class ChildEngine(Engine):
         options = ["--startup-file=no", "--color=no", f"--threads={threads}", f"--project={package}"]
         self._command = [str(julia), *options, "-e", _PROGRAM, str(depot), str(package.parent)]
         self._one_call_at_a_time = threading.Lock()
+        self._resident: Constant | None = None
         self._start()
 
     @property
@@ -133,7 +134,7 @@ class ChildEngine(Engine):
     def _map(self, size: int) -> None:
         self._file.truncate(size)
         self._memory = mmap.mmap(self._file.fileno(), size)
-        self._resident: Constant | None = None
+        self._resident = None
 
     def _ending(self) -> str:
         try:

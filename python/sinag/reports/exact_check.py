@@ -37,7 +37,11 @@ def difference_table(differences: pd.DataFrame) -> str:
         return f"{amount / differences.loc[name, 'exact_size']:.1%}"
 
     rows = {
-        _in_words(name): (show(name, found.distance), show(name, found.limit), "yes" if found.agrees else "NO")
+        _in_words(name): (
+            show(name, found.distance),
+            show(name, found.limit),
+            "yes" if found.agrees else "NO",
+        )
         for name, found in differences.iterrows()
     }
     table = pd.DataFrame.from_dict(rows, "index", columns=["difference", "limit", "agrees"])

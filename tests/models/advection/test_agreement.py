@@ -27,7 +27,11 @@ def posterior(seed, count=60, *, nu=STEADY, nu_sd=0.003, beta=0.04, shift=0.0, s
     fields = rng.normal(800 + shift, sd, (count, *scene.shape))
     field = {"mean": (DIMS, fields.mean(axis=0)), "sd": (DIMS, fields.std(axis=0, ddof=1))}
     return SimpleNamespace(
-        draws=xr.Dataset(draws), field=xr.Dataset(field), observed=scene, settings={"model": model}, _groups={}
+        draws=xr.Dataset(draws),
+        field=xr.Dataset(field),
+        observed=scene,
+        settings={"model": model},
+        _groups={},
     )
 
 
