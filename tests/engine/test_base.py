@@ -16,8 +16,8 @@ def test_some_julia_starts(julia_engine):
 def test_a_kernel_fills_its_output_in_place(engine):
     start = np.arange(40, dtype=np.float32).reshape(2, 4, 5)
     future = np.full((2, 3, 4, 5), np.nan, dtype=np.float32)
-    at_rest = [np.zeros((2, 3, 2)), np.zeros(2), np.zeros(2)]
-    engine.run("propagate", [future], [start, *at_rest], [np.True_, np.int64(1)])
+    at_rest = [np.zeros((2, 3, 2)), np.zeros(2), np.zeros(2), np.empty((0, 2, 0, 0), np.float32)]
+    engine.run("propagate", [future], [start, *at_rest], [0, np.True_, np.int64(1)])
     np.testing.assert_array_equal(future, np.stack([start] * 3, axis=1))
 
 

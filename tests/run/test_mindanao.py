@@ -245,5 +245,7 @@ def test_covariates_and_a_wind_reach_both_fits_and_the_forecast(script, tmp_path
         words in printed.out for words in ("gamma[depth], EnKS", "gamma[depth], exact", "σ_ε²", "a wind")
     )
     assert "holds the last values" not in printed.err
-    fitted = xr.load_dataset(tmp_path / "out" / "posterior.nc", group="observed_data")
-    assert fitted["initial_mean"].attrs["holds_covariates"]
+    for name in ("posterior.nc", "exact.nc"):
+        with xr.open_datatree(tmp_path / "out" / name) as fitted:
+            assert list(fitted["covariates"].data_vars) == ["depth"]
+            assert set(fitted["wind"].data_vars) == {"u", "v"}

@@ -99,7 +99,7 @@ class MovingFrameForecaster(Forecaster):
                     : members - 2 * pair
                 ]
         future *= sun_scale(_MODEL, recent, times)
-        return np.nan_to_num(future, copy=False)
+        return future
 
 
 def _cells_a_step(past: xr.DataArray) -> np.ndarray:

@@ -11,6 +11,8 @@ from sinag.base.errors import warn
 from sinag.engine import Engine, kernels
 from sinag.engine.kernels import KnownWind
 from sinag.models.advection.problem import Problem
+from sinag.models.advection.specification import Specification, Theta
+from sinag.models.advection.torus import Wavenumbers
 from sinag.models.distributions import Generator, draw_seed
 
 Draws = Mapping[str, np.ndarray]  # each parameter's value for each member
@@ -65,15 +67,20 @@ def _simulate_in_fourier_space(
         system = model._fourier_space(theta, nu[member], torus.wavenumbers)
         spectra = torus.transform(rng.standard_normal((nu.shape[1], *torus.shape), np.float32))
         # A wider torus has longer waves. They must add to η's variance, and not take it from the short ones.
-        level = fitted.average(np.log(model._fourier_space(theta, nu[member], fitted).variance))
-        level -= torus.wavenumbers.average(np.log(system.variance))
-        spectra *= np.sqrt(math.exp(level) * system.variance, dtype=np.float32)
+        level = _typical_share(model, theta, fitted) / _typical_share(model, theta, torus.wavenumbers)
+        spectra *= np.sqrt(level * system.variance, dtype=np.float32)
         latest = torus.transform(field[np.ix_(north, east)])
         for spectrum, multiplier in zip(spectra, system.multipliers(), strict=True):
             spectrum += multiplier * latest
             latest = spectrum
         future[member] = torus.on_map(torus.inverse(spectra))
     return future
+
+
+def _typical_share(model: Specification, theta: Theta, k: Wavenumbers) -> float:
+    """The geometric mean of η's spectrum over its arithmetic mean."""
+    spectrum = model._innovation_spectrum(theta, k)
+    return math.exp(k.average(np.log(spectrum))) / k.average(spectrum)
 
 
 def _nearest_on_map(size: int, padded: int) -> np.ndarray:
