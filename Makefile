@@ -11,15 +11,21 @@ IS_RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
 	$$name $(IS_RECENT) 2>/dev/null && echo $$name && break; done)
 
+# Compiling every module takes longer than installing it, so Python compiles only those that it imports.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test lint test-python test-julia docs pictures format
 
 run: .venv/.has-julia
 	$(BIN)/python run/mindanao.py $(ARGS)
 
-# Each of the first three keeps only one core busy.
+# The quick checks come first. Idle threads sleep at once, since spinning takes a core from another test.
+test: export OPENBLAS_THREAD_TIMEOUT := 4
+test: export JULIA_THREAD_SLEEP_THRESHOLD := 10000
 test: .venv/.has-test-tools
-	$(MAKE) --no-print-directory -j 2 test-julia lint docs
-	$(MAKE) --no-print-directory test-python
+	$(MAKE) --no-print-directory -j 2 lint docs .venv/.has-julia
+	$(MAKE) --no-print-directory -j 2 test-julia test-python
 
 lint: .venv/.has-test-tools
 	$(BIN)/ruff check .
@@ -53,15 +59,15 @@ $(BIN)/pip:
 	"$(PYTHON)" -m venv .venv
 
 .venv/.has-sinag: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 .venv/.has-test-tools: .venv/.has-sinag
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(INSTALL) '.[test]'
 	@touch $@ .venv/.has-docs-tools
 
 .venv/.has-docs-tools: .venv/.has-sinag
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	$(INSTALL) '.[docs]'
 	@touch $@
 
 # With no Julia to be had, a run goes on in NumPy and says so, and the tests fail.

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -21,6 +22,9 @@ if os.environ.get("SINAG_ENGINE") != "juliacall" and not os.environ.get("SINAG_J
 
 # A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C would then wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The libraries hold millions of objects, which the collector would otherwise walk again and again.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("sinag", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("sinag")
