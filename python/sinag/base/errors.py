@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,6 +24,15 @@ class SinagWarning(UserWarning):
 
 def warn(message: str, kind: type[SinagWarning] = SinagWarning) -> None:
     warnings.warn(message, kind, stacklevel=3)
+
+
+@contextmanager
+def faults_of(name: object) -> Iterator[None]:
+    """Put the name of a file, flag or argument before any `InputError` of the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
 
 
 def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.progress import Progress
 from sinag.cli.console import note
 from sinag.cli.result_folder import ResultFolder, Settings
@@ -92,10 +92,8 @@ def _smoother(model: AdvectionDiffusion, args: argparse.Namespace) -> Smoother:
         for name, value in _extensions(model).items()
         if name != "beta_range"
     )
-    try:
+    with faults_of(flags):
         model._require_workable(smoother, has_wind=args.wind is not None)
-    except InputError as error:
-        raise InputError(f"{flags}: {error}") from error
     if gives_way:
         note(f"Using the exact smoother, since the EnKS cannot fit {flags}.")
     return smoother

@@ -1,14 +1,13 @@
 """Covariates and winds, from whatever grid and times they come on, brought to those of the scans."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.readers.images.files import without_way_out
 from sinag.readers.images.integrity import require_intact
 from sinag.readers.regridding import LONGEST_HOLD, linear_weights, lone_time, regrid
@@ -33,10 +32,10 @@ _NETCDF_NAME = re.compile(r"\w[^/\x00-\x1f]*(?<! )")
 
 def covariates_on(covariates: object, grid: xr.DataArray, times: np.ndarray) -> xr.Dataset:
     """Each covariate as float32 on the cells of `grid`, and at `times` if it changes."""
-    with _faults_of("covariates"):
+    with faults_of("covariates"):
         aligned = {}
         for name, field in _fields(covariates).items():
-            with _faults_of(name):
+            with faults_of(name):
                 if name in DIMS or not _NETCDF_NAME.fullmatch(name):
                     raise InputError("A posterior's file cannot hold this name. Rename it, as in terrain.")
                 aligned[name] = regrid(_static_if_timeless(field, times), grid, times)
@@ -47,7 +46,7 @@ def covariates_on(covariates: object, grid: xr.DataArray, times: np.ndarray) -> 
 
 def wind_on(wind: object, grid: xr.DataArray, times: np.ndarray) -> xr.Dataset:
     """`u` and `v` in m/s, as `covariates_on` gives fields. "images" is the motion of the clouds in `grid`."""
-    with _faults_of("wind"):
+    with faults_of("wind"):
         if isinstance(wind, str) and wind == IMAGES:
             components = _cloud_motion(grid, times)
         elif isinstance(wind, xr.Dataset):
@@ -76,7 +75,7 @@ def require_variation(covariates: xr.Dataset) -> xr.Dataset:
 
 def read_fields(path: Path, align: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
     """What `align` makes of a NetCDF file, with the file's name on any fault."""
-    with _faults_of(path):
+    with faults_of(path):
         if not path.is_file():
             raise InputError("No such file. Give the path of one NetCDF file.")
         try:
@@ -92,14 +91,6 @@ def read_fields(path: Path, align: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dat
                 f"It cannot be read as NetCDF ({getattr(error, 'strerror', None) or error}). "
                 "Unpack a zip, convert GRIB or GeoTIFF to NetCDF, or fetch it again."
             ) from error
-
-
-@contextmanager
-def _faults_of(name: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _describe(given: object) -> str:
@@ -165,7 +156,7 @@ def _wind_pair(fields: Mapping[str, xr.DataArray]) -> list[xr.DataArray]:
 
 
 def _component(field: xr.DataArray, grid: xr.DataArray, times: np.ndarray) -> xr.Variable:
-    with _faults_of(field.name):
+    with faults_of(field.name):
         units = _units(field, '"m s-1"')
         compact = re.sub(r"[\s*^.·_(){}]", "", units.lower()).translate(str.maketrans("¹⁻−", "1--"))
         factor = next((size for form, size in _METRES_A_SECOND.items() if re.fullmatch(form, compact)), None)

@@ -15,7 +15,7 @@ from sinag.readers.images.cf_time import decode_times
 from sinag.sky.axes import cell_degrees, sort_latitudes, sort_longitudes, spacing, wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.conventions import find_axis
-from sinag.sky.grid import DIMS, utc_times
+from sinag.sky.grid import DIMS, require_plain_values, utc_times
 from sinag.sky.times import HOUR, MINUTE, format_time, snap_times
 
 LONGEST_HOLD = 30 * MINUTE  # before a field's first time, or after its last
@@ -85,13 +85,7 @@ def _on_axes(field: xr.DataArray) -> tuple[xr.Variable, xr.Variable | None, np.n
     """The values on (lat, lon) or (time, lat, lon), still lazy, and those three coordinates."""
     if field.dtype.kind not in "fiub":
         raise InputError(f"It holds {field.dtype}, not numbers. Convert it, or drop it.")
-    if field.size == 0:
-        raise InputError(
-            f"It is empty: its sizes are {dict(field.sizes)}. Check the selection; "
-            "a slice of descending latitude must run from north to south."
-        )
-    if "scale_factor" in field.attrs or "add_offset" in field.attrs:
-        raise InputError("It holds packed counts. Decode it first, with xarray.decode_cf.")
+    require_plain_values(field, "It")
     coords = field.coords.variables
     time, lat, lon = (coords.get(find_axis(axis, field.variable, coords)) for axis in DIMS)
     if lat is None or lon is None or len({*lat.dims, *lon.dims}) < 2:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.storage import PathLike
 from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
 from sinag.readers.tables.column import Column
@@ -138,10 +138,8 @@ def _stated_zone(column: Column) -> tzinfo | None:
     stated = re.search(
         r"(?:utc|gmt)(?: ?[+-]\d[\d:]*)?|[+-]\d\d:\d\d", f"{column.heading} {column.unit}", re.IGNORECASE
     )
-    try:
+    with faults_of(f"{column.place}, column {column.heading!r}"):
         return parse_zone(stated[0]) if stated else None
-    except InputError as error:
-        raise InputError(f"{column.place}, column {column.heading!r}: {error}") from error
 
 
 def _irradiance(column: Column) -> np.ndarray:
@@ -160,10 +158,8 @@ def _irradiance(column: Column) -> np.ndarray:
 def _watts_per_unit(column: Column) -> float:
     unit = re.sub(r"(?i)\b(avg|mean|smp)\b|,", "", column.unit).strip(" -")
     in_heading = re.search(r"(k?w)(m2)?(avg|mean)?$", heading_key(column.heading))
-    try:
+    with faults_of(f"{column.place}, column {column.heading!r}"):
         return watts_per_unit({"units": unit or (f"{in_heading[1]}/m2" if in_heading else "")})
-    except InputError as error:
-        raise InputError(f"{column.place}, column {column.heading!r}: {error}") from error
 
 
 def _fixed_position(names: Column, rows: np.ndarray, positions: np.ndarray) -> list[float]:

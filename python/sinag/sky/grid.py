@@ -124,13 +124,18 @@ def _single_variable(array: object) -> xr.DataArray:
 def require_numbers(array: xr.DataArray) -> xr.DataArray:
     if array.dtype.kind not in "fiu":
         raise InputError(f"Irradiance must be numbers in W/m², not {array.dtype}.")
+    return require_plain_values(array, "The array")
+
+
+def require_plain_values(array: xr.DataArray, subject: str) -> xr.DataArray:
+    """Refuse an array that is empty or still packed. The message calls it `subject`."""
     if array.size == 0:
         raise InputError(
-            f"The array is empty: its sizes are {dict(array.sizes)}. Check the selection; "
+            f"{subject} is empty: its sizes are {dict(array.sizes)}. Check the selection; "
             "a slice of descending latitude must run from north to south."
         )
     if "scale_factor" in array.attrs or "add_offset" in array.attrs:
-        raise InputError("The array holds packed counts. Decode it first, with xarray.decode_cf.")
+        raise InputError(f"{subject} holds packed counts. Decode it first, with xarray.decode_cf.")
     return array
 
 

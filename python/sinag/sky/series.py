@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.limits import require_memory
 from sinag.sky.conventions import UNITS, find_axis, watts_per_unit
 from sinag.sky.grid import require_numbers, utc_times
@@ -34,10 +34,8 @@ def as_site_series(array: xr.DataArray, name: str, *, any_units: bool = False) -
     No time is moved or added. Positions, if given, become `lat` and `lon` along `site`. With
     `any_units`, what is not stated to be irradiance keeps its units. Errors cite the argument's `name`.
     """
-    try:
+    with faults_of(f"`{name}`"):
         series = _in_watts(_on_time_and_site(require_numbers(array)), any_units)
-    except InputError as error:
-        raise InputError(f"`{name}`: {error}") from error
     _check_means(series, name)
     return series
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.sky.box import OFF_GRID, find_cells
 from sinag.sky.conventions import UNITS
 from sinag.sky.grid import as_irradiance, describe_grid, same_cells
@@ -66,10 +66,8 @@ def _in_form(array: xr.DataArray, name: str) -> xr.DataArray:
         array = array.expand_dims("member")
     if array.size == 0:
         raise InputError(f"{name} is empty: its sizes are {dict(array.sizes)}. Check the selection.")
-    try:
+    with faults_of(name):
         return (array if is_at_sites(array) else _on_a_grid(array)).transpose("time", "member", ...)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _on_a_grid(array: xr.DataArray) -> xr.DataArray:

@@ -10,7 +10,7 @@ examples:
 
 import argparse
 
-from sinag.base.errors import InputError
+from sinag.base.errors import faults_of
 from sinag.cli.console import progress_bar, say
 from sinag.cli.options.runs import add_chains, add_iterations, add_out, add_overwrite, add_seed
 from sinag.cli.options.tables import add_date_order, add_encoding
@@ -54,10 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     table = read_series(args.table, args.instrumental, date_order=args.date_order, encoding=args.encoding)
     places = read_places(args.coordinates, encoding=args.encoding) if args.coordinates else {}
-    try:
+    with faults_of(args.table):
         records = Records.of(table, places, standardise=args.standardise)
-    except InputError as error:
-        raise InputError(f"{args.table}: {error}") from error
     iterations = args.iterations or DEFAULT_ITERATIONS
     settings = {name: getattr(args, name) for name in _RECORDED} | {"iterations": iterations}
     with result_folder(args.out, settings, overwrite=args.overwrite) as folder:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import InputError, require_count, warn
+from sinag.base.errors import InputError, faults_of, require_count, warn
 from sinag.base.progress import Progress
 from sinag.base.storage import to_json
 from sinag.models.barcast.model import Barcast
@@ -175,10 +175,8 @@ def match_stations(
             f"step. If they are means too, give --satellite-labels {station_labels}, "
             f"or in Python swr.assign_coords(labels={station_labels!r})."
         )
-    try:
+    with faults_of(names[1]):
         network = screen(stations, station_labels, frames)
-    except InputError as error:
-        raise InputError(f"{names[1]}: {error}") from error
     if (
         pairs := np.isfinite(network.at_stations(frames.index) + network.index.to_numpy()).sum()
     ) < _FEWEST_PAIRS:
