@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import oracles
 import skies
 from sinag import AdvectionDiffusion
-from sinag.models.advection.problem import Problem, mean_cell_km
+from sinag.models.advection.problem import Problem
 from sinag.models.advection.torus import typical_shift
 
 
@@ -35,4 +35,5 @@ def test_the_margin_is_wider_along_a_strong_wind(east, north):
 
 
 def test_a_range_is_in_kilometres():
-    assert mean_cell_km(oracles.labelled(np.zeros((2, 4, 5)))) == pytest.approx(oracles.CELL_KM, rel=2e-4)
+    torus = Problem.of(AdvectionDiffusion(), oracles.labelled(np.zeros((2, 4, 5)))).torus
+    assert torus.cell_km == pytest.approx(oracles.CELL_KM, rel=2e-4)

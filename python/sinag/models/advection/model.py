@@ -29,7 +29,6 @@ MOST_FRAMES = 1000
 PAPERS_THRESHOLD = 400.0  # W/m²
 
 NOWCAST_FRAMES = 7
-TOO_DARK = "The latest frames have too little daylight for a fit, so this forecast is persistence."
 
 _NOWCAST_ITERATIONS, _NOWCAST_BURN_IN = 40, 16
 
@@ -123,9 +122,7 @@ class AdvectionDiffusion(Specification, Forecaster):
         problem = Problem.of(self, swr, initial_mean, **inputs)
         _warn_of_night(problem)
         run = Run(problem, smoother, schedule, threshold, checkpoint, field_draws)
-        posterior = Posterior(
-            run.sample(progress, list(map(str, inputs.get("covariates", ())))) | inputs, self
-        )
+        posterior = Posterior(run.sample(progress) | inputs, self)
         faster = ", or use the exact smoother" if isinstance(smoother, EnKS) else ""
         warn_if_too_short(posterior.summary(), f"Run more iterations{faster}.")
         return posterior
@@ -143,14 +140,23 @@ class AdvectionDiffusion(Specification, Forecaster):
 
     def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
         """Fit the latest frames with a short exact chain, which is enough for a forecast, and run it on."""
-        try:
-            problem = Problem.of(self, past[-NOWCAST_FRAMES:], None)
-        except InputError:
-            warn(TOO_DARK)
+        posterior = fit_for_nowcast(self, past[-NOWCAST_FRAMES:], _NOWCAST_ITERATIONS, _NOWCAST_BURN_IN, rng)
+        if posterior is None:
             return persist(past, times, members)
-        schedule = Schedule.of(_NOWCAST_ITERATIONS, _NOWCAST_BURN_IN, 1, 1, draw_seed(rng))
-        posterior = Posterior(Run(problem, ExactSmoother(), schedule, 0.0, None, None).sample(None), self)
         return np.nan_to_num(posterior.forecast(len(times), members, draw_seed(rng)).to_numpy())
+
+
+def fit_for_nowcast(
+    model: Specification, recent: xr.DataArray, iterations: int, burn_in: int, rng: Generator
+) -> Posterior | None:
+    """One exact chain; or None, with a warning that the caller will fall back on persistence."""
+    try:
+        problem = Problem.of(model, recent)
+    except InputError:
+        warn("The latest frames have too little daylight for a fit, so this forecast is persistence.")
+        return None
+    schedule = Schedule.of(iterations, burn_in, 1, 1, draw_seed(rng))
+    return Posterior(Run(problem, ExactSmoother(), schedule, 0.0, None, None).sample(None), model)
 
 
 def _warn_of_night(problem: Problem) -> None:

@@ -14,19 +14,15 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage, stats
 
-from sinag.base.errors import InputError, warn
-from sinag.models.advection.exact import ExactSmoother
-from sinag.models.advection.model import NOWCAST_FRAMES, TOO_DARK, AdvectionDiffusion
-from sinag.models.advection.posterior import Posterior
-from sinag.models.advection.problem import Problem, mean_cell_km, sun_scale
-from sinag.models.advection.sampling import Run
+from sinag.models.advection.model import NOWCAST_FRAMES, AdvectionDiffusion, fit_for_nowcast
+from sinag.models.advection.problem import sun_scale
 from sinag.models.advection.specification import Theta
 from sinag.models.advection.torus import Wavenumbers
-from sinag.models.chains import Schedule
-from sinag.models.distributions import Generator, draw_seed
+from sinag.models.distributions import Generator
 from sinag.models.forecast import Forecaster, persist
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import cell_size_km, fill_from_nearest, step_minutes
+from sinag.sky.motion.filters import Cells
 from sinag.sky.motion.optical_flow import estimate_wind
 
 _ITERATIONS, _BURN_IN = 16, 6  # the chain starts at the mode, and a forecast needs few draws
@@ -78,19 +74,15 @@ class MovingFrameForecaster(Forecaster):
         index = to_index(recent.to_numpy(), clear)
         for frame, departures in zip(index[-2::-1], _departures(wind), strict=False):
             frame[:] = _carried_with_holes(frame, departures)
-        try:
-            problem = Problem.of(_MODEL, recent.copy(data=index * clear))
-        except InputError:
-            warn(TOO_DARK)
+        posterior = fit_for_nowcast(_MODEL, recent.copy(data=index * clear), _ITERATIONS, _BURN_IN, rng)
+        if posterior is None:
             return persist(past, times, members)
-        schedule = Schedule.of(_ITERATIONS, _BURN_IN, 1, 1, draw_seed(rng))
-        posterior = Posterior(Run(problem, ExactSmoother(), schedule, 0.0, None, None).sample(None), _MODEL)
 
         # Members come in pairs that mirror each other about the mean, so that theirs has no sampling error.
         mean = posterior._simulate_field(len(times), _ITERATIONS - _BURN_IN, rng, noise=False)[0].mean(axis=0)
         anomalies = posterior._simulate_field(len(times), (members + 1) // 2, rng)[0] - mean
         future = np.empty((members, *mean.shape), np.float32)
-        spreads = _relative_spreads(index, mean_cell_km(past), step_minutes(past))
+        spreads = _relative_spreads(index, Cells.of(past).size_km, step_minutes(past))
         for step, departures, spread in zip(range(len(times)), _departures(wind), spreads, strict=False):
             centre = _carried(mean[step], departures)
             for pair, anomaly in enumerate(anomalies[:, step]):

@@ -14,12 +14,12 @@ from sinag.engine.kernels import NO_WIND, FourierSpace, KnownWind, StateSpace
 from sinag.models.advection.specification import COVARIATE_EFFECT_SD, Specification
 from sinag.models.advection.torus import Torus, typical_shift
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, clear_sky_over
-from sinag.sky.grid import as_irradiance, cell_size_km, fill_from_nearest, same_cells, step_minutes
+from sinag.sky.grid import as_irradiance, fill_from_nearest, same_cells, step_minutes
+from sinag.sky.motion.filters import Cells
 
 PRE_TRAINING_FRAMES = 3
 
 _FASTEST_IN_THE_STENCIL = 8**-0.5  # beyond this ν, 2|ν|² ≤ β ≤ ¼ cannot hold
-_USUAL_CELL_KM = 5.0  # for a single cell, whose size is unknown and does not matter
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Problem:
     initial_mean: np.ndarray  # of Y[0] + Σ γ X[0]
     scale: np.ndarray  # W/m² per unit of the model; broadcasts against `swr`
     covariates: np.ndarray  # X[0 … T], (covariate, T + 1, lat, lon)
+    covariate_names: list[str]
     coefficient_sd: np.ndarray  # of γ's prior
     wind: KnownWind
 
@@ -104,6 +105,7 @@ class Problem:
             torus.bridged(first.astype(np.float32)),
             scale,
             torus.bridged(np.concatenate([at_start, in_units], axis=1)),
+            list(map(str, covariates or ())),
             COVARIATE_EFFECT_SD / given.std(axis=(1, 2, 3), dtype=float),
             known if wind is None else replace(known, values=torus.bridged(known.values)),
         )
@@ -195,7 +197,8 @@ def known_wind(wind: xr.Dataset | None, grid: xr.DataArray, steps: int, least_su
     """From `u` and `v` in m/s to the units of ν, with the substeps that keep it stable."""
     if wind is None:
         return NO_WIND
-    cell_metres = 1000 * np.nan_to_num(cell_size_km(grid)[::-1], nan=_USUAL_CELL_KM)
+    cells = Cells.of(grid)
+    cell_metres = 1000 * np.array([cells.east_km, cells.north_km])
     per_metre_a_second = (60 * step_minutes(grid) / cell_metres / 2).astype(np.float32)
     values = (
         stacked(wind[["u", "v"]], (steps, *grid.shape[1:])).swapaxes(0, 1) * per_metre_a_second[:, None, None]
@@ -206,12 +209,8 @@ def known_wind(wind: xr.Dataset | None, grid: xr.DataArray, steps: int, least_su
     return KnownWind(np.ascontiguousarray(values), max(substeps, least_substeps))
 
 
-def mean_cell_km(grid: xr.DataArray) -> float:
-    return float(np.nan_to_num(np.sqrt(np.prod(cell_size_km(grid))), nan=_USUAL_CELL_KM))
-
-
 def _torus_for(model: Specification, swr: xr.DataArray, observed: np.ndarray, wind: KnownWind) -> Torus:
-    shape, cell_km = (swr.shape[1], swr.shape[2]), mean_cell_km(swr)
+    shape, cell_km = (swr.shape[1], swr.shape[2]), Cells.of(swr).size_km
     if model.periodic:
         return Torus(shape, shape, cell_km)
     speeds = np.zeros(2)  # the stencil alone moves less than a cell a step

@@ -118,21 +118,21 @@ class Record:
         traces = 8 * schedule.chains * (schedule.iterations * 12 + schedule.kept * 2 * steps)
         return 4 * traces + 4 * rows * columns * min(schedule.chains * schedule.kept, _MOST_LAST_FRAMES)
 
-    def write(self, chain: int, iteration: int, state: State, log_likelihood: float) -> None:
+    def write(
+        self, chain: int, iteration: int, state: State, irradiance: np.ndarray, log_likelihood: float
+    ) -> None:
         for name in self._sampled:
             self.arrays[name][chain, iteration] = state.theta[name]
         if state.gamma.size:
             self.arrays["gamma"][chain, iteration] = state.gamma
         self.arrays["log_likelihood"][chain, iteration] = log_likelihood
-        self.arrays["latent"][chain, iteration] = self.problem.irradiance(state)[self._cells]
+        self.arrays["latent"][chain, iteration] = irradiance[self._cells]
         if (draw := self.schedule.draw_index(iteration)) is not None:
             self.arrays["nu"][chain, draw] = state.nu
             is_kept = self._forecast_draws == chain * self.schedule.kept + draw
             self.arrays["last_frames"][is_kept] = self.problem.torus.on_map(state.field[-1])
 
-    def datasets(
-        self, moments: FieldMoments, threshold: float, covariates: list[str]
-    ) -> dict[str, xr.Dataset]:
+    def datasets(self, moments: FieldMoments, threshold: float) -> dict[str, xr.Dataset]:
         """The groups of a posterior. "posterior" and "observed_data" are ArviZ's names."""
         swr, scale = self.problem.swr, self.problem.scale
         field = {
@@ -151,18 +151,18 @@ class Record:
         initial_mean = xr.Variable(
             ("lat", "lon"), self.problem.torus.on_map(self.problem.initial_mean), {"units": "W m-2"}
         )
-        draws = self._draws(covariates)
+        draws = self._draws()
         error_variance = float(np.mean(draws.get("error_variance", self.problem.model.error_variance)))
         groups = {
             "posterior": draws,
             "field": xr.Dataset(field, swr.coords, moments.criteria(self.problem, error_variance)),
-            "trace": self._trace(covariates),
+            "trace": self._trace(),
             "last_frames": last_frames,
             "observed_data": xr.Dataset({"swr": swr, "initial_mean": initial_mean}),
         }
         return {name: _labelled(group) for name, group in groups.items()}
 
-    def _draws(self, covariates: list[str]) -> xr.Dataset:
+    def _draws(self) -> xr.Dataset:
         schedule, times = self.schedule, self.problem.swr["time"].to_numpy()
         kept, each = slice(schedule.burn_in + schedule.thin - 1, None, schedule.thin), ("chain", "draw")
         theta = {name: self.arrays[name][:, kept] for name in self._sampled}
@@ -176,7 +176,7 @@ class Record:
         if self.problem.model.anisotropic:
             variables["diffusion"] = ((*each, "entry"), np.stack(diffusion_matrix(theta), axis=-1))
             coords["entry"] = ["east", "north", "cross"]
-        if covariates:
+        if covariates := self.problem.covariate_names:
             variables["gamma"] = ((*each, "covariate"), self.arrays["gamma"][:, kept])
             coords["covariate"] = covariates
         variables["nu"] = ((*each, "time", "component"), self.arrays["nu"])
@@ -184,7 +184,7 @@ class Record:
             {name: (*variable, _attributes(name)) for name, variable in variables.items()}, coords
         )
 
-    def _trace(self, covariates: list[str]) -> xr.Dataset:
+    def _trace(self) -> xr.Dataset:
         every, swr = ("chain", "iteration"), self.problem.swr
         scales = np.broadcast_to(self.problem.scale, swr.shape)[self._cells]
         variables: dict[str, tuple] = {
@@ -200,7 +200,7 @@ class Record:
             axis: ("cell", swr[axis].to_numpy()[at]) for axis, at in zip(DIMS, self._cells, strict=True)
         }
         coords: dict[str, Any] = places | {"iteration": np.arange(1, self.schedule.iterations + 1)}
-        if covariates:
+        if covariates := self.problem.covariate_names:
             variables["gamma"] = ((*every, "covariate"), self.arrays["gamma"], _attributes("gamma"))
             coords["covariate"] = covariates
         return xr.Dataset(variables, coords, {"burn_in": self.schedule.burn_in})

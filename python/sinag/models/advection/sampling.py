@@ -1,10 +1,10 @@
 """Running the chains: from the start or from a checkpoint, to the end or to an interruption."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from sinag.base.errors import EngineError
@@ -55,14 +55,14 @@ class Run:
             self.settings["model"]["subclass"] = type(problem.model).__name__
         self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, self._identity())
 
-    def sample(self, progress: Progress | None, covariates: Sequence[str] = ()) -> dict[str, xr.Dataset]:
-        """Run to the end, and return the groups of the posterior. `covariates` are their names."""
+    def sample(self, progress: Progress | None) -> dict[str, xr.Dataset]:
+        """Run to the end, and return the groups of the posterior."""
         with one_blas_thread():
             snapshot = self._iterate(self._resume(), progress)
         attrs = {"engine": self.engine.name, "settings": to_json(self.settings)}
         if self.fields:
             self.fields.finish(attrs)
-        groups = self.record.datasets(snapshot.moments, self.threshold, list(covariates))
+        groups = self.record.datasets(snapshot.moments, self.threshold)
         groups["posterior"].attrs.update(attrs, seed=self.schedule.seed)
         return groups
 
@@ -82,11 +82,12 @@ class Run:
                     rng = schedule.rng(chain, iteration)
                     state = state if iteration else mode.overdispersed_start(collapsed, rng)
                     state, log_likelihood = sweep(state, problem, moves, self.engine, iteration, rng)
-                    self.record.write(chain, iteration, state, log_likelihood)
+                    irradiance = problem.irradiance(state)
+                    self.record.write(chain, iteration, state, irradiance, log_likelihood)
                     previous, is_kept = latest.result(), schedule.draw_index(iteration) is not None
                     if self.fields and is_kept:
-                        self.fields.write(previous.moments.count, problem.irradiance(state) * problem.scale)
-                    latest = background.submit(self._following, previous, state, is_kept)
+                        self.fields.write(previous.moments.count, irradiance * problem.scale)
+                    latest = background.submit(self._following, previous, state, irradiance, is_kept)
                     if self.checkpoint and (self.checkpoint.due or done + 1 == total):
                         self._save(latest.result())
                     if progress:
@@ -96,12 +97,10 @@ class Run:
                 raise
         return latest.result()
 
-    def _following(self, previous: Snapshot, state: State, is_kept: bool) -> Snapshot:
-        moments, problem = previous.moments, self.problem
+    def _following(self, previous: Snapshot, state: State, irradiance: np.ndarray, is_kept: bool) -> Snapshot:
+        moments = previous.moments
         if is_kept:
-            moments = moments.with_draw(
-                problem.irradiance(state), state.error_variance, problem, self.threshold
-            )
+            moments = moments.with_draw(irradiance, state.error_variance, self.problem, self.threshold)
         return Snapshot(previous.done + 1, state, moments)
 
     def _save(self, snapshot: Snapshot) -> None:
