@@ -56,7 +56,10 @@ end
     end
 
     @testset "nor does that of Algorithm 1 as printed" begin
-        printed = AsPrinted(Grid(6, 5))
+        (observed, _, model), printed = example(6, 5), AsPrinted(Grid(6, 5))
+        transition, (before, after) = EnKSCore.transitions(model, printed.halo, 4)[3], printed.window
+        @test allocated(EnKSCore.move_frame!, after, 1, transition, before, 1, printed.scratch[1]) == 0
+        @test allocated(EnKSCore.perturb_member!, 1, printed, observed, model, 3, UInt64(1)) == 0
         @test allocated(EnKSCore.ensemble_products!, printed.parts[1], printed.innovations) == 0
         @test allocated(EnKSCore.mix_members!, printed.parts[1], printed.window[1], zeros(Float32, 100, 100)) == 0
     end

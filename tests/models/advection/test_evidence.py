@@ -18,7 +18,9 @@ from sinag.models.advection.problem import Problem, State
 def test_the_likelihood_is_the_dense_one_within_its_stated_error(
     serial_engine, swr, option, holes, monkeypatch
 ):
-    monkeypatch.setattr(evidence, "_PROBES", 40)
+    monkeypatch.setattr(
+        evidence, "_PROBES", 200 if option == "open" else 40
+    )  # its margin is most of the torus
     swr = swr.where(swr["lon"] > 124.06) if holes else swr[:4]
     swr[0] = 400
     rng = np.random.default_rng(0)
@@ -43,7 +45,7 @@ def test_the_likelihood_is_the_dense_one_within_its_stated_error(
         observed, oracles.system_of(problem.initial_mean_given(gamma), state, model, problem.wind)
     )
     assert estimate.value == pytest.approx(expected, abs=0.01 + 3 * estimate.error)
-    assert estimate.error < (1.5 if option == "open" else 0.7)  # the margin is most of this small torus
+    assert estimate.error < 0.7
     assert (estimate.error == 0) == (option in ("periodic", "spectral", "covariate") and not holes)
 
 

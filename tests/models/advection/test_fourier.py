@@ -51,10 +51,14 @@ def dense_smoother(problem, state):
 @options
 @pytest.mark.parametrize("columns", [4, 5])
 def test_the_collapsed_density_and_its_gradient_are_the_dense_posteriors(
-    serial_engine, swr, options, columns
+    serial_engine, swr, options, columns, monkeypatch
 ):
     model = AdvectionDiffusion(beta_range=(0.02, 0.2), initial_advection_mean=(0.05, -0.02), **options)
     swr = swr[:4, :, :columns]
+    # The oracle's four figures for a cell's size are too few for this gradient.
+    monkeypatch.setattr(
+        oracles, "CELL_KM", 111.195 * 0.05 * np.cos(np.radians(swr["lat"].data.mean())) ** 0.5
+    )
     data, state = set_up(model, swr, serial_engine)
     collapsed = CollapsedPosterior(data)
 
@@ -74,7 +78,7 @@ def test_the_collapsed_density_and_its_gradient_are_the_dense_posteriors(
     rise = collapsed.log_density(here + 0.1, state, differentiate=False)[0] - value
     assert rise == pytest.approx(dense(here + 0.1) - dense(here), abs=1e-3)
     expected = [(dense(here + step) - dense(here - step)) / 2e-5 for step in 1e-5 * np.eye(here.size)]
-    np.testing.assert_allclose(gradient, expected, rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose(gradient, expected, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("far", [1e3, np.nan])
@@ -92,7 +96,7 @@ def test_imputing_holes_and_drawing_the_field_samples_the_kalman_smoother(serial
     mean, covariance = dense_smoother(data.problem, state)
     rng, draws = np.random.default_rng(0), []
     # One step from independent exact draws must give independent exact draws.
-    for start in rng.multivariate_normal(mean.ravel(), covariance, 800).astype(np.float32):
+    for start in rng.multivariate_normal(mean.ravel(), covariance, 3000).astype(np.float32):
         data.impute(replace(state, field=start.reshape(mean.shape)), rng)
         draws.append(data.draw_field(state, rng).copy())
     oracles.assert_gaussian(draws, mean, covariance)
