@@ -29,5 +29,6 @@ include("spectral.jl")
 include("solving.jl")
 include("kernels.jl")
 include("bridge.jl")
+include("precompile.jl")
 
 end
