@@ -22,6 +22,7 @@ struct HaloGrid
     length::Int
     cells::Vector{Int32}         # the number of the cell at each index of `span`
     side_ghosts::Vector{NTuple{2,Int}}  # (ghost, source), east and west of each row
+    ghost_rows::Vector{NTuple{2,Int}}   # the same, for the index before each row to the north and south
 end
 
 function HaloGrid(grid::Grid, (east, north)::NTuple{2,Int} = (1, 1))
@@ -29,11 +30,15 @@ function HaloGrid(grid::Grid, (east, north)::NTuple{2,Int} = (1, 1))
     margin = (north + 1) * stride
     span = margin+1:margin+grid.rows*stride
     cells = ones(Int32, last(span) + margin)
-    halo = HaloGrid(grid, (east, north), stride, span, length(cells), cells, [])
+    halo = HaloGrid(grid, (east, north), stride, span, length(cells), cells, [], [])
     for row in 1:grid.rows, column in 1-east:grid.columns+east
         cells[index_of(halo, column, row)] = cell_for(grid, column, row)
         source = cell_for(grid, column, 1)
         source == column || push!(halo.side_ghosts, (index_of(halo, column, row), index_of(halo, source, row)))
+    end
+    for beyond in 1:north, row in (1 - beyond, grid.rows + beyond)
+        source = cld(cell_for(grid, 1, row), grid.columns)
+        push!(halo.ghost_rows, (index_of(halo, -east, row), index_of(halo, -east, source)))
     end
     return halo
 end
@@ -59,14 +64,12 @@ function inner_product(a::Field, b::Field, halo::HaloGrid)
 end
 
 function fill_halo!(field::AbstractVector{Float32}, halo::HaloGrid)
-    grid, (east, north) = halo.grid, halo.reach
+    width = halo.grid.columns + 2first(halo.reach)
     @inbounds for (ghost, source) in halo.side_ghosts
         field[ghost] = field[source]
     end
-    for beyond in 1:north, row in (1 - beyond, grid.rows + beyond)
-        source = cld(cell_for(grid, 1, row), grid.columns)
-        to, from = index_of(halo, -east, row), index_of(halo, -east, source)
-        @inbounds @simd ivdep for i in 1:grid.columns+2east
+    for (to, from) in halo.ghost_rows
+        @inbounds @simd ivdep for i in 1:width
             field[to+i] = field[from+i]
         end
     end

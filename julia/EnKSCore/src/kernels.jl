@@ -3,11 +3,16 @@
 
 const WORKSPACES = Dict{Symbol,Pair{Any,Any}}()
 
+# A collection takes a tenth of a second, which is far longer than a kernel with a small workspace.
+const FEWEST_BYTES_COLLECTED = 1 << 24
+
+"Forget a workspace, and return its size. Inlined, it could leave the caller holding on to that memory."
+@noinline discard!(kind::Symbol) = Base.summarysize(pop!(WORKSPACES, kind))
+
 "The last workspace of this `kind` if it had the same `key`, else a new one from `build`."
 function reuse(build, kind::Symbol, key)
     if haskey(WORKSPACES, kind) && first(WORKSPACES[kind]) != key
-        delete!(WORKSPACES, kind)
-        GC.gc()  # or the old and the new would both be held for a while
+        discard!(kind) >= FEWEST_BYTES_COLLECTED && GC.gc()  # or the old and the new would both be held for a while
     end
     return last(get!(() -> key => build(), WORKSPACES, kind))
 end
