@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from ptree_server import ACCOUNT, serve
 from sinag.base.errors import EngineError
-from sinag.engine import get_engine
+from sinag.engine import get_engine, start_child
 from sinag.engine.settings import ENGINE_NAMES, forced_engine
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -60,6 +61,19 @@ def julia_engine():
         except EngineError as error:
             reasons.append(f"{name}: {error}")
     pytest.fail("\n".join(["No Julia can start. Run `sinag setup`.", *reasons]), pytrace=False)
+
+
+@pytest.fixture(scope="session")
+def serial_engine(julia_engine):
+    """Julia on one thread. On tiny grids and a busy machine, threads mostly wait for each other."""
+    with start_child(threads=1) as child:
+        yield child
+
+
+@pytest.fixture
+def no_pixels(monkeypatch):
+    """Figures are built but not rendered, and their files are empty."""
+    monkeypatch.setattr(Figure, "savefig", lambda _, to, **__: isinstance(to, Path) and to.touch())
 
 
 @pytest.fixture

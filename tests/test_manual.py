@@ -12,13 +12,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import sinag
 from oracles import labelled
 from sinag.cli.console import run_command
 from sinag.cli.main import COMMANDS, build_parser, main
-from sinag.engine import get_engine
 from sinag.models.flow.weights import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
@@ -94,10 +92,10 @@ def at_home(users_files, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def no_waiting(monkeypatch):
-    """No compiler, cluster, pixels or long training, and one round of a watcher. Each has its own tests."""
+def no_waiting(monkeypatch, serial_engine, no_pixels):
+    """No cluster, pixels or long training, and one round of a watcher. Each has its own tests."""
     for name, value in {
-        "sinag.engine.selection._engines": {None: get_engine("numpy")},
+        "sinag.engine.selection._engines": {None: serial_engine},
         "sinag.verify.backtest.running.local_cluster": nullcontext,
         "sinag.verify.backtest.running.existing_cluster": nullcontext,
         "sinag.verify.backtest.running.as_finished": lambda _, jobs: (job() for job in jobs.values()),
@@ -107,7 +105,6 @@ def no_waiting(monkeypatch):
         "sinag.models.recursive_gp.process._MOST_EVALUATIONS": 3,
     }.items():
         monkeypatch.setattr(name, value)
-    monkeypatch.setattr(Figure, "savefig", lambda _, to, **__: isinstance(to, Path) and to.touch())
 
 
 def exit_code(words, server):

@@ -105,6 +105,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(finished):
     assert "SYNTHETIC" in page
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_the_headline_sets_like_against_like_and_four_days_have_no_interval(archive, copy, capsys):
     assert main(command(archive, copy)) == 0
     said, page = capsys.readouterr().out, html.unescape((copy / "index.html").read_text(encoding="utf-8"))
@@ -119,6 +120,7 @@ def test_the_headline_sets_like_against_like_and_four_days_have_no_interval(arch
     assert table.filter(regex="_skill_(low|high)").isna().all(axis=None)
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_the_function_returns_the_tables_that_the_command_writes(archive, finished, tmp_path, days_run):
     stations, calls = sinag.open_stations(archive / "log.csv"), []
     tables = sinag.backtest(
@@ -152,6 +154,7 @@ def test_the_functions_bad_arguments_are_named(archive, tmp_path, arguments, mes
         sinag.backtest(archive / "*.nc", tmp_path, **arguments)
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_day_of_the_first_release_is_scored_again_with_a_note(archive, finished, copy, days_run, capsys):
     path = copy / "days" / f"{DATES[1]}.nc"
     kind, groups = read_netcdf(path)
@@ -168,6 +171,7 @@ def test_a_day_of_the_first_release_is_scored_again_with_a_note(archive, finishe
     assert scores(copy) == scores(finished)
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_real_cluster_gives_the_same_scores_though_a_worker_is_killed(archive, finished, tmp_path):
     contact = tmp_path / "scheduler.json"
     private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -222,6 +226,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_backtest_resumes_with_the_days_that_are_absent_or_changed(
     archive, finished, copy, days_run, capsys
 ):
@@ -293,6 +298,7 @@ def test_another_commands_page_is_not_replaced(archive, tmp_path, capsys):
     assert (tmp_path / "index.html").read_text() == "mine"
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_dead_sensor_is_named_once_and_not_scored(archive, finished, days_run, tmp_path, capsys):
     sound = pd.read_csv(archive / "log.csv")
     pd.concat([sound, sound.assign(station="dead", ghi=0.0)]).to_csv(tmp_path / "log.csv", index=False)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 import oracles
 from dense_dynamics import stencil_matrix, transitions
@@ -21,13 +22,6 @@ VARIANCES = ("error_variance", "process_variance")
 
 grids = pytest.mark.parametrize("grid", GRIDS, ids=str)
 winds = pytest.mark.parametrize("wind", ["no wind", "gentle", "strong"])
-
-
-@pytest.fixture(scope="module")
-def serial_engine(julia_engine):
-    """Julia on one thread. On tiny grids and a busy machine, threads mostly wait for each other."""
-    with start_child(threads=1) as child:
-        yield child
 
 
 @pytest.fixture(scope="module", params=["juliacall", "julia", "numpy"])
@@ -224,9 +218,10 @@ def test_a_draw_of_the_field_holds_as_much_wind_as_an_exact_draw(serial_engine):
 
     def wind(paths):
         """By least squares, from how each frame differs from the last one, diffused."""
-        still, windy = (stencil_matrix(grid, 0.1, each) for each in ((0, 0), nu[0]))
+        still, windy = (sparse.csr_array(stencil_matrix(grid, 0.1, each)) for each in ((0, 0), nu[0]))
         frames = np.reshape(paths, (len(paths), 13, -1))[:, 1:]  # Y[0]'s large variance would rule
-        change, advection = frames[:, 1:] - frames[:, :-1] @ still.T, frames[:, :-1] @ (windy - still).T
+        before, after = (np.vstack(part) for part in (frames[:, :-1], frames[:, 1:]))
+        change, advection = after - before @ still.T, before @ (windy - still).T
         return np.sum(change * advection) / np.sum(advection**2)
 
     guess = np.zeros((13, *grid))

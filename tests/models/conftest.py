@@ -6,15 +6,7 @@ import xarray as xr
 
 import oracles
 from sinag import AdvectionDiffusion, ExactSmoother, SinagWarning
-from sinag.engine.selection import start_child
 from sinag.models.advection import posterior, sampling
-
-
-@pytest.fixture(scope="session")
-def serial_engine(julia_engine):
-    """Julia on one thread. On tiny grids and a busy machine, threads mostly wait for each other."""
-    with start_child(threads=1) as child:
-        yield child
 
 
 @pytest.fixture

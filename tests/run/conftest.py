@@ -2,7 +2,6 @@ import runpy
 from pathlib import Path
 
 import pytest
-from matplotlib.figure import Figure
 
 from sinag.cli.console import run_command
 from sinag.engine import get_engine
@@ -11,15 +10,13 @@ SCRIPTS = Path(__file__).resolve().parents[2] / "run"
 
 
 @pytest.fixture(autouse=True)
-def numpy_engine(monkeypatch):
-    """The scripts' own logic needs no Julia, whose compilation would take most of the time."""
-    engine = get_engine("numpy")
-    monkeypatch.setattr("sinag.engine.selection._engines", {None: engine})
+def in_julia(monkeypatch, serial_engine):
+    monkeypatch.setattr("sinag.engine.selection._engines", {None: serial_engine})
 
 
 @pytest.fixture
-def no_pixels(monkeypatch):
-    monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: path.touch())
+def in_numpy(monkeypatch, in_julia):
+    monkeypatch.setattr("sinag.engine.selection._engines", {None: get_engine("numpy")})
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import sinag
 from sinag.models.advection import chain_length
@@ -21,6 +22,14 @@ def hainan():
     return synthetic_scene("2026-04-08T00:00", "2026-04-08T07:30", bbox=(109, 19, 109.4, 19.3))
 
 
+@pytest.fixture
+def no_maps(monkeypatch, no_pixels):
+    """For runs whose maps are like those that other tests here build. So many panels are slow."""
+    for figure in ("fit.field_figure", "experiment.forecast_figure", "experiment.score_figure"):
+        monkeypatch.setattr(f"sinag.reports.{figure}", lambda *_: Figure())
+
+
+@pytest.mark.usefixtures("in_numpy")
 def test_real_files_elsewhere_are_used_whole_in_the_papers_windows(script, hainan, tmp_path, capsys):
     gappy = hainan.drop_sel(time=np.array(["2026-04-08T05:50", "2026-04-08T06:20"], "datetime64[ns]"))
     gappy.to_netcdf(tmp_path / "day.nc")
@@ -86,15 +95,15 @@ def test_a_short_enks_that_agrees_gets_one_calm_line_and_keeps_its_diagnostics(s
             assert row.split()[-2:] == [f"{ess:.0f}", f"{r_hat:.2f}"]
 
 
-@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.usefixtures("no_maps")
 @pytest.mark.parametrize(("flags", "advice"), [([], "--full"), (["--learn-variances"], "more --iterations")])
 def test_full_is_advised_only_where_it_is_allowed(flags, advice, script, monkeypatch, capsys):
-    monkeypatch.setattr(chain_length, "short_chain", lambda *_, **__: 8)
+    monkeypatch.setattr(chain_length, "_MOST", 8)
     assert script("mindanao", *SMALL_ENKS, "--members=400", *flags) == 0
     assert f"its own intervals need {advice}." in capsys.readouterr().out
 
 
-@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.usefixtures("no_maps")
 @pytest.mark.parametrize(
     ("flag", "way_out"), [("--smoother=as-printed", "--smoother enks"), ("--members=4", "more --members")]
 )
@@ -105,7 +114,7 @@ def test_a_poor_ensemble_gets_a_warning(flag, way_out, script, tmp_path, capsys)
     assert "The EnKS disagrees" in (tmp_path / "out" / "results.txt").read_text(encoding="utf-8")
 
 
-@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.usefixtures("no_maps")
 def test_the_exact_smoother_is_not_checked_against_itself(script, tmp_path, capsys):
     assert script("mindanao", *SMALL_ENKS, "--iterations=3", "--members=8") == 0
     capsys.readouterr()
@@ -129,7 +138,7 @@ def test_the_exact_sampler_fits_the_same_model_once(flags, script, tmp_path):
     assert exact.draws.sizes["chain"] == enks.draws.sizes["chain"]
 
 
-@pytest.mark.usefixtures("no_pixels")
+@pytest.mark.usefixtures("no_maps")
 @pytest.mark.parametrize("checkpoint", ["checkpoint", "checkpoint-exact"])
 def test_ctrl_c_in_either_fit_resumes_to_the_same_draws(checkpoint, script, tmp_path, monkeypatch):
     flags, fit = (*SMALL_ENKS, "--iterations=4", "--members=8", "--keep-fields"), sinag.AdvectionDiffusion.fit
@@ -206,6 +215,7 @@ def test_a_window_at_night_points_to_the_time_zone(script, capsys):
     assert "own --timezone" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("in_numpy")
 def test_the_default_chain_shortens_as_the_job_grows(monkeypatch):
     def length(rows, columns, **more):
         swr = xr.DataArray(np.broadcast_to(0, (30, rows, columns)))
@@ -219,12 +229,14 @@ def test_the_default_chain_shortens_as_the_job_grows(monkeypatch):
 
 
 @pytest.mark.parametrize(("engine", "lengths"), [("julia", [120, 130]), ("numpy", [4, 20])])
+@pytest.mark.usefixtures("in_numpy")
 def test_default_chains_keep_the_lengths_that_release_1_checkpoints_hold(engine, lengths, monkeypatch):
     monkeypatch.setattr(chain_length.get_engine(), "name", engine)
     grids = [xr.DataArray(np.broadcast_to(0, (30, *cells))) for cells in ((124, 176), (51, 71))]
     assert [chain_length.short_chain(swr, sinag.EnKS()) for swr in grids] == lengths
 
 
+@pytest.mark.usefixtures("in_numpy")
 def test_the_exact_chain_shares_its_time_among_chains_and_is_never_the_shorter():
     def length(iterations, chains=1):
         swr = xr.DataArray(np.broadcast_to(0, (30, 124, 176)))
