@@ -35,10 +35,12 @@ class Transition:
         """Mᵀ, on a periodic grid."""
 
         def difference(values: np.ndarray, axis: int) -> np.ndarray:
-            return np.roll(values, -1, axis) - np.roll(values, 1, axis)
+            behind, ahead = self._neighbours(values, axis)
+            return ahead - behind
 
         def curvature(values: np.ndarray, axis: int) -> np.ndarray:
-            return np.roll(values, -1, axis) - 2 * values + np.roll(values, 1, axis)
+            behind, ahead = self._neighbours(values, axis)
+            return ahead - 2 * values + behind
 
         moved = field.copy()
         for axis, speed in self._speeds():
@@ -68,9 +70,11 @@ class Transition:
         return self.substeps * list(zip((_EAST, _NORTH), 2 * self.wind / self.substeps, strict=True))
 
     def _neighbours(self, field: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-        index, mode = np.arange(field.shape[axis]), "wrap" if self.periodic else "clip"
-        behind, ahead = (field.take(index + by, axis, mode=mode) for by in (-1, 1))  # type: ignore[call-overload]
-        return behind, ahead
+        cells = field.swapaxes(axis, 0)
+        padded = np.empty_like(cells, shape=(len(cells) + 2, *cells.shape[1:]))
+        padded[1:-1] = cells
+        padded[0], padded[-1] = (cells[-1], cells[0]) if self.periodic else (cells[0], cells[-1])
+        return padded[:-2].swapaxes(axis, 0), padded[2:].swapaxes(axis, 0)
 
 
 def transitions(

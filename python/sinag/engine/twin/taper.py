@@ -40,17 +40,24 @@ class Taper:
         """T ∘ P, as (offset, lat, lon)."""
         anomalies = ensemble - ensemble.mean(axis=0)
         sums = [
-            weight * (anomalies * _neighbours(at, anomalies)).sum(axis=0)
-            for at, weight in self.weights.items()
+            weight * (anomalies * neighbours).sum(axis=0)
+            for weight, neighbours in zip(self.weights.values(), self._neighbours(anomalies), strict=True)
         ]
         return np.stack(sums) / (len(ensemble) - 1)
 
     def multiply(self, covariance: np.ndarray, fields: np.ndarray) -> np.ndarray:
         product = np.zeros_like(fields)
-        for at, entries in zip(self.weights, covariance, strict=True):
-            product += entries * _neighbours(at, fields)
+        for entries, neighbours in zip(covariance, self._neighbours(fields), strict=True):
+            product += entries * neighbours
         return product
 
-
-def _neighbours(offset: tuple[int, int], fields: np.ndarray) -> np.ndarray:
-    return np.roll(fields, (-offset[0], -offset[1]), axis=(-2, -1))
+    def _neighbours(self, fields: np.ndarray) -> list[np.ndarray]:
+        """The fields at each offset, as views of one copy that wraps round."""
+        rows, columns = fields.shape[-2:]
+        reach = max(abs(cells) for offset in self.weights for cells in offset)
+        for axis in (-2, -1):
+            fields = fields.take(np.arange(-reach, fields.shape[axis] + reach), axis, mode="wrap")
+        return [
+            fields[..., reach + north : reach + north + rows, reach + east : reach + east + columns]
+            for north, east in self.weights
+        ]
