@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from sinag.engine import kernels
 from sinag.models.advection.conditionals import advection_log_prior
@@ -22,6 +22,9 @@ class Unbounded:
     def __init__(self, prior: Any) -> None:
         self._prior = prior
         self._low, self._high = map(float, prior.support())
+        # On a small map, a call of SciPy's `logpdf` takes as long as the likelihood.
+        is_flat = isinstance(getattr(prior, "dist", None), type(stats.uniform))
+        self._flat_log_density = prior.logpdf((self._low + self._high) / 2) if is_flat else None
 
     def of(self, value: float) -> float:
         if math.isfinite(self._low + self._high):
@@ -45,6 +48,8 @@ class Unbounded:
             jacobian = math.log(self._high - self._low) + special.log_expit(x) + special.log_expit(-x)
         else:
             jacobian = x if math.isfinite(self._low) or math.isfinite(self._high) else 0
+        if self._flat_log_density is not None:
+            return self._flat_log_density + jacobian
         return self._prior.logpdf(self.value(x)) + jacobian
 
 

@@ -5,6 +5,7 @@ what comes in is unknown.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,17 +39,29 @@ class Wavenumbers:
 
         The shortest wave that a grid holds has no slope at any cell, so it cannot move.
         """
-        east, north = (k * (abs(k) < math.pi - 1e-9) if exact else np.sin(k) for k in (self.east, self.north))
-        return east, north
+        return self._derivatives[exact][0]
 
     def squares(self, exact: bool) -> tuple[np.ndarray, np.ndarray]:
         """The same for a second derivative, over −1."""
-        east, north = (k**2 if exact else 2 - 2 * np.cos(k) for k in (self.east, self.north))
-        return east, north
+        return self._derivatives[exact][1]
 
     def average(self, spectrum: np.ndarray) -> float:
         """Over all waves, conjugates included."""
-        return float(np.sum(spectrum.mean(axis=0) * self.weight) / self.weight.sum())
+        return float((spectrum.sum(axis=0) / len(spectrum) * self.weight).sum() / self.weight.sum())
+
+    @cached_property
+    def _derivatives(self) -> dict[bool, list[tuple[np.ndarray, np.ndarray]]]:
+        """The slopes and squares, which a sampler asks for many times an iteration."""
+
+        def of_both_axes(factor: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+            east, north = factor(self.east), factor(self.north)
+            east.flags.writeable = north.flags.writeable = False
+            return east, north
+
+        return {
+            True: [of_both_axes(lambda k: k * (abs(k) < math.pi - 1e-9)), of_both_axes(np.square)],
+            False: [of_both_axes(np.sin), of_both_axes(lambda k: 2 - 2 * np.cos(k))],
+        }
 
 
 @dataclass(frozen=True)
