@@ -18,7 +18,12 @@ repo = ""
 [packages]
 """
 
-PROGRAM = 'import Pkg; Pkg.develop(Pkg.PackageSpec(path = ARGS[1])); Pkg.test("EnKSCore")'
+# Most of the time goes to compiling, which -O1 halves. Python's tests run the fully optimised kernels.
+PROGRAM = """
+import Pkg
+Pkg.develop(Pkg.PackageSpec(path = ARGS[1]))
+Pkg.test("EnKSCore"; julia_args = ["-O1"])
+"""
 
 
 def run_pkg_tests() -> int:

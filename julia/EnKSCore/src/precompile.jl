@@ -32,7 +32,10 @@ function decode_every_argument()
 end
 
 # A build that checks every index is for `Pkg.test`, whose one process would gain nothing.
-if ccall(:jl_generating_output, Cint, ()) == 1 && Base.JLOptions().check_bounds != 1
+# This is a function since a `ccall` in the `if` itself would have Julia compile its body in any case.
+is_worth_precompiling() = ccall(:jl_generating_output, Cint, ()) == 1 && Base.JLOptions().check_bounds != 1
+
+if is_worth_precompiling()
     call_every_kernel()
     decode_every_argument()
     precompile(serve, (Vector{String},))

@@ -3,15 +3,18 @@
     path(smoother, seed; data = observed, member = 2) =
         smooth!(blank_path(data), smoother, data, initial_mean, model; member = member, seed = seed)
 
-    @testset "with many members and no taper, it is the Kalman smoother, wind = $wind" for wind in WINDS
-        smoother, windy = Tapered(Grid(3, 2), 4; members = 440, lag = 4, half_width = 1000), example(3, 2; wind)[3]
-        centre, covariance, _ = kalman_smoother(observed, initial_mean, windy)
-        draw(seed) = smooth!(blank_path(observed), smoother, observed, initial_mean, windy; member = 2, seed)
-        @test worst_error(draw, 500, centre, covariance) < 5
+    untapered(lag) = Tapered(Grid(3, 2), 4; members = 440, lag, half_width = 1000)
+    on_one_task(smoother) = (resize!(smoother.scratch, 1); smoother)
+
+    # Python's test_kernels.py holds this case to the Kalman smoother, without bounds checks and ten times as fast.
+    @testset "with many members and no taper, one task draws what several do, wind = $wind" for wind in WINDS
+        windy = example(3, 2; wind)[3]
+        draw(smoother) = smooth!(blank_path(observed), smoother, observed, initial_mean, windy; member = 2, seed = 1)
+        @test draw(on_one_task(untapered(4))) == draw(untapered(4))
     end
 
     @testset "with lag 0, it is the Kalman filter" begin
-        smoother = Tapered(Grid(3, 2), 4; members = 440, lag = 0, half_width = 1000)
+        smoother = on_one_task(untapered(0))  # on six cells, threads mostly wait for each other
         centre, covariance, _ = kalman_smoother(observed[:, :, 1:3], initial_mean, model)
         @test worst_error(seed -> path(smoother, seed)[:, :, 4], 500, centre[19:24], covariance[19:24, 19:24]) < 5
     end
