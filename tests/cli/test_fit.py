@@ -50,7 +50,8 @@ FULL_DISK = "resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))"
 def run_child(words, log, mishap="", name="checkpoint.nc", count=0):
     # Forked from a server that has done the imports, which would otherwise take most of the time.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["sinag.cli.commands.fit", "arviz"])
+    imported_late = ["arviz", "dask.array", "distributed", "netCDF4", "pvlib"]
+    context.set_forkserver_preload(["sinag.cli.main", "sinag.cli.commands.fit", *imported_late])
     given = {"words": words, "log": str(log), "mishap": mishap, "name": name, "count": count}
     child = context.Process(target=exec, args=(CHILD, given))
     child.start()

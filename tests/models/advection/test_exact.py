@@ -39,7 +39,7 @@ def calibration_ranks(engine, options, runs, *, kept, thin, burn_in):
         advection_variance_prior=(4, 0.03),
         **options,
     )
-    ranks = []
+    ranks, sampled = [], model._sampled()
     for run in range(runs):
         rng = np.random.default_rng(run)
         initial_mean, truth = (
@@ -63,16 +63,16 @@ def calibration_ranks(engine, options, runs, *, kept, thin, burn_in):
         for iteration in range(burn_in + kept * thin):
             state, _ = sweep(state, problem, moves, engine, iteration, rng)
             if iteration >= burn_in and (iteration + 1 - burn_in) % thin == 0:
-                draws.append(quantities(state, problem))
-        true = quantities(truth, problem)
+                draws.append(quantities(state, problem, sampled))
+        true = quantities(truth, problem, sampled)
         ranks.append({name: sum(draw[name] < true[name] for draw in draws) for name in true})
     return {name: np.array([rank[name] for rank in ranks]) for name in ranks[0]}
 
 
-def quantities(state, problem):
+def quantities(state, problem, sampled):
     observed = problem.observed - np.tensordot(state.gamma, problem.covariates[:, 1:], 1)
     return {
-        **{name: getattr(state, name) for name in problem.model._sampled()},
+        **{name: getattr(state, name) for name in sampled},
         **dict(zip(["gamma"], state.gamma, strict=False)),
         "first nu": state.nu[0, 0],
         "nu before the missing scan": state.nu[1, 1],
