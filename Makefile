@@ -15,7 +15,7 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint test-python test-julia docs pictures format
+.PHONY: run test test-tools lint test-python test-julia docs pictures format
 
 run: .venv/.has-julia
 	$(BIN)/python run/mindanao.py $(ARGS)
@@ -23,9 +23,12 @@ run: .venv/.has-julia
 # The quick checks come first. Idle threads sleep at once, since spinning takes a core from another test.
 test: export OPENBLAS_THREAD_TIMEOUT := 4
 test: export JULIA_THREAD_SLEEP_THRESHOLD := 10000
-test: .venv/.has-test-tools
-	$(MAKE) --no-print-directory -j 2 lint docs .venv/.has-julia
-	$(MAKE) --no-print-directory -j 2 test-julia test-python
+test: test-tools
+	$(MAKE) --no-print-directory -j 2 lint docs test-julia test-python
+
+# Julia compiles while pip installs.
+test-tools:
+	$(MAKE) --no-print-directory -j 2 .venv/.has-julia .venv/.has-test-tools
 
 lint: .venv/.has-test-tools
 	$(BIN)/ruff check .
