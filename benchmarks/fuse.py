@@ -56,13 +56,12 @@ def hudson(data: Path, work: Path) -> None:
     table.assign(pdsi=table["pdsi"].mask(withheld)).to_csv(work / "rings.csv", index=False)
     run("reconstruct", work / "rings.csv", "--instrumental", "pdsi", "--out", work / "out")
     found, truth = pd.read_csv(work / "out" / "reconstruction.csv")[withheld], table["pdsi"][withheld]
-    noise = float(sinag.load(work / "out" / "posterior.nc").draws["tau2_instrument"].mean())
     errors = found["mean"] - truth
     print(
         f"hudson, {len(truth)} years: r {found['mean'].corr(truth):.2f}, RMSE {rms(errors):.2f}, "
         f"climatology {rms(truth - table['pdsi'][~withheld].mean()):.2f}; 90% intervals cover "
-        f"{truth.between(found['q05'], found['q95']).mean():.0%}, and with the instrument's error "
-        f"{(errors.abs() < 1.645 * np.sqrt(found['sd'] ** 2 + noise)).mean():.0%}"
+        f"{truth.between(found['reading_q05'], found['reading_q95']).mean():.0%} of the readings, and the "
+        f"field's own {truth.between(found['q05'], found['q95']).mean():.0%}"
     )
 
 
@@ -73,24 +72,61 @@ def read_surfrad(data: Path, name: str) -> pd.DataFrame:
     return table.assign(measured_GHI=table["measured_GHI"].mask(filled))
 
 
+def variabilities(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Several common measures, on the file's own clear sky, so that none is the one that Sinag uses."""
+    day = (table["timestamp"] - pd.Timedelta("7h")).dt.date  # so that it turns at night
+    measures: dict[str, pd.Series] = {}
+    for source, column in (("satellite", "modeled_GHI"), ("station", "measured_GHI")):
+        index = (table[column] / table["clear-sky_GHI"]).where(table["zenith_angle"] < 85)
+        change = index.diff().abs()
+        measures |= {
+            f"{source}, sd of 5 steps": index.rolling(5, center=True, min_periods=3).std(),
+            f"{source}, sd of the day": index.groupby(day).transform("std"),
+            f"{source}, last hour's changes": change.rolling(4, min_periods=2).mean(),
+            f"{source}, the day's changes": change.groupby(day).transform("mean"),
+        }
+    return measures
+
+
+def score_by_thirds(scored: pd.DataFrame, variability: pd.Series) -> str:
+    thirds = scored.groupby(pd.qcut(variability[scored.index].rank(method="first"), 3), observed=True)
+    return " | ".join(
+        f"{part['held'].mean():.1%} {rms(part['fused']):5.1f} / {rms(part['raw']):5.1f}" for _, part in thirds
+    )
+
+
 def surfrad(data: Path, work: Path) -> None:
+    print("From the calmest third to the most variable: readings in the interval, and RMSE fused / raw")
     for name, (lat, lon) in SURFRAD.items():
         table = read_surfrad(data, name)
-        times, raw, by_day = table["timestamp"], table["modeled_GHI"], table["zenith_angle"] < 85
-        truth = table["measured_GHI"]
-        withheld = (times - times[0]).dt.days // 7 % 2 == 1
+        times, raw, truth = table["timestamp"], table["modeled_GHI"], table["measured_GHI"]
         swr = irradiance_array(
             raw.to_numpy("f4")[:, None, None], times.to_numpy(), np.array([lat]), np.array([lon]), {}
         )
         log = pd.DataFrame({"station": name, "lat": lat, "lon": lon, "time": times, "ghi": truth})
-        fused = fuse(swr, log[~withheld].dropna(), work, "--station-labels=end", "--satellite-labels=end")
-        scored = withheld & by_day & truth.notna()
-        errors = (fused["mean"].to_numpy().ravel() - truth)[scored]
-        print(
-            f"surfrad {name}, {scored.sum()} values: RMSE {rms(errors):.1f}, "
-            f"raw {rms((raw - truth)[scored]):.1f}; "
-            f"within 1.645 sd {(errors.abs() < 1.645 * fused['sd'].to_numpy().ravel()[scored]).mean():.0%}"
-        )
+        week = (times - times[0]).dt.days // 7
+        schemes = {
+            "odd weeks": week % 2 == 1,
+            "even weeks": week % 2 == 0,
+            "2023": times.dt.year == 2023,
+            "2024": times.dt.year == 2024,
+        }
+        for scheme, withheld in schemes.items():
+            fused = fuse(swr, log[~withheld].dropna(), work, "--station-labels=end", "--satellite-labels=end")
+            mean, low, high = (
+                fused[key].to_numpy().ravel() for key in ("mean", "reading_q05", "reading_q95")
+            )
+            scored = pd.DataFrame(
+                {"held": truth.between(low, high), "fused": mean - truth, "raw": raw - truth}
+            )
+            scored = scored[withheld & (table["zenith_angle"] < 85) & truth.notna()]
+            print(
+                f"surfrad {name}, {scheme} withheld, {len(scored)} values: {scored['held'].mean():.1%}, RMSE "
+                f"{rms(scored['fused']):.1f} / {rms(scored['raw']):.1f}, "
+                f"bias {scored['fused'].mean():+.1f} / {scored['raw'].mean():+.1f}"
+            )
+            for measure, variability in variabilities(table).items():
+                print(f"  {measure:31}{score_by_thirds(scored, variability)}")
 
 
 def simulate(truth: xr.DataArray, stations: int, work: Path) -> None:
@@ -104,9 +140,11 @@ def simulate(truth: xr.DataArray, stations: int, work: Path) -> None:
         logs.append(pd.DataFrame(place | {"time": observation_times(truth).astype("M8[s]"), "ghi": at.data}))
     fused = fuse(swr.assign_attrs(truth.attrs, synthetic="true"), pd.concat(logs), work)
     errors = (fused["mean"].to_numpy() - truth.to_numpy())[seen := swr.notnull().to_numpy()]
+    held = (fused["reading_q05"].data <= measured.data) & (measured.data <= fused["reading_q95"].data)
     print(
         f"simulation, {stations} stations: RMSE {rms(errors):.1f}, satellite {rms(swr - truth):.1f}; "
-        f"within 1.645 sd {np.mean(np.abs(errors) < 1.645 * fused['sd'].to_numpy()[seen]):.0%}"
+        f"within 1.645 sd {np.mean(np.abs(errors) < 1.645 * fused['sd'].to_numpy()[seen]):.0%}; "
+        f"new readings in their interval {held[seen].mean():.0%}"
     )
 
 

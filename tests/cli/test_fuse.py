@@ -60,7 +60,9 @@ def test_the_fused_field_is_nearer_the_truth_and_dark_at_night(dawn):
     assert night.any()
     assert (fused["mean"].data[night] == 0).all()
     assert (fused["sd"].data[~night] > 0).all()
-    assert fused["mean"].min() == 0
+    assert fused["mean"].min() == fused["reading_q05"].min() == 0
+    assert (fused["reading_q95"].data[night] == 0).all()
+    assert (fused["reading_sd"] >= fused["sd"]).all()
     assert (fused["time"].data == truth["time"].data).all()
     assert (fused.attrs["synthetic"], fused.attrs["source"]) == ("true", "a test")
 
@@ -143,5 +145,12 @@ def test_one_cell_beats_the_satellite_where_a_real_pyranometer_is_withheld(
     log = pd.DataFrame({"station": name, "lat": lat, "lon": lon, "time": times, "ghi": truth})[~withheld]
     flags = ("--station-labels=end", "--satellite-labels=end", "--iterations=100")
     assert main(command(tmp_path, swr, log.dropna(), *flags)) == 0
-    fused = sinag.load(tmp_path / "out" / "fused.nc")["mean"].data.ravel()
-    assert rms((fused - truth)[withheld]) < rms((raw - truth)[withheld])
+    fused = sinag.load(tmp_path / "out" / "fused.nc").squeeze().to_dataframe().reset_index()
+    assert rms((fused["mean"] - truth)[withheld]) < rms((raw - truth)[withheld])
+
+    index = (raw / table["clear-sky_GHI"]).where(table["zenith_angle"] < 85)
+    variability = index.rolling(5, center=True).std()[withheld & truth.notna()]
+    for _, third in fused.groupby(pd.qcut(variability, 3), observed=True):
+        measured = truth[third.index]
+        assert 0.85 <= measured.between(third["reading_q05"], third["reading_q95"]).mean() <= 0.95
+        assert rms(third["mean"] - measured) <= 1.01 * rms(raw[third.index] - measured)

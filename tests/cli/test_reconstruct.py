@@ -26,7 +26,7 @@ def test_times_come_back_as_given_with_the_truth_beside_them(table, tmp_path):
     table = table[table["year"] != 3][::-1]
     assert reconstruct(tmp_path, table, "--instrumental=heat") == 0
     found = pd.read_csv(tmp_path / "reconstruction.csv", dtype={"time": str})
-    assert list(found) == ["time", "mean", "sd", "q05", "q95"]
+    assert list(found) == ["time", "mean", "sd", "q05", "q95", "reading_sd", "reading_q05", "reading_q95"]
     assert list(found["time"]) == list(map(str, table["year"]))
     assert np.abs(found["mean"] - table.index).mean() < 0.2
     assert sinag.load(tmp_path / "posterior.nc").field["label"][0] == "-20"
@@ -70,6 +70,8 @@ def test_tree_rings_recover_withheld_years_of_drought(real_data, tmp_path):
     truth = table["pdsi"].where(table["year"] % 2 == 1)
     known = table["pdsi"].where(truth.isna())
     assert reconstruct(tmp_path, table.assign(pdsi=known), "--instrumental=pdsi") == 0
-    found = pd.read_csv(tmp_path / "reconstruction.csv")["mean"]
+    written = pd.read_csv(tmp_path / "reconstruction.csv")
+    found, held = written["mean"], truth.between(written["reading_q05"], written["reading_q95"])
+    assert 0.8 <= held[truth.notna()].mean() <= 0.97
     assert found.corr(truth) >= 0.5
     assert ((found - truth) ** 2).mean() < ((known.mean() - truth) ** 2).mean()

@@ -37,9 +37,12 @@ def _table(field: xr.Dataset, steps: np.ndarray) -> pd.DataFrame:
     # As text, a year such as -500 would be taken for a spreadsheet's formula, and escaped.
     times = [Decimal(x) if _NEGATIVE_NUMBER.fullmatch(x) else x for x in field["label"].to_numpy().tolist()]
     table = pd.DataFrame({"time": times * count})
-    for name in ("mean", "sd", "q05", "q95"):
-        table[name] = field[name].transpose("site", "time").to_numpy().ravel()
+    columns = {name: name for name in ("mean", "sd", "q05", "q95")}
     if count > 1:
-        for heading, name in (("site", "name"), ("lat", "lat"), ("lon", "lon")):
-            table[heading] = np.repeat(field[name].to_numpy(), len(steps))
+        columns |= {"site": "name", "lat": "lat", "lon": "lon"}
+    columns |= {name: name for name in ("reading_sd", "reading_q05", "reading_q95")}
+    for heading, name in columns.items():
+        table[heading] = (
+            field[name].broadcast_like(field["mean"]).transpose("site", "time").to_numpy().ravel()
+        )
     return table

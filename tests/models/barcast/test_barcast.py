@@ -175,6 +175,21 @@ def test_the_fields_intervals_hold_the_truth_also_where_there_are_no_data(networ
     assert np.corrcoef(posterior.field["mean"][:, 8], field[:, 8])[0, 1] > 0.3
 
 
+def test_a_new_reading_falls_in_its_own_interval_nine_times_in_ten(network):
+    field, _, posterior = network
+    readings = np.random.default_rng(6).normal(field, np.sqrt(TRUTH.tau2_instrument))
+    inside = (posterior.field["reading_q05"] < readings) & (readings < posterior.field["reading_q95"])
+    assert float(inside.mean()) == pytest.approx(0.9, abs=0.025)
+
+
+def test_series_at_one_place_with_their_own_weights_reduce_to_the_same_sum_of_squares():
+    rng, place = np.random.default_rng(7), np.array([0, 1, 1, 1])
+    values, weights, field = rng.normal(size=(6, 4)), rng.uniform(0.1, 3, (6, 4)), rng.normal(size=(6, 2))
+    values[2, 1:], values[4, 2] = np.nan, np.nan
+    expected = np.nansum(weights * (values - field[:, place]) ** 2)
+    assert Readings.of(values, place, 2, weights).squares_about(field) == pytest.approx(expected)
+
+
 def test_units_do_not_matter(network):
     instruments, proxies = (values[150:] for values in network[1])
     first, second = (
@@ -192,6 +207,8 @@ def test_a_weight_divides_the_variances_of_error():
     means = posterior.summary()["mean"]
     assert [means["tau2_instrument"], means["tau2_proxy"]] == pytest.approx([0.3, 0.5], rel=0.25)
     assert posterior.field["sd"][::2].mean() > 2.5 * posterior.field["sd"][1::2].mean()
+    noise = posterior.field["reading_sd"] ** 2 - posterior.field["sd"] ** 2
+    np.testing.assert_allclose(noise[:, 0] * weights, 0.3, rtol=0.25)
 
 
 def test_a_posterior_saves_and_loads(network, tmp_path):

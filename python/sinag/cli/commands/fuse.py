@@ -1,8 +1,9 @@
 """Correct a satellite's irradiance with your own pyranometers.
 
 The table has the columns station, lat, lon, time and ghi, at any logging interval. It writes fused.nc
-(mean and sd in W/m², which sinag nowcast reads), bias.csv, leave_one_out.csv, posterior.nc and
-fused.png. A station outside the grid, stuck or on the wrong clock is named and left out.
+(in W/m²: mean, which sinag nowcast reads, its sd, and reading_q05 to reading_q95, the 90% interval of
+a new reading), bias.csv, leave_one_out.csv, posterior.nc and fused.png. A station outside the grid,
+stuck or on the wrong clock is named and left out.
 
 For one plant, PATH may be a table of the satellite's series there, with the same columns.
 

@@ -1,7 +1,8 @@
 """Reconstruct a series from proxies, such as tree rings, and a shorter instrumental record.
 
 The table's first column is the time, the columns named with --instrumental are instruments, and all
-others are proxies. It writes reconstruction.csv, posterior.nc and reconstruction.png.
+others are proxies. It writes reconstruction.csv, posterior.nc and reconstruction.png. In the table,
+q05 to q95 is the 90% interval of the true value, and reading_q05 to reading_q95 that of a measurement.
 
 examples:
   sinag reconstruct rings.csv --instrumental pdsi --out results/drought

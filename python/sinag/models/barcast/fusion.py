@@ -1,9 +1,9 @@
 """A satellite's field corrected by pyranometers: BARCAST on the clear-sky index."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,19 @@ import xarray as xr
 from sinag.base.errors import InputError, faults_of, require_count, warn
 from sinag.base.progress import Progress
 from sinag.base.storage import to_json
-from sinag.models.barcast.model import Barcast
+from sinag.models.barcast.layout import lay_out
+from sinag.models.barcast.leave_one_out import FEWEST_PAIRS, leave_one_out
+from sinag.models.barcast.model import fit_layout
 from sinag.models.barcast.posterior import BarcastPosterior
-from sinag.models.chains import ShortChainWarning
+from sinag.models.barcast.priors import Priors
+from sinag.models.barcast.reading_interval import ReadingInterval
+from sinag.models.barcast.weighting import broken_sky_offset, error_weights
+from sinag.models.chains import Schedule
 from sinag.models.distributions import DEFAULT_SEED
 from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import Network, screen
 from sinag.readers.station_array import split_stations
 from sinag.readers.stations import Station
-from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
 from sinag.sky.conventions import STANDARD_NAME, UNITS, origin_of
 from sinag.sky.grid import as_irradiance
 from sinag.sky.series import Labels, as_site_series, is_at_sites, labels_of
@@ -29,43 +33,55 @@ from sinag.sky.series import Labels, as_site_series, is_at_sites, labels_of
 KIND = "fused field"
 
 # A satellite product is meant to be unbiased, and is seldom out by more than a third.
-_MODEL = Barcast(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))
+_PRIORS = Priors(beta0_prior=(0.0, 0.1), beta1_prior=(1.0, 0.1))
 _CREDIBLE_GAIN = (0.4, 2.0)
 
 _VALUES_AT_100_ITERATIONS = 124 * 176 * 30
 _FEWEST_ITERATIONS, _MOST_ITERATIONS = 60, 500
 _FEWEST_EFFECTIVE_DRAWS = 50
 _MOST_CELLS_WITH_ROUGH_START = 16
-_BLOCKS_OF_TIME = 5
-_FEWEST_FRAMES = _FEWEST_PAIRS = 3
+_FEWEST_FRAMES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Fusion:
     network: Network
     posterior: BarcastPosterior
+    offset: np.ndarray  # of the index under broken skies, which the posterior's means include
 
     @property
     def frames(self) -> Frames:
         return self.network.frames
 
+    @cached_property
+    def irradiance(self) -> dict[str, xr.DataArray]:
+        """The field, and the interval of a new reading, in W/m²."""
+        field, reading = self.posterior.field, ReadingInterval.of(self.network, self.posterior)
+        mean = np.maximum(field["mean"].to_numpy(), 0)
+        indices = {
+            "mean": (mean, "posterior mean"),
+            "sd": (field["sd"].to_numpy(), "posterior standard deviation"),
+            "reading_sd": (reading.sd, "standard deviation of a new reading"),
+            "reading_q05": (np.maximum(mean - reading.below, 0), "5% quantile of a new reading"),
+            "reading_q95": (mean + reading.above, "95% quantile of a new reading"),
+        }
+        return {
+            name: self.frames.swr.copy(data=(index * self.frames.clear_sky).astype(np.float32))
+            .drop_attrs(deep=False)
+            .assign_attrs(long_name=meaning, units=UNITS)
+            for name, (index, meaning) in indices.items()
+        }
+
     def to_dataset(self) -> xr.Dataset:
         origin = origin_of(self.frames.swr.attrs)
-        mean, sd = self.irradiance("mean"), self.irradiance("sd")
         # Only the mean has the standard name, so that readers which look for it find one variable.
-        mean.attrs = {"standard_name": STANDARD_NAME, "long_name": "posterior mean", "units": UNITS, **origin}
-        sd.attrs = {"long_name": "posterior standard deviation", "units": UNITS}
+        mean = self.irradiance["mean"].assign_attrs(standard_name=STANDARD_NAME, **origin)
         used = self.network.index["station"].to_numpy().tolist()
         attrs = {
             "title": "Satellite irradiance corrected by ground stations",
             "stations": to_json({"used": used, "left_out": self.network.left_out}),
         }
-        return xr.Dataset({"mean": mean, "sd": sd}, attrs=attrs | origin | self.posterior.draws.attrs)
-
-    def irradiance(self, summary: str) -> xr.DataArray:
-        """The field's "mean" or "sd" in W/m²."""
-        index = np.maximum(self.posterior.field[summary].to_numpy(), 0)
-        return self.frames.swr.copy(data=(index * self.frames.clear_sky).astype(np.float32))
+        return xr.Dataset(self.irradiance | {"mean": mean}, attrs=attrs | origin | self.posterior.draws.attrs)
 
     def bias(self) -> pd.DataFrame:
         """The satellite's index as offset + gain × the true index + noise, and what that comes to in W/m²."""
@@ -73,6 +89,7 @@ class Fusion:
         clear_sky = self.frames.clear_sky[observed].astype(float)
         satellite = self.frames.index.to_numpy()[observed] * clear_sky
         truth = (satellite.mean() - draws["beta0"] * clear_sky.mean()) / draws["beta1"]
+        truth += np.mean(self.offset[observed] * clear_sky)
         quantities = {
             "offset": draws["beta0"],
             "gain": draws["beta1"],
@@ -83,25 +100,7 @@ class Fusion:
         return pd.DataFrame(rows, pd.Index(quantities, name="quantity"), ["estimate", "q05", "q95"])
 
     def leave_one_out(self) -> pd.DataFrame:
-        """Each station's errors in W/m², of the raw satellite and of a prediction made without that station.
-
-        There is no new fit. The other stations are regressed on the field that the satellite gives
-        alone. A single station is left out a block of time at a time.
-        """
-        measured = self.network.index.to_numpy()
-        satellite_only = self.network.at_stations(self.posterior.field["from_proxies"])
-        predicted = _cross_predict(satellite_only, measured)
-        raw, clear_sky = (
-            self.network.at_stations(self.frames.index),
-            self.network.at_stations(self.frames.clear_sky),
-        )
-        scored = np.isfinite(measured + predicted + raw)
-        table = {"frames": scored.sum(axis=0)}
-        for name, index in (("satellite", raw), ("fused", predicted)):
-            errors = pd.DataFrame((index - measured) * clear_sky).where(scored)
-            table[f"{name}_bias"] = errors.mean().to_numpy()
-            table[f"{name}_rmse"] = np.sqrt((errors**2).mean().to_numpy())
-        return pd.DataFrame(table, self.network.index.indexes["station"])
+        return leave_one_out(self.network, self.posterior.field["from_proxies"])
 
 
 def fuse(
@@ -133,8 +132,11 @@ def fuse(
         full_output: also return the checks on the result.
 
     Returns:
-        A Dataset of the posterior `mean` and `sd` in W/m² on (time, lat, lon), which is what `sinag fuse`
-        writes as fused.nc. With `full_output`, a pair of that and a dict: "bias", a DataFrame of the
+        A Dataset in W/m² on (time, lat, lon), which is what `sinag fuse` writes as fused.nc. `mean` and `sd`
+        are those of each cell's true mean. A pyranometer there would read from `reading_q05` to
+        `reading_q95` nine times in ten; `reading_sd` is its scatter about `mean`.
+
+        With `full_output`, a pair of that and a dict: "bias", a DataFrame of the
         satellite's offset, gain, noise and mean bias; "leave_one_out", a DataFrame of each station's errors
         in W/m², of the satellite and of a prediction made without that station; and BARCAST's "posterior".
     """
@@ -179,10 +181,10 @@ def match_stations(
         network = screen(stations, station_labels, frames)
     if (
         pairs := np.isfinite(network.at_stations(frames.index) + network.index.to_numpy()).sum()
-    ) < _FEWEST_PAIRS:
+    ) < FEWEST_PAIRS:
         raise InputError(
             f"{names[1]}: {pairs} readings coincide with a satellite value, and fusion needs at least "
-            f"{_FEWEST_PAIRS}. Take a longer period, and check --timezone."
+            f"{FEWEST_PAIRS}. Take a longer period, and check --timezone."
         )
     return network
 
@@ -204,18 +206,12 @@ def fit_fusion(
     frames = network.frames
     # On a lattice the chain starts at a spectral estimate, and has little to forget.
     burn_in = iterations // (5 if frames.swr[0].size > _MOST_CELLS_WITH_ROUGH_START else 2)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ShortChainWarning)  # said more plainly below
-        posterior = _MODEL.fit(
-            network.index,
-            frames.index,
-            weights=_weights(frames),
-            iterations=iterations,
-            burn_in=burn_in,
-            chains=chains,
-            seed=seed,
-            progress=progress,
-        )
+    schedule = Schedule.of(iterations, burn_in, 1, chains, seed)
+    layout = lay_out(network.index, frames.index, (), *error_weights(network))
+    posterior = fit_layout(_PRIORS, layout, schedule, progress)
+    offset = broken_sky_offset(network, posterior.field["from_proxies"])
+    for name in ("mean", "from_proxies"):
+        posterior.field[name].data += offset
     summary = posterior.summary()
     if not (summary["ess"] >= _FEWEST_EFFECTIVE_DRAWS).all():
         warn(
@@ -229,7 +225,7 @@ def fit_fusion(
             f"The stations and the satellite hardly agree (a gain of {gain:.2f}, where 1 is usual), so "
             "do not rely on this result. Check the stations' units and positions, or take a longer period."
         )
-    return Fusion(network, posterior)
+    return Fusion(network, posterior, offset)
 
 
 def _satellite(swr: xr.DataArray) -> tuple[xr.DataArray, Labels | None]:
@@ -243,23 +239,3 @@ def _satellite(swr: xr.DataArray) -> tuple[xr.DataArray, Labels | None]:
             )
         swr = swr.isel(site=0)
     return as_irradiance(swr, copy=False), labels
-
-
-def _weights(frames: Frames) -> xr.DataArray:
-    """The index is noisier under a low sun, which would otherwise set the calibration for noon too."""
-    clear_sky = np.maximum(frames.clear_sky.mean(axis=(1, 2)), DIMMEST_CLEAR_SKY)
-    by_day = clear_sky[np.isfinite(frames.index.to_numpy()).any(axis=(1, 2))]
-    return xr.DataArray(clear_sky / by_day.mean(), {"time": frames.times})
-
-
-def _cross_predict(satellite_only: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    present, fold = np.isfinite(measured), np.indices(measured.shape)[1]
-    if measured.shape[1] == 1:
-        fold = (present.cumsum(axis=0) - 1) * _BLOCKS_OF_TIME // present.sum()
-    predicted = np.full(measured.shape, np.nan)
-    for left_out in np.unique(fold[present]):
-        others = present & (fold != left_out)
-        if others.sum() >= _FEWEST_PAIRS and np.ptp(satellite_only[others]):
-            line = np.polynomial.Polynomial.fit(satellite_only[others], measured[others], 1)
-            predicted[fold == left_out] = line(satellite_only[fold == left_out])
-    return np.maximum(predicted, 0)

@@ -26,6 +26,7 @@ class Layout:
     space: Space
     instruments: Readings
     proxies: Readings
+    weights: np.ndarray  # (time, 1)
     coords: dict[str, Any]
     sizes: dict[str, int]  # time and site; or time, lat and lon
 
@@ -43,14 +44,16 @@ def lay_out(
     proxies: xr.DataArray,
     predict_at: Sequence[tuple[float, float]],
     weights: xr.DataArray | None,
+    instrument_factor: np.ndarray | float = 1.0,
 ) -> Layout:
+    """On a grid, `instrument_factor` on (time, series) multiplies the instruments' weights."""
     instruments = _as_series(instruments, "instruments")
     if isinstance(proxies, xr.DataArray) and proxies.ndim == 3:
         if len(predict_at):
             raise InputError(
                 "On a grid every cell is predicted. Drop predict_at, and select from the result."
             )
-        return _on_grid(instruments, as_irradiance(proxies), weights)
+        return _on_grid(instruments, as_irradiance(proxies), weights, instrument_factor)
     return _at_sites(instruments, _as_series(proxies, "proxies"), predict_at, weights)
 
 
@@ -80,16 +83,18 @@ def _at_sites(
     coords: dict[str, Any] = {"time": times, "site": np.arange(len(lat))}
     if not np.isnan(located[0]).all():
         coords |= {"lat": ("site", lat), "lon": ("site", lon)}
+    by_time = _at_times(weights, times)
     direct, indirect = (
-        Readings.of(series.reindex(time=times).to_numpy(), at, len(lat), _at_times(weights, times))
+        Readings.of(series.reindex(time=times).to_numpy(), at, len(lat), by_time)
         for series, at in zip((instruments, proxies), np.split(place, [len(located[0])]), strict=True)
     )
-    return Layout(
-        Sites(great_circle_km(lat, lon)), direct, indirect, coords, {"time": len(times), "site": len(lat)}
-    )
+    sizes = {"time": len(times), "site": len(lat)}
+    return Layout(Sites(great_circle_km(lat, lon)), direct, indirect, by_time, coords, sizes)
 
 
-def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArray | None) -> Layout:
+def _on_grid(
+    instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArray | None, factor: np.ndarray | float
+) -> Layout:
     if not instruments["time"].isin(grid["time"]).all():
         raise InputError("Some of the instruments' times are not the grid's. Bring them to its times first.")
     steps, rows, columns = grid.shape
@@ -98,7 +103,7 @@ def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArra
     )
     values = instruments.reindex(time=grid["time"]).to_numpy()
     by_time = _at_times(weights, grid["time"].to_numpy())
-    direct = Readings.of(values, _cells_of(grid, _positions(instruments)), rows * columns, by_time)
+    direct = Readings.of(values, _cells_of(grid, _positions(instruments)), rows * columns, by_time * factor)
     indirect = Readings.of(
         grid.to_numpy().reshape(steps, -1), np.arange(rows * columns), rows * columns, by_time
     )
@@ -106,6 +111,7 @@ def _on_grid(instruments: xr.DataArray, grid: xr.DataArray, weights: xr.DataArra
         space,
         direct,
         indirect,
+        by_time,
         {str(axis): grid[axis].variable for axis in grid.dims},
         dict(zip(map(str, grid.dims), grid.shape, strict=True)),
     )
@@ -168,13 +174,13 @@ def _regular_times(*series: xr.DataArray) -> np.ndarray:
     return regular
 
 
-def _at_times(weights: xr.DataArray | None, times: np.ndarray) -> np.ndarray | None:
+def _at_times(weights: xr.DataArray | None, times: np.ndarray) -> np.ndarray:
     if weights is None:
-        return None
+        return np.ones((len(times), 1))
     if not (
         isinstance(weights, xr.DataArray)
         and weights.dims == ("time",)
         and ((weights > 0) & (weights < np.inf)).all()
     ):
         raise InputError("weights must be a DataArray of positive numbers on time.")
-    return weights.astype(float).reindex(time=times, fill_value=1.0).to_numpy()
+    return weights.astype(float).reindex(time=times, fill_value=1.0).to_numpy()[:, None]

@@ -14,7 +14,7 @@ from sinag.base.threads import one_blas_thread
 from sinag.models.barcast.gibbs import Problem, draw_field, sweep
 from sinag.models.barcast.lattice import Lattice
 from sinag.models.barcast.layout import Layout, lay_out
-from sinag.models.barcast.posterior import BarcastPosterior
+from sinag.models.barcast.posterior import Z_90, BarcastPosterior
 from sinag.models.barcast.priors import FullPriors, Parameters, Priors, first_guess
 from sinag.models.barcast.readings import Readings
 from sinag.models.barcast.start import spectral_start
@@ -68,25 +68,30 @@ class Barcast(Priors):
             predict_at: (lat, lon) of further sites, which have no data.
             weights: on time; both variances of error are divided by them. All 1 by default.
         """
-        require_progress(progress)
         schedule = Schedule.of(iterations, burn_in, thin, chains, seed)
-        layout = lay_out(instruments, proxies, predict_at, weights)
-        space, direct, indirect = layout.space, layout.instruments, layout.proxies
-        if direct.total < _FEWEST_READINGS:
-            raise InputError(
-                f"The instruments have {direct.total} values, and the field's scale needs at least "
-                f"{_FEWEST_READINGS}. Check that they overlap the proxies' period."
-            )
-        _require_room(layout, schedule)
-        start = first_guess(direct, indirect, space.widest_km, self.alpha_range)
-        given = replace(self, stationary_start=True) if layout.is_grid else self
-        problem = Problem(space, direct, indirect, FullPriors.of(given, direct, indirect, start))
-        with one_blas_thread():
-            if isinstance(space, Lattice):
-                start = spectral_start(start, space, direct, indirect, self.alpha_range)
-            posterior = BarcastPosterior(_sample(problem, start, layout, schedule, progress))
+        posterior = fit_layout(self, lay_out(instruments, proxies, predict_at, weights), schedule, progress)
         warn_if_too_short(posterior.summary())
         return posterior
+
+
+def fit_layout(
+    priors: Priors, layout: Layout, schedule: Schedule, progress: Progress | None
+) -> BarcastPosterior:
+    require_progress(progress)
+    space, direct, indirect = layout.space, layout.instruments, layout.proxies
+    if direct.total < _FEWEST_READINGS:
+        raise InputError(
+            f"The instruments have {direct.total} values, and the field's scale needs at least "
+            f"{_FEWEST_READINGS}. Check that they overlap the proxies' period."
+        )
+    _require_room(layout, schedule)
+    start = first_guess(direct, indirect, space.widest_km, priors.alpha_range)
+    given = replace(priors, stationary_start=True) if layout.is_grid else priors
+    problem = Problem(space, direct, indirect, FullPriors.of(given, direct, indirect, start))
+    with one_blas_thread():
+        if isinstance(space, Lattice):
+            start = spectral_start(start, space, direct, indirect, priors.alpha_range)
+        return BarcastPosterior(_sample(problem, start, layout, schedule, progress))
 
 
 def _sample(
@@ -115,7 +120,15 @@ def _sample(
     }
     if kept_fields:
         low, high = np.quantile(kept_fields, [0.05, 0.95], axis=0)
-        summaries |= {"q05": layout.label(low, "5% quantile"), "q95": layout.label(high, "95% quantile")}
+        noise = scalars[..., _NAMES.index("tau2_instrument")].mean() / layout.weights
+        reading_sd = np.sqrt(squares / (count - 1) + noise)
+        summaries |= {
+            "q05": layout.label(low, "5% quantile"),
+            "q95": layout.label(high, "95% quantile"),
+            "reading_sd": layout.label(reading_sd, "standard deviation of a new reading"),
+            "reading_q05": layout.label(mean - Z_90 * reading_sd, "5% quantile of a new reading"),
+            "reading_q95": layout.label(mean + Z_90 * reading_sd, "95% quantile of a new reading"),
+        }
     draws = xr.Dataset(
         {name: (("chain", "draw"), scalars[..., index]) for index, name in enumerate(_NAMES)},
         {"chain": np.arange(schedule.chains), "draw": np.arange(schedule.kept)},

@@ -9,22 +9,22 @@ import numpy as np
 @dataclass(frozen=True)
 class Readings:
     weight: np.ndarray  # (time, place): the sum over the series that saw it
-    average: np.ndarray  # (time, place): their mean, or 0
+    average: np.ndarray  # (time, place): their weighted mean, or 0
     scatter: float  # the weighted sum of squares of the series about those means
     total: int  # values
 
     @classmethod
     def of(
-        cls, values: np.ndarray, place: np.ndarray, places: int, weights: np.ndarray | None = None
+        cls, values: np.ndarray, place: np.ndarray, places: int, weights: np.ndarray | float = 1.0
     ) -> "Readings":
-        """From (time, series) values, NaN where missing, each series' place, and each time's weight."""
+        """From (time, series) values, NaN where missing, each series' place, and the values' weights."""
         time, series = np.nonzero(np.isfinite(values))
         slot, observed, shape = time * places + place[series], values[time, series], (len(values), places)
-        count = np.bincount(slot, minlength=shape[0] * places)
-        average = np.bincount(slot, observed, minlength=len(count)) / np.maximum(count, 1)
-        weights = np.ones(len(values)) if weights is None else weights
-        scatter = float(weights[time] @ (observed - average[slot]) ** 2)
-        return cls(weights[:, None] * count.reshape(shape), average.reshape(shape), scatter, len(observed))
+        weights = np.broadcast_to(weights, values.shape)[time, series]
+        weight = np.bincount(slot, weights, minlength=shape[0] * places)
+        average = np.bincount(slot, weights * observed, len(weight)) / np.where(weight > 0, weight, 1)
+        scatter = float(weights @ (observed - average[slot]) ** 2)
+        return cls(weight.reshape(shape), average.reshape(shape), scatter, len(observed))
 
     @cached_property
     def mean(self) -> float:

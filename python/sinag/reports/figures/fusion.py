@@ -8,12 +8,12 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 
 from sinag.models.barcast.fusion import Fusion
+from sinag.models.barcast.posterior import Z_90
 from sinag.reports.figures.maps import Scale, add_colour_bar, draw_map, map_height
 from sinag.reports.figures.style import COLOURS, WATTS, new_figure, styled
 from sinag.sky.times import format_period, format_time
 
 _HALF_DAY = np.timedelta64(12, "h")
-_Z_90 = 1.645
 
 
 @styled
@@ -37,7 +37,7 @@ def fusion_figure(fusion: Fusion, zone: tzinfo) -> Figure:
 
 
 def _draw_maps(figure: Figure, panels: list[Axes], fusion: Fusion, frame: int, zone: tzinfo) -> None:
-    raw, mean, sd = fusion.frames.swr[frame], fusion.irradiance("mean")[frame], fusion.irradiance("sd")[frame]
+    raw, mean, sd = fusion.frames.swr[frame], fusion.irradiance["mean"][frame], fusion.irradiance["sd"][frame]
     light, spread = Scale.of_irradiance(raw, mean), Scale.spanning(f"Uncertainty ({WATTS})", "viridis", sd)
     add_colour_bar(figure, [draw_map(panels[0], raw, light), draw_map(panels[1], mean, light)], light)
     add_colour_bar(figure, [draw_map(panels[2], sd, spread)], spread)
@@ -51,20 +51,26 @@ def _draw_maps(figure: Figure, panels: list[Axes], fusion: Fusion, frame: int, z
 
 def _draw_day(axes: Axes, fusion: Fusion, frame: int, station: int, zone: tzinfo) -> None:
     times, network = fusion.frames.times, fusion.network.index
-    fields = (fusion.frames.swr, fusion.irradiance("mean"), fusion.irradiance("sd"), fusion.frames.clear_sky)
-    raw, mean, sd, clear_sky = (fusion.network.at_stations(field)[:, station] for field in fields)
+    fused = [fusion.irradiance[name] for name in ("mean", "sd", "reading_q05", "reading_q95")]
+    mean, sd, low, high, raw = (
+        fusion.network.at_stations(x)[:, station] for x in [*fused, fusion.frames.swr]
+    )
+    clear_sky = fusion.network.at_stations(fusion.frames.clear_sky)[:, station]
     day = (np.abs(times - times[frame]) < _HALF_DAY) & (clear_sky > 0)
-    low, high = np.maximum(mean - _Z_90 * sd, 0), mean + _Z_90 * sd
     measured = network.to_numpy()[:, station] * clear_sky
-    axes.fill_between(times[day], low[day], high[day], color=COLOURS[5], alpha=0.45, lw=0)
+    field = np.maximum(mean - Z_90 * sd, 0)[day], (mean + Z_90 * sd)[day]
+    axes.fill_between(
+        times[day], low[day], high[day], color=COLOURS[5], alpha=0.2, lw=0, label="90% of readings"
+    )
+    axes.fill_between(times[day], *field, color=COLOURS[5], alpha=0.5, lw=0, label="90% for the cell")
     axes.plot(times[day], raw[day], color="0.5", lw=1, label="satellite")
-    axes.plot(times[day], mean[day], color=COLOURS[0], lw=1.2, label="fused, with 90% interval")
+    axes.plot(times[day], mean[day], color=COLOURS[0], lw=1.2, label="fused")
     axes.plot(times[day], measured[day], ".", color=COLOURS[1], ms=4, label="station")
     axes.xaxis.set_major_locator(AutoDateLocator(zone, minticks=3, maxticks=8))
     axes.xaxis.set_major_formatter(DateFormatter("%H:%M", zone))
     axes.set_title(f"Station {network['station'].to_numpy()[station]}", parse_math=False)
     axes.set(xlabel=format_period(times[day] if day.any() else times, zone), ylabel=f"Irradiance ({WATTS})")
-    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     axes.legend(ncols=3, loc="upper center")
 
 

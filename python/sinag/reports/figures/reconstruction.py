@@ -10,7 +10,7 @@ from sinag.models.barcast.reconstruction import Records
 from sinag.reports.figures.style import COLOURS, new_figure, styled
 
 _MOST_PANELS = 4
-_INTERVAL = "90% interval, without the instruments' error"
+_BANDS = (("reading_", 0.2, "90% of readings"), ("", 0.5, "90% for the field"))  # prefix, opacity, label
 
 
 @styled
@@ -27,14 +27,14 @@ def reconstruction_figure(field: xr.Dataset, records: Records) -> Figure:
             here = np.isclose(measured["lat"], site["lat"]) & np.isclose(measured["lon"], site["lon"])
             measured = measured.isel(series=here)
             axes.set_title(site["name"].item(), loc="left", parse_math=False)
-        axes.fill_between(
-            steps, site["q05"], site["q95"], color=COLOURS[5], alpha=0.45, lw=0, label=_INTERVAL
-        )
+        for prefix, alpha, label in _BANDS:
+            low, high = site[f"{prefix}q05"], site[f"{prefix}q95"]
+            axes.fill_between(steps, low, high, color=COLOURS[5], alpha=alpha, lw=0, label=label)
         axes.plot(steps, site["mean"], color=COLOURS[0], lw=0.8, label="posterior mean")
         times = np.repeat(steps, measured.sizes["series"])
         axes.plot(times, measured.to_numpy().ravel(), ".", color=COLOURS[1], ms=3, label="instruments")
         axes.set_ylabel(records.instruments["series"].to_numpy()[0], parse_math=False)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     depth.fill_between(steps, records.proxies.count("series"), step="mid", color="0.6", lw=0)
     depth.set(ylabel="Proxies", ylim=(0, None), xlim=(steps[0], steps[-1]))
     depth.yaxis.set_major_locator(MaxNLocator(3, integer=True))
