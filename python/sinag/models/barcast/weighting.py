@@ -25,8 +25,8 @@ def error_weights(network: Network) -> tuple[xr.DataArray, np.ndarray]:
     satellite = network.at_stations(frames.index)
     weights, paired = sun[:, None] ** 2 / variability(satellite), np.isfinite(satellite + measured)
     # Judged frame by frame, the readings would be made to agree with the satellite's noise.
-    spells = (running_mean(np.where(paired, index, np.nan), SPELL)[paired] for index in (satellite, measured))
-    weights[paired] *= _student_factors(*spells, weights=weights[paired])
+    x, y = (running_mean(np.where(paired, index, np.nan), SPELL)[paired] for index in (satellite, measured))
+    weights[paired] *= _student_factors(x, y, weights[paired])
     weights /= weights[np.isfinite(measured)].mean()
     return xr.DataArray(sun, {"time": frames.times}), weights / sun[:, None]
 
@@ -46,7 +46,9 @@ def broken_sky_offset(network: Network, satellite_only: xr.DataArray) -> np.ndar
     # Errors hang together within a day. James and Stein's rule drops what the days do not agree on.
     total, noise = daily.sum(), daily @ daily
     missing = total - noise / total if total**2 > noise else 0.0
-    broken = variability(frames.index.to_numpy()) - LEAST_VARIABILITY
+    # The line is already right at the variability that its weights centre on.
+    broken = variability(frames.index.to_numpy())
+    broken -= 1 / np.average(1 / network.at_stations(broken)[paired], weights=light**2)
     share = max(np.average(network.at_stations(broken)[paired], weights=light), LEAST_VARIABILITY)
     return missing / light.sum() * broken / share
 
