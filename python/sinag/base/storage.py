@@ -108,6 +108,15 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
+def opening_of(path: Path) -> str:
+    """The start of a text file, by which to tell who wrote it; nothing if it cannot be read."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return file.read(1000)
+    except OSError:
+        return ""
+
+
 def to_json(settings: dict) -> str:
     """Settings as one text attribute. NumPy's numbers are stored as plain ones."""
     return json.dumps(settings, default=lambda number: number.item())

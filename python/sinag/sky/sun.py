@@ -44,20 +44,34 @@ def cos_zenith(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
 
 def sin_elevation(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
     """As `cos_zenith`, but negative where the sun is below the horizon."""
-    from pvlib import spa
-
-    # The costly part of SPA (Reda and Andreas, 2004) finds the sun among the stars, which is the same
-    # for every cell. What is left out, the parallax, is at most 0.003°.
-    sidereal_time, right_ascension, declination = np.radians(
-        spa.solar_position_numpy(_unix_seconds(times), 0, 0, 0, 0, 0, _DELTA_T, 0, 1, sst=True)
-    )
+    # What is left out, the parallax, is at most 0.003°.
+    hour_angle, declination = among_the_stars(times)
     latitude, longitude = (np.radians(np.atleast_1d(np.asarray(axis, float))) for axis in (lat, lon))
-    cos_hour_angle = np.cos(np.add.outer(sidereal_time - right_ascension, longitude)).astype(np.float32)
+    cos_hour_angle = np.cos(np.add.outer(hour_angle, longitude)).astype(np.float32)
     amplitude = np.outer(np.cos(declination), np.cos(latitude)).astype(np.float32)
     daily_mean = np.outer(np.sin(declination), np.sin(latitude)).astype(np.float32)
     sine = amplitude[:, :, None] * cos_hour_angle[:, None, :]
     sine += daily_mean[:, :, None]
     return sine
+
+
+def among_the_stars(times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The sun's hour angle at Greenwich and its declination, in radians.
+
+    This is the costly part of SPA (Reda and Andreas, 2004), and is the same for every place.
+    """
+    from pvlib import spa
+
+    sidereal_time, right_ascension, declination = np.radians(
+        spa.solar_position_numpy(_unix_seconds(times), 0, 0, 0, 0, 0, _DELTA_T, 0, 1, sst=True)
+    )
+    return sidereal_time - right_ascension, declination
+
+
+def distance_au(times: ArrayLike) -> np.ndarray:
+    from pvlib import spa
+
+    return spa.earthsun_distance(_unix_seconds(times), _DELTA_T, 1)
 
 
 def clear_sky(
@@ -67,11 +81,8 @@ def clear_sky(
 
     The model is simplified Solis (Ineichen, 2008).
     """
-    from pvlib import spa
-
-    levels, slopes = _solis_table(atmosphere)
-    position = cos_zenith(times, lat, lon)
-    distances = spa.earthsun_distance(_unix_seconds(times), _DELTA_T, 1)
+    levels, slopes = solis_table(atmosphere)
+    position, distances = cos_zenith(times, lat, lon), distance_au(times)
     for frame, distance in zip(position, distances.tolist(), strict=True):  # a frame stays in the cache
         frame *= _TABLE_STEPS
         whole = np.floor(frame)
@@ -81,7 +92,7 @@ def clear_sky(
 
 
 @lru_cache(maxsize=16)
-def _solis_table(atmosphere: Atmosphere) -> tuple[np.ndarray, np.ndarray]:
+def solis_table(atmosphere: Atmosphere) -> tuple[np.ndarray, np.ndarray]:
     """Irradiance at 1 au at even steps of cos(zenith), and the rise from each step to the next."""
     from pvlib.clearsky import simplified_solis
 
