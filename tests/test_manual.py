@@ -77,6 +77,8 @@ def users_files(tmp_path_factory):
     cell = sinag.open_irradiance(folder / "archive")[:, 5, 5].to_dataframe("ghi").dropna().tz_localize("UTC")
     for name, gain in (("log", 0.9), ("roof", 0.9), ("plant", 1.0)):
         cell.assign(station="synthetic", ghi=gain * cell["ghi"]).to_csv(folder / f"{name}.csv")
+    meter = sinag.power(sinag.open_irradiance(folder / "archive"), folder / "plants.csv").to_pandas()
+    meter.add_suffix(" (kW)").tz_localize("UTC").to_csv(folder / "meters.csv")
 
     series = np.sin(np.arange(40) / 3)[:, None] + np.random.default_rng(0).normal(0, 0.2, (40, 3))
     years = pd.Index(range(1950, 1990), name="year")

@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from sinag.models.recursive_gp.model import RecursiveGP
     from sinag.plants.power import power
     from sinag.readers.images.reading import open_irradiance
-    from sinag.readers.sites import open_sites
+    from sinag.readers.meters.log import open_meters
+    from sinag.readers.sites.opening import open_sites
     from sinag.readers.station_array import open_stations
     from sinag.reports.backtest import backtest
+    from sinag.reports.calibration import calibrate
     from sinag.reports.loading import load
     from sinag.service.download import download
     from sinag.service.nowcast_job import NowcastJob
@@ -43,6 +45,7 @@ _HOMES = {
     "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
     "ServerError": "sinag.feeds.ptree.server",
+    "calibrate": "sinag.reports.calibration",
     "clear_sky": "sinag.models.clear_sky",
     "download": "sinag.service.download",
     "backtest": "sinag.reports.backtest",
@@ -50,7 +53,8 @@ _HOMES = {
     "load": "sinag.reports.loading",
     "nowcast": "sinag.models.forecasting",
     "open_irradiance": "sinag.readers.images.reading",
-    "open_sites": "sinag.readers.sites",
+    "open_meters": "sinag.readers.meters.log",
+    "open_sites": "sinag.readers.sites.opening",
     "open_stations": "sinag.readers.station_array",
     "power": "sinag.plants.power",
     "score": "sinag.verify.scores",
@@ -74,12 +78,14 @@ __all__ = [
     "SinagWarning",
     "__version__",
     "backtest",
+    "calibrate",
     "clear_sky",
     "download",
     "fuse",
     "load",
     "nowcast",
     "open_irradiance",
+    "open_meters",
     "open_sites",
     "open_stations",
     "power",

@@ -13,7 +13,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from pvlib.pvsystem import FixedMount
 
 import sinag
 from sinag.base.storage import FORMAT_VERSION
@@ -24,6 +26,7 @@ from sinag.sky.box import Box
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from ptree_files import write_ptree
+from simulated_plants import at_sites, chain_kw, synthetic_sky, wander
 
 BOX = Box(125.0, 7.0, 125.2, 7.15)
 
@@ -65,6 +68,18 @@ def make_models(folder, swr):
     xr.Dataset(expected).to_netcdf(folder / "expected.nc")
 
 
+def make_plants(folder):
+    table = pd.DataFrame({"name": ["synthetic"], "lat": 7.1, "lon": 125.1, "capacity_kw": 1000})
+    sky = synthetic_sky(7.1, 125.1, days=12, start="2025-03-28")
+    kw = chain_kw(sky, 7.1, 125.1, [(1100, FixedMount(20, 150))]).where(sky.index.hour != 1, sky / 2)
+    noisy = kw * (1 + 0.05 * wander(np.random.default_rng(1), len(kw), 0.8))
+    sinag.calibrate(table, at_sites(synthetic=sky), at_sites(synthetic=noisy)).save(folder / "plants.nc")
+    members = sinag.power(sinag.open_irradiance("input.nc").expand_dims(member=5), folder / "plants.nc")
+    xr.Dataset({"quantiles": (members.dims, np.sort(members, axis=0))}).to_netcdf(
+        folder / "expected_power.nc"
+    )
+
+
 def make_results(folder, scratch, swr):
     log = (0.9 * swr[:, 1, 2]).to_dataframe("ghi").assign(station="synthetic")
     log.dropna().to_csv(scratch / "log.csv")
@@ -94,4 +109,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         make_fits(target, Path(temporary))
         make_models(target, scene)
+        make_plants(target)
         make_results(target, Path(temporary), scene)

@@ -119,6 +119,13 @@ def test_a_gaussian_process_gives_the_mean_that_it_gave(stored, swr):
     )
 
 
+@pytest.mark.parametrize("stored", range(2, FORMAT_VERSION + 1), indirect=True)
+def test_calibrated_plants_give_the_quantiles_that_they_gave(stored, swr):
+    members = sinag.power(swr.expand_dims(member=5), sinag.load(stored / "plants.nc"))
+    expected = xr.load_dataset(stored / "expected_power.nc")["quantiles"]
+    np.testing.assert_allclose(np.sort(members, axis=0), expected, rtol=1e-3)
+
+
 def test_a_downloaded_scan_is_read(stored, swr):
     expected = pattern("2025-04-04T03:00", swr["lat"], swr["lon"])
     np.testing.assert_allclose(sinag.open_irradiance(stored / "scan.nc")[0], expected, atol=0.01)

@@ -5,9 +5,10 @@ import xarray as xr
 from pvlib import irradiance, location, modelchain, pvsystem
 
 import sinag
+from simulated_plants import TwoAxisMount, at_sites, chain_kw, plant, synthetic_sky
 from sinag.cli.main import main
-from sinag.plants.power import pv_power
-from sinag.readers.sites import Site
+from sinag.plants.output import output
+from sinag.sky.timing import Timing
 
 PLANTS = pd.DataFrame(
     {
@@ -17,6 +18,10 @@ PLANTS = pd.DataFrame(
         "capacity_kw": [None, 900, 40],
     }
 )
+
+
+def pv_power(ghi, times, plants):
+    return output(ghi, Timing.of(times), plants)
 
 
 @pytest.fixture(scope="module")
@@ -31,22 +36,23 @@ def test_overcast_power_of_a_level_array_matches_the_pvwatts_manual_by_hand():
     load = dc * 1.2 * 0.96
     expected = 500 * dc * 0.96 / 0.9637 * (-0.0162 * load - 0.0059 / load + 0.9858)
     noon = np.array(["2026-03-20T12:00"], "datetime64[ns]")
-    assert pv_power(np.array([[100.0]]), noon, [Site("a", 0, 0, 500, 0)]) == pytest.approx(expected, 1e-3)
+    assert pv_power(np.array([[100.0]]), noon, [plant("a", 0, 0, 500, 0)]) == pytest.approx(expected, 1e-3)
 
 
 def test_several_plants_at_once_match_pvlibs_own_chain_for_each():
-    plants = [Site("a", 19, 110, 900, 30, 100), Site("b", -33, 151, 40), Site("c", -17, -179, 5, 90, 270)]
+    plants = [plant("a", 19, 110, 900, 30, 100), plant("b", -33, 151, 40), plant("c", -17, -179, 5, 90, 270)]
     times = pd.date_range("2026-06-10T00:00", periods=4, freq="h", tz="UTC")
     ghi = np.random.default_rng(0).uniform(50, 400, (2, 4, 3))
     power = pv_power(ghi, times.tz_convert(None).to_numpy(), plants)
-    for index, plant in enumerate(plants):
-        place = location.Location(plant.lat, plant.lon, altitude=0)
+    for index, site in enumerate(plants):
+        place = location.Location(site.lat, site.lon, altitude=0)
         system = pvsystem.PVSystem(
             None,
-            *plant.orientation,
+            site.tilt,
+            site.azimuth,
             albedo=0.2,
-            module_parameters={"pdc0": plant.capacity_kw, "gamma_pdc": -0.0037},
-            inverter_parameters={"pdc0": plant.capacity_kw / 1.2 / 0.96},
+            module_parameters={"pdc0": site.capacity_kw, "gamma_pdc": -0.0037},
+            inverter_parameters={"pdc0": site.capacity_kw / 1.2 / 0.96},
             temperature_model_parameters={"u0": 25, "u1": 6.84},
         )
         light = pd.Series(ghi[1, :, index], times)
@@ -60,7 +66,7 @@ def test_several_plants_at_once_match_pvlibs_own_chain_for_each():
 
 def test_power_is_zero_at_night_clipped_at_noon_and_unknown_without_irradiance():
     times = np.array(["2026-03-20T00:00", "2026-03-20T12:00", "2026-03-20T13:00"], "datetime64[ns]")
-    power = pv_power(np.array([[0], [1350], [np.nan]]), times, [Site("a", 0, 0, 120)])
+    power = pv_power(np.array([[0], [1350], [np.nan]]), times, [plant("a", 0, 0, 120)])
     np.testing.assert_allclose(power[:, 0], [0, 100, np.nan])
 
 
@@ -97,7 +103,7 @@ def test_series_picked_out_of_images_keep_the_scan_delay_and_a_pyranometers_have
     from_grid = sinag.power(morning, PLANTS)
     np.testing.assert_allclose(sinag.power(picked.T, PLANTS), from_grid, 1e-4)
 
-    digos = Site("Digos", 7.01, 124.12, 900)
+    digos = plant("Digos", 7.01, 124.12, 900)
     readings = picked.sel(site="Digos").drop_attrs()
     expected = pv_power(readings.to_numpy()[:, None].astype(float), morning["time"].to_numpy(), [digos])
     np.testing.assert_allclose(sinag.power(readings, PLANTS[1:2]), expected)
@@ -148,5 +154,63 @@ def test_what_has_no_power_is_refused(morning, ghi, sites, message):
 def test_an_hourly_mean_gets_the_sun_of_the_hours_middle(labels, stamp):
     mean = series("Digos")[:1].assign_coords(time=[np.datetime64(stamp)], labels=labels, interval_minutes=60)
     middle = np.array(["2026-04-07T23:30"], "datetime64[ns]")
-    expected = pv_power(np.array([[500.0]]), middle, [Site("Digos", 7.01, 124.12, 900)])
+    expected = pv_power(np.array([[500.0]]), middle, [plant("Digos", 7.01, 124.12, 900)])
     np.testing.assert_allclose(sinag.power(mean, PLANTS[1:2]), expected)
+
+
+FIXED, TRACKER = pvsystem.FixedMount, pvsystem.SingleAxisTrackerMount
+
+
+@pytest.mark.parametrize("lat", [35, -28])
+@pytest.mark.parametrize(
+    ("columns", "arrays", "options"),
+    [
+        ({"tracking": "single-axis"}, [(900, TRACKER(0, 180, 60, gcr=0.35))], {}),
+        ({"mount": "1-axis, no backtracking", "max_angle": 45}, [(900, TRACKER(0, 180, 45, False))], {}),
+        (
+            {"tracking": "yes", "tilt": 15, "azimuth": 170, "gcr": "50%"},
+            [(900, TRACKER(15, 170, 60, gcr=0.5))],
+            {},
+        ),
+        ({"tracking": "dual axis", "ac_limit_kw": 600}, [(900, TwoAxisMount())], {"ac_kw": 600}),
+        ({"tilt": 0, "losses": "5%", "temp_air (°F)": 41}, [(900, FIXED(0))], {"losses": 5, "air": 5}),
+        ({"tilt": 30, "orientation": "East-West"}, [(450, FIXED(30, 90)), (450, FIXED(30, 270))], {}),
+        (
+            {
+                "capacity_kw": [600, 300],
+                "tilt": [40, 0],
+                "azimuth": [100, 0],
+                "tracking": ["", "single"],
+                "ac_limit_kw": [500, None],
+            },
+            [(600, FIXED(40, 100)), (300, TRACKER(0, 0, 60, gcr=0.35))],
+            {"ac_kw": 500},
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*away from the equator")
+def test_each_kind_of_plant_matches_pvlibs_own_chain(lat, columns, arrays, options):
+    ghi = synthetic_sky(lat, 20, days=2)
+    rows = pd.DataFrame(
+        {"name": ["a"] * np.size(columns.get("capacity_kw", 1)), "lat": lat, "lon": 20, "capacity_kw": 900}
+        | columns
+    )
+    other = pd.DataFrame({"name": ["b"], "lat": 0, "lon": 0, "capacity_kw": 5})
+    kw = sinag.power(at_sites(a=ghi, b=ghi), [*sinag.open_sites(other), *sinag.open_sites(rows)]).sel(
+        site="a"
+    )
+    # pvlib's chain allows for refraction, which shows under a low sun.
+    high = ghi > 150
+    np.testing.assert_allclose(
+        kw[high.to_numpy()], chain_kw(ghi, lat, 20, arrays, **options)[high], rtol=0.015
+    )
+
+
+def test_a_series_of_air_temperature_is_interpolated_and_kelvins_are_refused():
+    ghi = synthetic_sky(0, 0, days=1)["2026-03-02 10:00":"2026-03-02 14:00"]
+    air = xr.DataArray([0.0, 32.0], {"time": ghi.index[[0, -1]]})
+    kw = sinag.power(at_sites(a=ghi), [plant("a", 0, 0, 100)], air_temperature=air)
+    expected = chain_kw(ghi, 0, 0, [(100, FIXED(10, 180))], air=np.linspace(0, 32, len(ghi)))
+    np.testing.assert_allclose(kw[:, 0], expected, rtol=1e-3)
+    with pytest.raises(sinag.InputError, match="273 is no temperature"):
+        sinag.power(at_sites(a=ghi), [plant("a", 0, 0, 100)], air_temperature=air + 273)

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import sinag
+from simulated_plants import plant
 from sinag.models.forecast import member_quantiles
 from sinag.plants.site_forecasts import site_forecasts
-from sinag.readers.sites import Site
-from sinag.reports.nowcast_folder import sites_table
+from sinag.readers.sites.site import Site
+from sinag.reports.site_tables import sites_table
 from sinag.sky.synthetic import synthetic_scene
 
-PLANTS = [Site("west", 7, 124, 100), Site("east", 7, 124.05, 100), Site("mast", 7.05, 124)]
+PLANTS = [plant("west", 7, 124, 100), plant("east", 7, 124.05, 100), Site("mast", 7.05, 124)]
 
 
 @pytest.fixture

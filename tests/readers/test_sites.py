@@ -4,7 +4,9 @@ import pytest
 import xarray as xr
 
 from sinag import InputError, SinagWarning
-from sinag.readers.sites import Site, locate, open_sites
+from sinag.readers.sites.opening import open_sites
+from sinag.readers.sites.places import locate
+from sinag.readers.sites.site import Site
 
 
 @pytest.fixture
@@ -45,6 +47,13 @@ def test_synonyms_and_units_give_the_same_site(read, text):
         ("name,lat,lon,capacity\na,7,124,5\n", "unit is not clear"),
         ("name,lat,lon,capacity_kw\na,7,124,-5\n", "negative"),
         ("name,lat,lon,azimuth\na,7,124,-90\n", "180 south"),
+        ("name,lat,lon,azimuth (west)\na,7,124,20\n", "how it counts azimuth is not clear"),
+        ("name,lat,lon,azimuth (magnetic)\na,7,124,20\n", "declination"),
+        ("name,lat,lon,kwp,tracking\na,7,124,5,sometimes\n", "row 2.*no known mount"),
+        ("name,lat,lon,kwp,ac_limit_mw\na,7,124,500,400\n", "Check both units"),
+        ("name,lat,lon,kwp\na,7,124,5\na,7,124,5\n", "row 3.*in row 2 too"),
+        ("name,lat,lon,kwp,tilt\na,7,124,5,10\na,8,124,5,20\n", "row 3.*in row 2 too"),
+        ("name,lat,lon,kwp,tilt,ac_limit_kw\na,7,124,5,10,4\na,7,124,5,20,3\n", "more than one AC limit"),
     ],
 )
 def test_a_bad_site_is_refused(read, text, message):
@@ -56,8 +65,17 @@ def test_a_bad_site_is_refused(read, text, message):
     ("text", "message"),
     [
         ("name,lat,lon,capcity_kw\na,7,124,5\n", "not used: 'capcity_kw'"),
-        ("name,lat,lon,azimuth\na,50,7,0\n", "faces north"),
-        ("name,lat,lon,azimuth\na,19,110,0\n", "South is azimuth 180"),
+        ("name,lat,lon,kwp,azimuth\na,50,7,5,0\n", "faces north"),
+        ("name,lat,lon,kwp,azimuth\na,19,110,5,15\n", "South is azimuth 180"),
+        ("name,lat,lon,kwp,azimuth\na,-12,131,5,170\n", "North is azimuth 0"),
+        ("name,lat,lon,kwp,tilt,azimuth\na,50,7,5,0.52,180\n", "radians"),
+        (
+            "name,lat,lon,kwp,tilt,azimuth,owner,Bifacial gain\na,50,7,5,30,180,me,8\n",
+            "not used: 'Bifacial gain'\\.",
+        ),
+        ("name,lat,lon,kwp,tilt,tracking\na,50,7,5,60,single-axis\n", "those of its axis"),
+        ("name,lat,lon,kwp,mount\na,50,7,5,seasonal\n", "'seasonal' is no known mount"),
+        ("name,lat,lon,kwp,azimuth,ac_limit_kw\na,50,7,5,90,4\na,50,7,5,270,4\n", "limit of all of 'a'"),
     ],
 )
 def test_a_likely_mistake_gets_a_warning(read, text, message):
@@ -66,8 +84,9 @@ def test_a_likely_mistake_gets_a_warning(read, text, message):
 
 
 @pytest.mark.parametrize(("lat", "orientation"), [(2, (10, 180)), (-25, (25, 0)), (55, (35, 180))])
-def test_panels_face_the_equator_by_default(lat, orientation):
-    assert Site("a", lat, 0).orientation == orientation
+def test_panels_face_the_equator_by_default(read, lat, orientation):
+    (site,) = read(f"name,lat,lon,kwp\na,{lat},0,5\n")
+    assert (site.tilt, site.azimuth) == orientation
 
 
 def test_sites_are_found_across_180_degrees_and_up_to_the_cells_edges():
@@ -93,3 +112,74 @@ def test_a_dataframe_is_read_by_the_rules_of_a_file_and_prints_as_it_was_underst
     ]
     with pytest.raises(InputError, match=r"sites, row 1, column 'Latitude'.*swapped"):
         open_sites(frame.assign(Latitude=[7, 125]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "lat", "azimuth"),
+    [
+        ("Azimuth (0=South)", "60", 35, 240),
+        ("azimuth_from_south", "-30", 35, 150),
+        ("AzimuthFromSouth", "-30", 35, 150),
+        ("Azimuth [deg, S=0, E=90]", "30", 35, 150),
+        ("Azimuth (-90=East, 90=West)", "30", 35, 210),
+        ("Azimuth (from south, east positive)", "30", 35, 150),
+        ("Azimuth (° west of south)", "30", 35, 210),
+        ("Azimuth (180 = south)", "200", 35, 200),
+        ("Azimuth (counterclockwise from east)", "300", 35, 150),
+        ("Azimuth (0-360)", "200", 35, 200),
+        ("Azimuth (PVGIS)", "-20", 35, 160),
+        ("Azimuth (0=South)", "170", -30, 350),
+        ("Azimuth (0=North, 90=West)", "20", -30, 340),
+        ("Azimuth (0=N)", "-20", -30, 340),
+        ("Azimuth (0=equator)", "20", 35, 200),
+        ("Azimuth (PVsyst)", "20", -30, 340),
+        ("azimuth_rad", "3.14159265", 35, 180),
+        ("Azimuth (radians from south)", "-0.5235988", 35, 150),
+        ("Azimuth (gon)", "200", 35, 180),
+        ("orientation", "South-west", 35, 225),
+        ("Orientation (0=South)", "SSE", 35, 157.5),
+        ("facing", "north", -30, 0),
+        ("azimuth", "S 30° W", 35, 210),
+        ("azimuth", "20° east of north", -30, 20),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_any_stated_convention_gives_degrees_clockwise_from_north(read, heading, cell, lat, azimuth):
+    (site,) = read(f"name;lat;lon;kwp;{heading}\na;{lat};9;5;{cell}\n")
+    assert site.azimuth == pytest.approx(azimuth, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "tilt"),
+    [
+        *[("Tilt (rad)", "0.7853982", 45), ("tilt_rad", "1.5708", 90), ("tilt", "0.7853982 rad", 45)],
+        *[("Slope (%)", "100", 45), ("slope", "100%", 45), ("Roof pitch", "12:12", 45)],
+        *[("Tilt (from vertical)", "60", 30), ("Panel tilt", "30 deg", 30), ("tilt", "Flat", 0)],
+    ],
+)
+def test_any_stated_unit_gives_degrees_from_level(read, heading, cell, tilt):
+    assert read(f"name,lat,lon,kwp,{heading}\na,35,9,5,{cell}\n")[0].tilt == pytest.approx(tilt, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("columns", "dc", "ac"),
+    [
+        *[
+            (f"{heading}\n1", 1200, 1000)
+            for heading in ("Capacity MW (AC)", "Capacity (MWac)", "MVA", "ac_capacity_mw")
+        ],
+        ("capacity_kw_ac,DC/AC ratio\n1000,1.4", 1400, 1000),
+        ("Capacity (MWdc),Capacity (MWac)\n1.3,1", 1300, 1000),
+        ("kWp,Inverter rating (kW),Export limit (MW)\n1300,1000,0.8", 1300, 800),
+        ("capacity_kw,power (kW)\n1300,7", 1300, None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*not used")
+def test_capacity_is_dc_or_ac_as_its_heading_says(read, columns, dc, ac):
+    (site,) = read("name,lat,lon," + columns.replace("\n", "\na,35,9,"))
+    assert (site.capacity_kw, site.ac_limit_kw) == pytest.approx((dc, ac))
+
+
+def test_rows_of_one_name_are_a_plants_arrays_whose_ac_capacities_add_up(read):
+    plant, mast = read("name,array,lat,lon,kwp,kw_ac\na,1,7,9,50,40\nmast,,8,9\na,2,7.001,9,70,45\n")
+    assert (plant.capacity_kw, plant.ac_limit_kw, len(plant.arrays), mast.arrays) == (120, 85, 2, ())

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import sinag
+from simulated_plants import plant
 from sinag.plants.site_forecasts import site_forecasts
-from sinag.readers.sites import Site
+from sinag.readers.sites.site import Site
 from sinag.reports.page.document import render_page
 from sinag.reports.page.map_layers import MapView
 from sinag.sky.grid import irradiance_array
@@ -80,7 +81,7 @@ def browse(tmp_path):
 
 
 def test_the_page_plays_keeps_names_as_text_and_turns_stale_while_open(browse):
-    page = page_of(scene(), [Site(HOSTILE, 7.5, 124.5, 900), Site("mast", 7, 124)], ZoneInfo("Asia/Manila"))
+    page = page_of(scene(), [plant(HOSTILE, 7.5, 124.5, 900), Site("mast", 7, 124)], ZoneInfo("Asia/Manila"))
     probe = """
         const wait = (time) => new Promise((done) => setTimeout(done, time));
         const first = [text("frame"), text("age"), text("alert"), text("chosen")];
@@ -108,7 +109,7 @@ def test_the_headline_follows_the_viewers_clock_until_the_forecast_runs_out(brow
           titles.push(all("#figures dt").map((title) => title.textContent).join("; "));
         }
         return titles;"""
-    assert browse(page_of(scene(), [Site("a", 7.5, 124.5, 900)], steps=12), probe) == [
+    assert browse(page_of(scene(), [plant("a", 7.5, 124.5, 900)], steps=12), probe) == [
         "Now, 04:20; At 04:50; At 05:20; Drop by 04:50",
         "Now, 04:30; At 05:00; At 05:30; Drop by 05:00",
         "At 04:00; At 04:30; At 05:00; Drop by 04:30",
@@ -117,7 +118,7 @@ def test_the_headline_follows_the_viewers_clock_until_the_forecast_runs_out(brow
 
 @pytest.mark.filterwarnings("ignore:The sun is down")
 def test_hundreds_of_sites_at_night_fit_a_narrow_screen_and_can_be_searched(browse):
-    sites = [Site(f"Plant {n} {'x' * 60}", 7 + n / 300, 124.5, 50) for n in range(300)]
+    sites = [plant(f"Plant {n} {'x' * 60}", 7 + n / 300, 124.5, 50) for n in range(300)]
     probe = """
         const shown = all("#cards button").length, search = document.getElementById("search");
         search.value = "plant 299";

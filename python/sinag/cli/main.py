@@ -18,6 +18,7 @@ from sinag.sky.times import messages_in
 COMMANDS = {
     "nowcast": "forecast sunlight and PV power, as files and a page",
     "watch": "renew the forecast as each scan arrives",
+    "calibrate": "learn each PV plant from its meter",
     "download": "fetch a box and a period from JAXA's P-Tree",
     "fit": "fit the advection–diffusion model to a region",
     "train": "teach a forecaster your own archive",

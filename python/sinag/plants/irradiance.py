@@ -1,22 +1,27 @@
-"""The irradiance that falls on each site, from a grid or from series that name the sites."""
+"""The irradiance and the air's temperature at each site, from a grid or from series that name the sites."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.readers.quality_control import HIGH_SUN
-from sinag.readers.sites import Site, locate
+from sinag.readers.sites.places import locate
+from sinag.readers.sites.site import Site
 from sinag.sky.conventions import choose_variable, origin_of
 from sinag.sky.grid import as_irradiance, step_minutes
 from sinag.sky.himawari import scan_delay_at
 from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times, require_sunlight
 from sinag.sky.sun import DARK, sin_elevation
+from sinag.sky.timing import Timing
+
+_MOST_CELSIUS = 65
 
 
-def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.DataArray, np.ndarray]:
-    """W/m² on ([member,] time, site), and the instant that each time stands for: a mean's is its middle."""
+def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.DataArray, Timing]:
+    """W/m² on ([member,] time, site), and when the values truly hold."""
     if isinstance(ghi, xr.Dataset):
         ghi = ghi[choose_variable(ghi.variables)].assign_attrs(origin_of(ghi.attrs))
     if not isinstance(ghi, xr.DataArray):
@@ -40,11 +45,41 @@ def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.
     if (labels := labels_of(ghi, "ghi") or "instant") != "instant":
         minutes = _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
         means = series.assign_coords(labels=labels, interval_minutes=minutes)
-        half = np.timedelta64(round(30 * minutes), "s")
-        return means.assign_attrs(cell_methods="time: mean"), times + (half if labels == "start" else -half)
+        return means.assign_attrs(cell_methods="time: mean"), Timing.of(times, labels, minutes)
     lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
     lat, lon = region.coords.get("lat", lat), region.coords.get("lon", lon)
-    return series, times + scan_delay_at(ghi, times, lat, lon)
+    return series, Timing.of(times + scan_delay_at(ghi, times, lat, lon))
+
+
+def air_at_sites(
+    given: xr.DataArray | float | None, timing: Timing, sites: Sequence[Site]
+) -> np.ndarray | None:
+    """°C on (time, site), NaN where it is not known."""
+    if given is None:
+        return None
+    if isinstance(given, Real):
+        air = np.full((len(timing), len(sites)), float(given))
+    elif isinstance(given, xr.DataArray) and "time" in given.dims and set(given.dims) <= {"time", "site"}:
+        given = given if "site" in given.coords else given.expand_dims(site=[site.name for site in sites])
+        series = _select(
+            as_site_series(given.drop_attrs(deep=False), "air_temperature", any_units=True),
+            sites,
+            "air_temperature",
+        )
+        times = series.dropna("time", how="all")
+        known = Timing.of(times["time"].to_numpy(), labels_of(given, "air_temperature") or "instant")
+        air = known.resample(times.to_numpy(), timing)
+    else:
+        raise InputError(
+            "air_temperature must be a number, or an xarray.DataArray on (time) or (time, site)."
+        )
+    if np.isnan(air).all():
+        raise InputError("air_temperature has no value at the times of ghi. Check its period and its zone.")
+    for value in air[np.abs(air) > _MOST_CELSIUS][:1]:
+        raise InputError(
+            f"air_temperature: {value:g} is no temperature of the air. Give °C, with NaN where missing."
+        )
+    return air
 
 
 def _warn_of_kilowatts(series: xr.DataArray, site: Site) -> None:
@@ -70,11 +105,11 @@ def _from_cells(ghi: xr.DataArray, sites: Sequence[Site]) -> tuple[xr.DataArray,
     return series if has_members else series[0], grid
 
 
-def _select(ghi: xr.DataArray, sites: Sequence[Site]) -> xr.DataArray:
+def _select(ghi: xr.DataArray, sites: Sequence[Site], name: str = "ghi") -> xr.DataArray:
     names = ghi["site"].to_numpy().tolist()
     if lacking := [site.name for site in sites if site.name not in ghi.indexes["site"]]:
         raise InputError(
-            f"ghi has no series for {', '.join(map(repr, lacking[:5]))}: its site coordinate begins with "
+            f"{name} has no series for {', '.join(map(repr, lacking[:5]))}: its site coordinate begins with "
             f"{', '.join(map(repr, names[:5]))}. Use the same names in both, or leave those sites out."
         )
     ghi = ghi.sel(site=[site.name for site in sites])

@@ -1,44 +1,49 @@
-"""The AC power of fixed PV arrays from global horizontal irradiance, by pvlib's PVWatts chain."""
+"""`sinag.power`: from labelled irradiance to labelled power."""
 
-from collections.abc import Sequence
+from datetime import tzinfo
 
-import numpy as np
-import pandas as pd
 import xarray as xr
-from pvlib import iam, inverter, irradiance, pvsystem, solarposition, temperature
 
-from sinag.base.errors import InputError
-from sinag.base.limits import require_memory
-from sinag.plants.irradiance import at_sites
-from sinag.readers.sites import Site, SitesLike, as_sites
-
-AIR_TEMPERATURE = 25.0  # °C
-WIND_SPEED = 1.0  # m/s
-ALBEDO = 0.2
-POWER_PER_KELVIN = -0.0037
-SYSTEM_LOSSES = 0.14
-DC_TO_AC_RATIO = 1.2
-INVERTER_EFFICIENCY = 0.96
-
-BYTES_PER_VALUE = 200  # pvlib's intermediate arrays
+from sinag.base.errors import InputError, warn
+from sinag.models.distributions import DEFAULT_SEED, checked_seed
+from sinag.plants.irradiance import air_at_sites, at_sites
+from sinag.plants.output import output
+from sinag.plants.periods import PeriodLike, Periods, period_minutes
+from sinag.readers.sites.opening import SitesLike, as_sites
+from sinag.readers.sites.places import plants_among
+from sinag.sky.times import parse_zone
 
 
-def power(ghi: xr.DataArray, sites: SitesLike) -> xr.DataArray:
-    """Turn irradiance into the AC power of PV plants, by pvlib's PVWatts chain.
+def power(
+    ghi: xr.DataArray,
+    sites: SitesLike,
+    *,
+    period: PeriodLike | None = None,
+    timezone: str | tzinfo = "UTC",
+    air_temperature: xr.DataArray | float | None = None,
+    seed: int | None = DEFAULT_SEED,
+) -> xr.DataArray:
+    """Turn irradiance into the AC power of PV plants, by pvlib's PVWatts chain and any calibration.
 
     Each member is converted on its own, so take sums over sites first and quantiles last.
     `kw.quantile([0.1, 0.9], "member", method="hazen")` gives the P10 and P90 of `sites.csv`.
     Without `method`, xarray gives a slightly narrower interval. Its `sum` skips NaN, so the
     total of observed power leaves out any plant under a hole in the image.
 
-    A Himawari scan sees a place some minutes after its time label. The sun's position allows for
-    that, and the labels stay as they are. Means from `open_stations` get the sun of their interval's middle.
+    A Himawari scan sees a place some minutes after its time label. The sun's position and the periods
+    allow for that. Means from `open_stations` get the sun of their interval's middle.
 
     Args:
         ghi: Global horizontal irradiance in W/m², observed or forecast, with or without a `member`
             dimension. On a grid, (time, lat, lon), each site takes the cell that holds it.
             On (time, site), each takes the series that has its name.
-        sites: What `open_sites` returned, or a path or a DataFrame for it to read.
+        sites: What `open_sites` or `calibrate` returned, or a path or a DataFrame for `open_sites`.
+        period: Such as "15min", or a number of minutes. The result is then the mean over each such period
+            of the clock that the times span in full, labelled by its start in UTC.
+        timezone: That of the clock. It matters where the offset from UTC is no multiple of the period.
+        air_temperature: In °C: one number, or an array on (time) or (time, site), which is interpolated
+            in time. By default, and where it is missing, each plant has its table's.
+        seed: Fixes the scatter that members get, at calibrated plants, from what their meters showed.
 
     Returns:
         Power in kW on (time, site) or (member, time, site), where `site` holds the names in the
@@ -47,51 +52,31 @@ def power(ghi: xr.DataArray, sites: SitesLike) -> xr.DataArray:
     Raises:
         InputError: A site is off the grid or has no series, or no site has a capacity.
     """
-    sites = as_sites(sites)
-    plants = [site for site in sites if site.capacity_kw]
-    if not plants:
-        raise InputError("sites: none has a capacity, so there is no power. Add a column capacity_kw.")
-    light, instants = at_sites(ghi, plants)
-    require_memory(
-        BYTES_PER_VALUE * light.size,
-        f"the power of {len(plants):,} plants",
-        "Select fewer sites, members or times.",
-    )
-    kw = light.copy(data=pv_power(light.to_numpy(), instants, plants)).rename("power")
-    return kw.reindex(site=[site.name for site in sites]).assign_attrs(long_name="AC power", units="kW")
-
-
-def pv_power(ghi: np.ndarray, times: np.ndarray, plants: Sequence[Site]) -> np.ndarray:
-    """kW from W/m², both as (..., time, plant), at the instants `times` in UTC. NaN stays NaN."""
-    capacity = np.array([plant.capacity_kw for plant in plants], float)
-    tilt, azimuth = np.array([plant.orientation for plant in plants]).T
-    zenith, sun_azimuth = _sun(times, plants)
-    day = pd.DatetimeIndex(times).day_of_year.to_numpy()[:, None]
-
-    parts = irradiance.erbs(ghi, zenith, day)
-    plane = irradiance.get_total_irradiance(
-        tilt,
-        azimuth,
-        zenith,
-        sun_azimuth,
-        dni=parts["dni"],
-        ghi=ghi,
-        dhi=parts["dhi"],
-        dni_extra=irradiance.get_extra_radiation(day),
-        albedo=ALBEDO,
-        model="haydavies",
-    )
-    through_glass = iam.physical(irradiance.aoi(tilt, azimuth, zenith, sun_azimuth))
-    absorbed = plane["poa_direct"] * through_glass + plane["poa_diffuse"]
-    cell_temperature = temperature.faiman(plane["poa_global"], AIR_TEMPERATURE, WIND_SPEED)
-    dc = pvsystem.pvwatts_dc(absorbed, cell_temperature, 1.0, POWER_PER_KELVIN) * (1 - SYSTEM_LOSSES)
-    ac = inverter.pvwatts(dc, 1 / DC_TO_AC_RATIO / INVERTER_EFFICIENCY, INVERTER_EFFICIENCY)
-    return np.where(np.isnan(ghi), np.nan, capacity * ac)
-
-
-def _sun(times: np.ndarray, plants: Sequence[Site]) -> tuple[np.ndarray, np.ndarray]:
-    """Zenith and azimuth in degrees, as (time, plant)."""
-    lat, lon = np.tile([(plant.lat, plant.lon) for plant in plants], (len(times), 1)).T
-    position = solarposition.spa_python(pd.DatetimeIndex(np.repeat(times, len(plants)), tz="UTC"), lat, lon)
-    zenith, azimuth = position[["zenith", "azimuth"]].to_numpy().T.reshape(2, len(times), len(plants))
-    return zenith, azimuth
+    sites, seed, zone = as_sites(sites), checked_seed(seed), parse_zone(timezone)
+    plants = plants_among(sites)
+    light, timing = at_sites(ghi, plants)
+    air = air_at_sites(air_temperature, timing, plants)
+    if air is not None and (
+        deaf := [p.name for p in plants if p.calibration and p.calibration.ignores_temperature]
+    ):
+        warn(
+            f"air_temperature is not used for {len(deaf):,} plant(s), from {deaf[0]!r}, "
+            "since their calibration "
+            "has learned the usual weather instead. Give air_temperature to `calibrate` too."
+        )
+    periods = None
+    if period is not None:
+        periods = Periods.within(timing, minutes := period_minutes(period), zone)
+        if not periods.starts.size:
+            raise InputError(
+                f"period: the times of ghi span no whole period of {minutes} minutes. Give more."
+            )
+    members_seed = seed if "member" in light.dims else None
+    kw = output(light.to_numpy(), timing, plants, air_temperature=air, seed=members_seed, periods=periods)
+    if periods is not None:
+        light = light.reindex(time=periods.starts).assign_coords(
+            labels="start", interval_minutes=float(minutes)
+        )
+        light = light.assign_attrs(cell_methods="time: mean")
+    every_site = light.copy(data=kw).rename("power").reindex(site=[site.name for site in sites])
+    return every_site.assign_attrs(long_name="AC power", units="kW")

@@ -2,18 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.limits import require_memory
+from sinag.models.distributions import DEFAULT_SEED
 from sinag.models.forecast import member_quantiles
 from sinag.plants.drops import DEFAULT_DROP, drop_probability
-from sinag.plants.power import BYTES_PER_VALUE, pv_power
-from sinag.readers.sites import FLEET, Site, locate
+from sinag.plants.output import output
+from sinag.plants.periods import Periods
+from sinag.readers.sites.places import locate
+from sinag.readers.sites.site import FLEET, Site
 from sinag.sky import sun
 from sinag.sky.grid import fill_from_nearest, time_step
 from sinag.sky.himawari import observation_times
+from sinag.sky.times import MINUTE
+from sinag.sky.timing import Timing
+
+_BYTES_PER_VALUE = 32  # of irradiance and of power, and a copy of each
 
 
 @dataclass(frozen=True)
@@ -25,8 +33,7 @@ class Series:
     clear_sky: np.ndarray  # (past and valid time,)
 
     def summary(self) -> dict[str, np.ndarray]:
-        p10, p50, p90 = member_quantiles(self.members, (0.1, 0.5, 0.9))
-        return {"mean": self.members.mean(axis=0), "p10": p10, "p50": p50, "p90": p90}
+        return summarise(self.members)
 
     def drop_probability(self, step: np.timedelta64, size: float) -> np.ndarray:
         from_now = np.insert(self.members, 0, self.observed[-1], axis=1)
@@ -45,14 +52,23 @@ class SiteForecast:
     drop_probability: np.ndarray | None = None  # (valid time,)
 
 
+def summarise(members: np.ndarray) -> dict[str, np.ndarray]:
+    p10, p50, p90 = member_quantiles(members, (0.1, 0.5, 0.9))
+    return {"mean": members.mean(axis=0), "p10": p10, "p50": p50, "p90": p90}
+
+
 def site_forecasts(
-    past: xr.DataArray, forecast: xr.DataArray, sites: Sequence[Site], drop: float = DEFAULT_DROP
+    past: xr.DataArray,
+    forecast: xr.DataArray,
+    sites: Sequence[Site],
+    drop: float = DEFAULT_DROP,
+    seed: int = DEFAULT_SEED,
 ) -> list[SiteForecast]:
     """One for each site, then the fleet's if any has a capacity. `drop` is a share of capacity."""
     if not sites:
         return []
     require_memory(
-        BYTES_PER_VALUE * len(sites) * forecast.sizes["member"] * forecast.sizes["time"],
+        _BYTES_PER_VALUE * len(sites) * forecast.sizes["member"] * forecast.sizes["time"],
         f"the forecast for {len(sites):,} sites",
         "Use fewer sites, --members or --steps.",
     )
@@ -70,12 +86,10 @@ def site_forecasts(
     if not indices:
         return by_site
     plants, step, now = [sites[index] for index in indices], time_step(past), len(past)
-    # One plant under a hole in the image should not blank the whole fleet's record.
-    filled = np.array([fill_from_nearest(frame)[rows, columns] for frame in past.to_numpy()], float)
-    filled, members, clear_sky = (
-        pv_power(values[..., indices], times, plants)
-        for values, times in ((filled, instants[:now]), (members, instants[now:]), (clear_sky, instants))
-    )
+    timing = Timing.of(instants)
+    filled = output(_filled(past, rows[indices], columns[indices]), timing[:now], plants)
+    members = output(members[..., indices], timing[now:], plants, seed=seed)
+    clear_sky = output(clear_sky[:, indices], timing, plants)
     observed = np.where(np.isnan(observed[:, indices]), np.nan, filled)
 
     def with_power(entry: SiteForecast, capacity: float, power: Series) -> SiteForecast:
@@ -89,6 +103,27 @@ def site_forecasts(
         by_site[index] = with_power(by_site[index], capacity, power)
     total = Series(filled.sum(axis=-1), members.sum(axis=-1), clear_sky.sum(axis=-1))
     return [*by_site, with_power(SiteForecast(FLEET, None), sum(capacities), total)]
+
+
+def period_forecasts(
+    past: xr.DataArray, forecast: xr.DataArray, plants: Sequence[Site], minutes: int, zone: tzinfo, seed: int
+) -> tuple[Periods, np.ndarray]:
+    """The periods from the one under way, and mean kW on (member, period, plant) with the fleet last."""
+    rows, columns = locate(plants, past)
+    issued, step = past["time"].to_numpy()[-1], time_step(past)
+    # The scans cover the part of the first period that is over, even if one of them is missing.
+    recent = past.sel(time=slice(issued - minutes * MINUTE - 3 * step, None))
+    timing = Timing.of(observation_times(past, np.concatenate([recent["time"], forecast["time"]])))
+    members = forecast.to_numpy()[..., rows, columns]
+    so_far = np.broadcast_to(_filled(recent, rows, columns), (len(members), len(recent), len(plants)))
+    periods = Periods.within(timing, minutes, zone).ending_after(issued)
+    kw = output(np.concatenate([so_far, members], axis=1), timing, plants, seed=seed, periods=periods)
+    return periods, np.append(kw, kw.sum(axis=-1, keepdims=True), axis=-1)
+
+
+def _filled(past: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """One plant under a hole in the image should not blank the whole fleet's record."""
+    return np.array([fill_from_nearest(frame)[rows, columns] for frame in past.to_numpy()], float)
 
 
 def _by_site(observed: np.ndarray, members: np.ndarray, clear_sky: np.ndarray) -> list[Series]:

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from datetime import tzinfo
 from pathlib import Path
-from typing import get_args
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
+from sinag.readers.sites.site import Site
 from sinag.readers.stations import Station, read_stations
-from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.dates import DateOrder, require_order
+from sinag.sky.axes import wrap_longitude
 from sinag.sky.conventions import IRRADIANCE
 from sinag.sky.grid import as_irradiance, irradiance_array
 from sinag.sky.series import Labels, as_site_series, labels_of, regular_times, require_labels
 from sinag.sky.times import MINUTE, Window, format_time, parse_zone
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+_FARTHEST_DEGREES = 0.1
 
 
 def open_stations(
@@ -46,8 +49,7 @@ def open_stations(
         `labels` and `interval_minutes`, which is NaN for a station that did not keep to one interval.
     """
     require_labels("labels", labels)
-    if date_order not in (None, *get_args(DateOrder)):
-        raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {date_order!r}.')
+    require_order(date_order)
     zone = parse_zone(timezone)
     # One wrong clock must not bar the other stations, and `fuse` leaves that one out.
     stations = read_stations(path, zone=zone, date_order=date_order, encoding=encoding, check_clock=False)
@@ -88,6 +90,19 @@ def read_site_series(
             f"{path}: fewer than two readings lie in the period asked for. Check the times and --timezone."
         )
     return as_irradiance(series)
+
+
+def read_log_at_sites(path: str, sites: Sequence[Site], labels: Labels, **reading: Any) -> xr.DataArray:
+    """On (time, site): each site gets the nearest station's readings, or NaN if none is within a few km."""
+    stations = read_stations(path, at=sites[0] if len(sites) == 1 else None, **reading)
+    north = np.subtract.outer([site.lat for site in sites], [station.lat for station in stations])
+    east = wrap_longitude(
+        np.subtract.outer([site.lon for site in sites], [station.lon for station in stations])
+    )
+    degrees = np.hypot(north, east * np.cos(np.radians([[site.lat] for site in sites])))
+    nearest = side_by_side(stations, labels).isel(site=degrees.argmin(axis=1))
+    nearest = nearest.assign_coords(site=[site.name for site in sites]).assign_attrs(source=Path(path).name)
+    return nearest.where(xr.DataArray(degrees.min(axis=1) <= _FARTHEST_DEGREES, dims="site"))
 
 
 def split_stations(array: xr.DataArray, name: str = "stations") -> tuple[list[Station], Labels]:

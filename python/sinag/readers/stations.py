@@ -11,13 +11,14 @@ import numpy as np
 from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.storage import PathLike
 from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
+from sinag.readers.sites.site import Site
+from sinag.readers.tables.clock import TIME_SYNONYMS, Clock
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
 from sinag.readers.tables.table import (
     IDENTIFIERS,
     NAME_SYNONYMS,
     POSITION_SYNONYMS,
-    Table,
     heading_key,
     read_table,
 )
@@ -27,27 +28,21 @@ from sinag.sky.box import find_cells
 from sinag.sky.conventions import watts_per_unit
 from sinag.sky.series import HIGHEST_READING, LOWEST_READING
 from sinag.sky.sun import DARK
-from sinag.sky.times import SECOND, format_time, parse_zone
+from sinag.sky.times import SECOND, format_time
 
 _GHI_WORDS = (
     *("ghi", "irradiance", "global irradiance", "global horizontal irradiance", "global radiation"),
     *("solar irradiance", "solar radiation", "radiation", "swr", "swd", "sw in", "slr", "总辐射"),
 )
 _GHI_ENDINGS = [f"{unit} {mean}" for unit in ("", "w", "kw", "w m2", "kw m2") for mean in ("", "avg", "mean")]
-_TIME_WORDS = ("time", "timestamp", "date time", "time of day", "clock", "hour", "时间")
 _SYNONYMS = {
     "station": NAME_SYNONYMS,
-    "time": [
-        spelling
-        for word in _TIME_WORDS
-        for spelling in (word, f"{word} utc", f"{word} local", f"local {word}")
-    ],
+    "time": TIME_SYNONYMS["time"],
     "ghi": [f"{word} {ending}" for word in _GHI_WORDS for ending in _GHI_ENDINGS],
-    "date": ("day", "date utc", "local date", "日期"),
+    "date": TIME_SYNONYMS["date"],
     **POSITION_SYNONYMS,
     **IDENTIFIERS,
 }
-_CLOCK = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
 _LOGGER_CODES = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 _SAME_READING = 0.05  # W/m²
@@ -102,16 +97,20 @@ def read_stations(
     date_order: DateOrder | None = None,
     encoding: str | None = None,
     check_clock: bool = True,
+    at: Site | None = None,
 ) -> list[Station]:
     """From a table with the columns station, lat, lon, time and ghi, in the order of first appearance.
 
     Times are on the clocks of `zone`, unless they or their heading state another. Daylight at night is
     refused, unless the caller judges each station's clock itself and turns `check_clock` off.
+    A log of one station with no name or position is taken to be `at` that site, if one is given.
     """
     table = read_table(path, _SYNONYMS, encoding=encoding)
+    if at and not (table.find("station") or table.find("lat")):
+        table = table.with_constants(station=at.name, lat=at.lat, lon=at.lon)
     names, readings = table.name_column("station"), table.column("ghi")
     positions = np.transpose(table.positions())
-    times, ghi = _times(table, zone, date_order), _irradiance(readings)
+    times, ghi = Clock.of(table, zone, date_order).utc(names.names()), _irradiance(readings)
     members = defaultdict(list)
     for index, name in enumerate(names.names()):
         members[name].append(index)
@@ -123,23 +122,6 @@ def read_stations(
         stations.append(Station(name, lat, lon, *_merge_repeats(readings, rows, times, ghi)))
         _require_sunlight(stations[-1], table.place, zone, check_clock)
     return stations
-
-
-def _times(table: Table, zone: tzinfo, order: DateOrder | None) -> np.ndarray:
-    days = table.find("date")
-    stamps = table.find("time") or days or table.column("time")
-    zone = _stated_zone(stamps) or zone
-    if days and days.heading != stamps.heading and _CLOCK.match(stamps.text()[0]):
-        stamps = days.with_clock(stamps)
-    return stamps.times(zone, order)
-
-
-def _stated_zone(column: Column) -> tzinfo | None:
-    stated = re.search(
-        r"(?:utc|gmt)(?: ?[+-]\d[\d:]*)?|[+-]\d\d:\d\d", f"{column.heading} {column.unit}", re.IGNORECASE
-    )
-    with faults_of(f"{column.place}, column {column.heading!r}"):
-        return parse_zone(stated[0]) if stated else None
 
 
 def _irradiance(column: Column) -> np.ndarray:

@@ -13,15 +13,19 @@ from sinag.base.progress import Progress, require_progress
 from sinag.base.storage import PathLike, lock_folder
 from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, check_forecast_size
-from sinag.readers.images.catalog import build_catalog
+from sinag.readers.images.at_sites import read_at_sites
+from sinag.readers.images.catalog import Catalog, build_catalog
 from sinag.readers.images.files import Paths
 from sinag.readers.images.layout import Layout, plan_layout
 from sinag.readers.images.reading import provenance
+from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.station_array import split_stations
 from sinag.reports.backtest_files import FILES, PAGE, write_report
 from sinag.sky.box import as_box
 from sinag.sky.times import MINUTE, to_utc_window
+from sinag.verify.backtest.day import METERS
 from sinag.verify.backtest.journal import Journal
+from sinag.verify.backtest.metered import metered_plants, with_meters
 from sinag.verify.backtest.plan import (
     Plan,
     Settings,
@@ -31,6 +35,7 @@ from sinag.verify.backtest.plan import (
     training_warnings,
 )
 from sinag.verify.backtest.running import score_unfinished, summarise
+from sinag.verify.meters import meter_scores
 
 _DAYS = "days"
 _READING = ("bbox", "start", "end", "variable", "skip_bad")
@@ -47,6 +52,8 @@ def backtest(
     latency: float = 0,
     seed: int = DEFAULT_SEED,
     stations: xr.DataArray | None = None,
+    sites: SitesLike | None = None,
+    meters: xr.DataArray | None = None,
     workers: int | str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -66,6 +73,9 @@ def backtest(
         latency: Minutes from a scan's stated time to its delivery.
         seed: Fixes the scores, on any number of workers.
         stations: Pyranometers to score against as well, as from `open_stations`.
+        sites: Plants, as for `power`, whose forecasts of power are scored against `meters`.
+        meters: Their readings, as from `open_meters`. A plant from a table is calibrated here, on odd
+            weeks for the even ones and the reverse. A calibrated one is scored on days that it has not seen.
         workers: How many processes to start, by default one a core; or a Dask scheduler's address.
         overwrite: Discard what `out` holds, and start again.
         progress: Called with the days done and the days in all, first with those kept from earlier runs.
@@ -75,6 +85,8 @@ def backtest(
         Tables by name. "satellite" has a row for each `model` and `lead_minutes`, with the columns of
         scores.csv: `rmse` and `crps` in W/m², `rmse_skill` over smart persistence, `crps_skill` over the
         persistence ensemble, `coverage` and others. With stations there are "stations" and "by_station" too.
+        With meters there is "meters", by `site`, `model` and `lead_minutes`: `mae`, `rmse`, `bias` and `p95`
+        as shares of capacity, the same for persistence of the meter, and `coverage`.
 
     Raises:
         InputError: If nothing can be scored, or `out` holds a backtest with other settings.
@@ -87,7 +99,12 @@ def backtest(
         raise InputError(f"out must be a folder's path, not {out!r}.")
     labelled = label_models(models)
     logs, labels = ([], "instant") if stations is None else split_stations(stations)
-    layout = _survey(paths, reading)
+    if (sites is None) != (meters is None):
+        raise InputError(
+            "Scores against meters need both --sites and --meters (in Python, sites= and meters=)."
+        )
+    metered = [] if sites is None or meters is None else metered_plants(as_sites(sites), meters)
+    catalog, layout = _survey(paths, reading)
     step = float(layout.step / MINUTE)
     settings = Settings(
         models=labelled,
@@ -104,23 +121,29 @@ def backtest(
     if not isinstance(workers, str):  # the memory of a cluster's machines is not known here
         check_forecast_size(steps + settings.delay(step), members, layout.lat.size * layout.lon.size)
     plan = plan_backtest(layout, settings, logs)
-    flattery = training_warnings(plan)
-    for warning in flattery:
+    cautions = training_warnings(plan)
+    for warning in cautions:
         warn(warning)
 
     with lock_folder(Path(out)) as folder:
+        if metered:
+            light = read_at_sites(catalog, layout, [own.plant for own in metered], skip_bad=settings.skip_bad)
+            plan, notes = with_meters(plan, metered, light)
+            cautions += notes
         journal = _open_journal(folder, plan, overwrite)
         skipped = score_unfinished(plan, journal, workers, progress or (lambda done, total: None))
-        summaries, warnings = summarise([day.date for day in plan.days if day.date not in skipped], journal)
+        dates = [day.date for day in plan.days if day.date not in skipped]
+        summaries, warnings = summarise(dates, journal)
+        by_meter = meter_scores([journal.read(date).sums.get(METERS) for date in dates]) if metered else None
         for warning in warnings:
             warn(warning)
         if skipped:
             warnings.append(f"These days could not be read, and are left out: {', '.join(sorted(skipped))}.")
         origin = provenance([piece.source for piece in layout.pieces])
-        return write_report(folder, plan, summaries, flattery + warnings, origin)
+        return write_report(folder, plan, summaries, by_meter, cautions + warnings, origin)
 
 
-def _survey(paths: Paths, reading: dict[str, Any]) -> Layout:
+def _survey(paths: Paths, reading: dict[str, Any]) -> tuple[Catalog, Layout]:
     if unknown := [name for name in reading if name not in _READING]:
         raise InputError(
             f"backtest has no argument {unknown[0]!r}. For reading, it has {', '.join(_READING)}."
@@ -129,7 +152,8 @@ def _survey(paths: Paths, reading: dict[str, Any]) -> Layout:
         raise InputError("paths must name files, which the workers read. Save the array with to_netcdf.")
     bbox, start, end, variable, skip_bad = map(reading.get, _READING)
     box, window = None if bbox is None else as_box(bbox), to_utc_window(start, end)
-    return plan_layout(build_catalog(paths, *window, variable=variable, skip_bad=bool(skip_bad)), box, window)
+    catalog = build_catalog(paths, *window, variable=variable, skip_bad=bool(skip_bad))
+    return catalog, plan_layout(catalog, box, window)
 
 
 def _open_journal(folder: Path, plan: Plan, overwrite: bool) -> Journal:

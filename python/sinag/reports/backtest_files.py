@@ -6,12 +6,25 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sinag.reports.backtest_page import Section, write_backtest_page
-from sinag.reports.backtest_words import TITLES, headlines, with_intervals
-from sinag.reports.figures.backtest import calibration_figure, skill_figure, skill_maps
+from sinag.base.storage import write_text
+from sinag.readers.sites.site import FLEET
+from sinag.reports.backtest_words import (
+    COLUMNS,
+    HOW_TO_READ,
+    HOW_TO_READ_METERS,
+    METER_COLUMNS,
+    METERS_TITLE,
+    TITLES,
+    headlines,
+    meter_headlines,
+    over_all_leads,
+    with_intervals,
+)
+from sinag.reports.figures.backtest import calibration_figure, meter_figure, skill_figure, skill_maps
+from sinag.reports.static_page import render_report, render_section
 from sinag.reports.tables import write_csv
 from sinag.sky.conventions import is_synthetic
-from sinag.verify.backtest.day import SATELLITE, STATIONS
+from sinag.verify.backtest.day import METERS, SATELLITE, STATIONS
 from sinag.verify.backtest.plan import Plan
 from sinag.verify.backtest.summary import Summary
 from sinag.verify.references import PERSISTENCE
@@ -19,7 +32,12 @@ from sinag.verify.sums import OVERCAST_INDEX
 
 PAGE = "index.html"
 BY_STATION = "by_station"
-FILES = {SATELLITE: "scores.csv", STATIONS: "station_scores.csv", BY_STATION: "by_station.csv"}
+FILES = {
+    SATELLITE: "scores.csv",
+    STATIONS: "station_scores.csv",
+    BY_STATION: "by_station.csv",
+    METERS: "meter_scores.csv",
+}
 
 _EVENT = f"less than {OVERCAST_INDEX:.0%} of the clear sky"
 
@@ -28,6 +46,7 @@ def write_report(
     folder: Path,
     plan: Plan,
     summaries: Mapping[str, Summary],
+    meter_scores: pd.DataFrame | None,
     warnings: Sequence[str],
     origin: Mapping[str, str],
 ) -> dict[str, pd.DataFrame]:
@@ -45,15 +64,33 @@ def write_report(
         else:
             tables[BY_STATION] = _by_station(diagnostics, plan)
             shown.append(_by_station(ensembles, plan))
-        sections.append(Section(TITLES[truth], headlines(table), figures, shown))
+        sections.append(render_section(TITLES[truth], headlines(table), figures, shown, COLUMNS))
+    glossary = HOW_TO_READ
+    if meter_scores is not None:
+        tables[METERS], glossary = meter_scores, glossary | HOW_TO_READ_METERS
+        sections.insert(0, _meter_section(meter_scores, plan, origin))
 
     for name, file in FILES.items():
         if name in tables:
             write_csv(tables[name], folder / file)
         else:
             (folder / file).unlink(missing_ok=True)  # an earlier run's would pass for this one's
-    write_backtest_page(folder / PAGE, _facts(plan, tables[SATELLITE], origin), warnings, sections)
+    facts = _facts(plan, tables[SATELLITE], origin)
+    write_text(folder / PAGE, render_report("Sinag backtest", facts, warnings, sections, glossary))
     return tables
+
+
+def _meter_section(scores: pd.DataFrame, plan: Plan, origin: Mapping[str, str]) -> str:
+    is_fleet = scores["site"] == FLEET
+    sentences = [
+        *meter_headlines(scores),
+        plan.calibration,
+        f"Each plant's scores by lead are in {FILES[METERS]}.",
+    ]
+    shown = [scores[is_fleet], over_all_leads(scores[~is_fleet])]
+    return render_section(
+        METERS_TITLE, sentences, [meter_figure(scores[is_fleet], origin)], shown, METER_COLUMNS
+    )
 
 
 def _on_the_map(diagnostics: xr.Dataset, plan: Plan) -> xr.DataArray:

@@ -4,13 +4,64 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from sinag.readers.sites.site import FLEET
 from sinag.reports.tables import format_table
-from sinag.verify.backtest.day import SATELLITE, STATIONS
+from sinag.verify.backtest.day import METERS, SATELLITE, STATIONS
 from sinag.verify.backtest.summary import FEWEST_DAYS
 from sinag.verify.references import PERSISTENCE
 
 TITLES = {SATELLITE: "Against the satellite", STATIONS: "Against pyranometers"}
+METERS_TITLE = "Against meters"
 
+COLUMNS = {
+    "station": ("Station", ""),
+    "model": ("Model", ""),
+    "lead_minutes": ("Lead (min)", "g"),
+    "rmse": ("RMSE (W/m²)", ".1f"),
+    "rmse_skill": ("RMSE skill", ".1%"),
+    "crps": ("CRPS (W/m²)", ".1f"),
+    "reference_crps": ("Persistence ensemble's CRPS", ".1f"),
+    "crps_skill": ("CRPS skill", ".1%"),
+    "bias": ("Bias (W/m²)", "+.1f"),
+    "coverage": ("In 90% interval", ".1%"),
+    "area_crps": ("Area CRPS (W/m²)", ".1f"),
+    "area_coverage": ("Area in 90% interval", ".1%"),
+    "count": ("Cases", ","),
+    "days": ("Days", ","),
+}
+METER_COLUMNS = {
+    "site": ("Plant", ""),
+    "model": ("Model", ""),
+    "lead_minutes": ("Lead (min)", "g"),
+    "mae": ("MAE", ".1%"),
+    "meter_persistence_mae": ("Meter persistence's MAE", ".1%"),
+    "uncalibrated_mae": ("MAE by the table alone", ".1%"),
+    "rmse": ("RMSE", ".1%"),
+    "meter_persistence_rmse": ("Meter persistence's RMSE", ".1%"),
+    "bias": ("Bias", "+.1%"),
+    "p95": ("95th percentile", ".1%"),
+    "meter_persistence_p95": ("Meter persistence's 95th", ".1%"),
+    "coverage": ("In 90% interval", ".1%"),
+    "count": ("Cases", ","),
+}
+HOW_TO_READ = {
+    "RMSE": "The error of the members' mean. Its rival is smart persistence, in which the clouds stay as "
+    "they are and only the sun moves.",
+    "CRPS": "The error of the whole ensemble, which rewards a spread that is narrow and yet holds the truth. "
+    "Its rival is the persistence ensemble, which has a spread too.",
+    "Skill": "The share of the rival's error that a model removes: 0% is no better, and 100% is perfect.",
+    "Area": "The mean of all places, which varies as a fleet spread over them would.",
+    "Calibration": "A calibrated ensemble follows the grey lines: in the rank histogram, the dashed one "
+    "if its members are random draws, and the dotted one if they are quantiles, as flow's are.",
+}
+HOW_TO_READ_METERS = {
+    "Against meters": "Errors are those of the members' mean, as a share of the table's DC capacity. MAE is "
+    "their mean size, and one in twenty is larger than the 95th percentile.",
+    "Meter persistence": "The plant keeps the share of its clear-sky power that its last reading had. "
+    "Unlike the models, it knows of outages and waits for no scan.",
+}
+
+_OF_THE_FLEET = ("lead_minutes", "mae", "meter_persistence_mae", "rmse", "bias", "p95", "coverage")
 _FORMATS = {
     "lead_minutes": "g",
     "rmse": ".1f",
@@ -33,7 +84,34 @@ def describe_backtest(tables: Mapping[str, pd.DataFrame]) -> str:
             format_table(shown, [*_FORMATS.values()]),
             "",
         ]
+    if METERS in tables:
+        fleet = tables[METERS][tables[METERS]["site"] == FLEET]
+        formats = {name: METER_COLUMNS[name][1] for name in _OF_THE_FLEET}
+        shown = fleet.set_index("model")[list(formats)]
+        parts += [
+            f"{METERS_TITLE}, for the fleet:",
+            *meter_headlines(tables[METERS]),
+            format_table(shown, [*formats.values()]),
+            "",
+        ]
     return "\n".join(parts)
+
+
+def meter_headlines(table: pd.DataFrame) -> list[str]:
+    return [
+        f"Over all leads, the fleet's MAE with {row.model} is {row.mae:.1%} of its capacity, against "
+        f"{row.meter_persistence_mae:.1%} by persistence of the meters and {row.uncalibrated_mae:.1%} by the "
+        f"table's values alone. Its 90% interval holds {row.coverage:.0%} of the readings."
+        for row in over_all_leads(table[table["site"] == FLEET]).itertuples()
+    ]
+
+
+def over_all_leads(table: pd.DataFrame) -> pd.DataFrame:
+    """Those scores against meters that are means."""
+    means = ["mae", "meter_persistence_mae", "uncalibrated_mae", "bias", "coverage"]
+    sums = table[means].mul(table["count"], axis=0).assign(count=table["count"])
+    totals = sums.groupby([table["site"], table["model"]], sort=False).sum()
+    return totals[means].div(totals["count"], axis=0).assign(count=totals["count"]).reset_index()
 
 
 def headlines(table: pd.DataFrame) -> list[str]:

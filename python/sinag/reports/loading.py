@@ -11,6 +11,7 @@ from sinag.models.barcast import fusion
 from sinag.models.barcast import posterior as barcast
 from sinag.models.flow import model as flow
 from sinag.models.recursive_gp import model as gp
+from sinag.readers.sites import collection
 from sinag.reports import forecast_file
 
 
@@ -26,6 +27,7 @@ _BUILDERS: dict[str, Builder] = {
     barcast.KIND: barcast.BarcastPosterior,
     gp.KIND: gp.load_gp,
     flow.KIND: flow.load_flow,
+    collection.KIND: collection.load_sites,
     checkpoint.KIND: _root,
     "scan": _root,  # by name, since the service that writes it lies above
     "backtest day": xr.DataTree.from_dict,  # by name, so that loading does not wait for Dask
@@ -33,7 +35,7 @@ _BUILDERS: dict[str, Builder] = {
 
 
 def load(path: PathLike) -> Any:
-    """Open a posterior, a trained model, a forecast or any other NetCDF file that Sinag saved.
+    """Open a posterior, a trained model, calibrated plants, a forecast or any NetCDF that Sinag saved.
 
     No code in a file is ever run. A file in a newer format than this version's is refused.
     """

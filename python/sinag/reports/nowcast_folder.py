@@ -1,27 +1,31 @@
-"""The three files that an operator reads, renewed in place with each forecast."""
+"""The files that an operator reads, renewed in place with each forecast."""
 
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from pathlib import Path
 
-import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import InputError
-from sinag.base.storage import PathLike, make_folder, write_text
-from sinag.models.forecast import issue_time, lead_minutes
+from sinag.base.errors import InputError, warn
+from sinag.base.storage import PathLike, make_folder, opening_of, write_text
+from sinag.models.distributions import DEFAULT_SEED
 from sinag.plants.drops import DEFAULT_DROP
-from sinag.plants.site_forecasts import SiteForecast, site_forecasts
-from sinag.readers.sites import Site
+from sinag.plants.site_forecasts import period_forecasts, site_forecasts
+from sinag.readers.sites.site import FLEET, Site
 from sinag.reports.forecast_file import write_forecast
 from sinag.reports.page.document import render_page
-from sinag.reports.tables import write_csv
-from sinag.sky.conventions import is_synthetic
-from sinag.sky.times import local_time, to_utc
+from sinag.reports.site_tables import ENERGY_COLUMNS, SITES_COLUMNS, energy_table, forecast_json, sites_table
+from sinag.reports.tables import as_csv
 
-FORECAST, SITES, PAGE = "forecast.nc", "sites.csv", "index.html"
+FORECAST, SITES, JSON, ENERGY, PAGE = "forecast.nc", "sites.csv", "forecast.json", "energy.csv", "index.html"
 
-_FIRST_COLUMNS = ("name", "time", "lead_minutes")
+# What an earlier forecast's file has near its start.
+_MARKS = {
+    SITES: ",".join(SITES_COLUMNS),
+    JSON: '{"sinag_version": ',
+    ENERGY: ",".join(ENERGY_COLUMNS),
+    PAGE: "<title>Sinag nowcast</title>",
+}
 
 
 def publish_nowcast(
@@ -32,75 +36,54 @@ def publish_nowcast(
     *,
     zone: tzinfo = UTC,
     drop: float = DEFAULT_DROP,
+    period: int | None = None,
 ) -> None:
-    """Write the files of `forecast`, which was made from `past`.
+    """Write the files of `forecast`, which was made from `past`. `period` is in minutes.
 
     Everything is worked out before anything is written. Each file is then replaced whole, and the
     page last, so that a new page always has new files beside it.
     """
-    table = Path(folder).expanduser() / SITES
-    require_replaceable(table.parent, with_sites=bool(sites))
-    by_site = site_forecasts(past, forecast, sites, drop)
-    page = render_page(past, forecast, by_site, zone, drop)
-    rows = sites_table(by_site, forecast, zone) if sites else None
+    place = Path(folder).expanduser()
+    require_replaceable(place, file_names(sites, period))
+    seed = int(forecast.attrs.get("seed", DEFAULT_SEED))
+    by_site = site_forecasts(past, forecast, sites, drop, seed)
+    texts = {PAGE: render_page(past, forecast, by_site, zone, drop)}
+    if sites:
+        table = sites_table(by_site, forecast, zone)
+        texts |= {SITES: as_csv(table), JSON: forecast_json(table, forecast, zone)}
+    if period and (plants := [site for site in sites if site.arrays]):
+        periods, kw = period_forecasts(past, forecast, plants, period, zone, seed)
+        if not periods.starts.size:
+            warn(
+                f"The forecast spans no whole period of {period} minutes, so {ENERGY} is empty. "
+                "Raise --steps."
+            )
+        names = [*(plant.name for plant in plants), FLEET]
+        texts[ENERGY] = as_csv(energy_table(names, periods, kw, forecast, zone))
 
-    place = make_folder(folder)
-    write_forecast(forecast, place / FORECAST)
-    if rows is not None:
-        write_csv(rows, table)
-    elif _is_forecast_table(table):
-        table.unlink()  # it would pass for part of this forecast
-    write_text(place / PAGE, page)
-
-
-def file_names(*, with_sites: bool) -> list[str]:
-    return [FORECAST, SITES, PAGE] if with_sites else [FORECAST, PAGE]
-
-
-def sites_table(by_site: Sequence[SiteForecast], forecast: xr.DataArray, zone: tzinfo) -> pd.DataFrame:
-    """sites.csv: a row for each site and valid time, on the clocks of `zone` and with their offset."""
-    times, issued = forecast["time"].to_numpy(), issue_time(forecast)
-    stamps = [local_time(time, zone).isoformat() for time in times]
-    leads = [f"{lead:g}" for lead in lead_minutes(forecast)]
-    parts = []
-    for entry in by_site:
-        columns: dict[str, object] = dict(zip(_FIRST_COLUMNS, (entry.name, stamps, leads), strict=True))
-        for label, series, decimals in (("ghi", entry.ghi, 1), ("power_kw", entry.power, 3)):
-            if series:
-                columns |= {
-                    f"{label}_{key}": value.round(decimals) for key, value in series.summary().items()
-                }
-        if entry.drop_probability is not None:
-            columns["drop_probability"] = entry.drop_probability.round(3)
-        parts.append(pd.DataFrame(columns))
-    table = pd.concat(parts, ignore_index=True).assign(
-        issue_time=local_time(issued, zone).isoformat(),
-        scan_time=local_time(to_utc(forecast.attrs["scan_time"]), zone).isoformat(),
-    )
-    return table.assign(source="synthetic") if is_synthetic(forecast.attrs) else table
+    write_forecast(forecast, make_folder(place) / FORECAST)
+    for name in _MARKS:
+        if name in texts:
+            write_text(place / name, texts[name])
+        elif _is_ours(place / name):
+            (place / name).unlink()  # it would pass for part of this forecast
 
 
-def require_replaceable(folder: Path, *, with_sites: bool) -> None:
+def file_names(sites: Sequence[Site], period: int | None) -> list[str]:
+    has_energy = bool(period) and any(site.arrays for site in sites)
+    return [FORECAST, *[SITES, JSON] * bool(sites), *[ENERGY] * has_energy, PAGE]
+
+
+def require_replaceable(folder: Path, names: Sequence[str]) -> None:
     """The user's list of sites may well be called sites.csv too, and a backtest's page is index.html."""
-    for path, is_ours in ((folder / SITES, _is_forecast_table), (folder / PAGE, _is_forecast_page)):
-        if path.name in file_names(with_sites=with_sites) and path.exists() and not is_ours(path):
+    for path in (folder / name for name in names if name in _MARKS):
+        if path.exists() and not _is_ours(path):
             raise InputError(
                 f"{path} is not an earlier forecast, and would be overwritten. "
                 "Move it, or choose another --out."
             )
 
 
-def _is_forecast_table(path: Path) -> bool:
-    return _opening(path).startswith(",".join(_FIRST_COLUMNS))
-
-
-def _is_forecast_page(path: Path) -> bool:
-    return "<title>Sinag nowcast</title>" in _opening(path)
-
-
-def _opening(path: Path) -> str:
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.read(1000)
-    except OSError:
-        return ""
+def _is_ours(path: Path) -> bool:
+    opening, mark = opening_of(path), _MARKS[path.name]
+    return mark in opening if path.name == PAGE else opening.startswith(mark)

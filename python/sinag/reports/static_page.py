@@ -1,41 +1,25 @@
-"""A backtest's report: one HTML file that needs nothing else, and has no script."""
+"""A report as one HTML file that needs nothing else, and has no script."""
 
 import base64
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from html import escape
+from string import Template
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sinag.base.storage import PathLike, write_text
 from sinag.reports.figures.style import styled
 
-_DOTS_PER_INCH = 150
-_COLUMNS = {
-    "station": ("Station", ""),
-    "model": ("Model", ""),
-    "lead_minutes": ("Lead (min)", "g"),
-    "rmse": ("RMSE (W/m²)", ".1f"),
-    "rmse_skill": ("RMSE skill", ".1%"),
-    "crps": ("CRPS (W/m²)", ".1f"),
-    "reference_crps": ("Persistence ensemble's CRPS", ".1f"),
-    "crps_skill": ("CRPS skill", ".1%"),
-    "bias": ("Bias (W/m²)", "+.1f"),
-    "coverage": ("In 90% interval", ".1%"),
-    "area_crps": ("Area CRPS (W/m²)", ".1f"),
-    "area_coverage": ("Area in 90% interval", ".1%"),
-    "count": ("Cases", ","),
-    "days": ("Days", ","),
-}
+Columns = Mapping[str, tuple[str, str]]  # by name, a heading and a format, which is empty for text
+
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>Sinag backtest</title>
+<title>$title</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; }
 body { max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -50,39 +34,43 @@ th, td { padding: 0.2rem 0.4rem; text-align: right; white-space: nowrap; border-
 th { white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
 .text { text-align: left; }
 </style>
-<h1>Sinag backtest</h1>"""
-_HOW_TO_READ = {
-    "RMSE": "The error of the members' mean. Its rival is smart persistence, in which the clouds stay as "
-    "they are and only the sun moves.",
-    "CRPS": "The error of the whole ensemble, which rewards a spread that is narrow and yet holds the truth. "
-    "Its rival is the persistence ensemble, which has a spread too.",
-    "Skill": "The share of the rival's error that a model removes: 0% is no better, and 100% is perfect.",
-    "Area": "The mean of all places, which varies as a fleet spread over them would.",
-    "Calibration": "A calibrated ensemble follows the grey lines: in the rank histogram, the dashed one "
-    "if its members are random draws, and the dotted one if they are quantiles, as flow's are.",
-}
+<h1>$title</h1>"""
 
 
-@dataclass(frozen=True, eq=False)
-class Section:
-    title: str
-    headlines: Sequence[str]
-    figures: Sequence[Figure]
-    tables: Sequence[pd.DataFrame]
+def render_report(
+    title: str,
+    facts: Mapping[str, str],
+    warnings: Sequence[str],
+    sections: Sequence[str],
+    glossary: Mapping[str, str],
+) -> str:
+    parts = [
+        Template(_HEAD).substitute(title=title),
+        *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
+        _list(facts),
+        *sections,
+        "<h2>How to read this</h2>",
+        _list(glossary),
+    ]
+    return "\n".join([*parts, "</html>\n"])
 
 
-def write_backtest_page(
-    path: PathLike, facts: Mapping[str, str], warnings: Sequence[str], sections: Sequence[Section]
-) -> None:
-    parts = [_HEAD, *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings), _list(facts)]
-    for section in sections:
-        parts += [
-            f"<h2>{escape(section.title)}</h2>",
-            *(f"<p>{escape(sentence)}</p>" for sentence in section.headlines),
-            *map(_image, section.figures),
-            *map(_table, section.tables),
-        ]
-    write_text(path, "\n".join([*parts, "<h2>How to read this</h2>", _list(_HOW_TO_READ), "</html>\n"]))
+def render_section(
+    title: str,
+    headlines: Sequence[str],
+    figures: Sequence[Figure],
+    tables: Sequence[pd.DataFrame],
+    columns: Columns,
+    dots_per_inch: int = 150,
+) -> str:
+    """The tables show those of their columns that `columns` lists, in its order."""
+    parts = [
+        f"<h2>{escape(title)}</h2>",
+        *(f"<p>{escape(sentence)}</p>" for sentence in headlines),
+        *(_image(figure, dots_per_inch) for figure in figures),
+        *(_table(table, columns) for table in tables),
+    ]
+    return "\n".join(parts)
 
 
 def _list(entries: Mapping[str, str]) -> str:
@@ -91,16 +79,16 @@ def _list(entries: Mapping[str, str]) -> str:
 
 
 @styled
-def _image(figure: Figure) -> str:
+def _image(figure: Figure, dots_per_inch: int) -> str:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    figure.savefig(png, format="png", dpi=dots_per_inch, metadata={"Software": None})
     content = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(figure.get_suptitle())}" src="data:image/png;base64,{content}">'
 
 
-def _table(table: pd.DataFrame) -> str:
-    table = table[[name for name in _COLUMNS if name in table]]
-    headings, formats = zip(*(_COLUMNS[name] for name in table.columns), strict=True)
+def _table(table: pd.DataFrame, columns: Columns) -> str:
+    table = table[[name for name in columns if name in table]]
+    headings, formats = zip(*(columns[name] for name in table.columns), strict=True)
 
     def row(tag: str, texts: Sequence[str]) -> str:
         cells = (

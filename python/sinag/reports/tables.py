@@ -12,7 +12,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write the columns, without the index, whole or not at all. A missing value is an empty field.
+    write_text(path, as_csv(table))
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """The columns, without the index. A missing value is an empty field.
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers never do.
     """
@@ -21,7 +25,7 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     csv.writer(text).writerows([_as_field(value) for value in row] for row in rows)
     content = text.getvalue()
     # Without the byte-order mark, Excel reads UTF-8 in a local code page and garbles names.
-    write_text(path, content if content.isascii() else f"\ufeff{content}")
+    return content if content.isascii() else f"\ufeff{content}"
 
 
 def format_table(table: pd.DataFrame, formats: Sequence[str]) -> str:

@@ -7,7 +7,8 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.base.storage import root_attributes
-from sinag.readers.sites import Site, Sites
+from sinag.readers.sites.collection import Sites
+from sinag.readers.sites.site import Array, Site, usual_orientation
 from sinag.reports.nowcast_folder import FORECAST
 from sinag.sky.box import Box, as_box
 from sinag.sky.coastlines import is_land
@@ -36,8 +37,9 @@ def synthetic_sites(swr: xr.DataArray) -> Sites:
     change = np.nansum(np.abs(np.diff(swr.to_numpy()[-4:], axis=0)), axis=0)
     cells = np.argwhere(allowed & (change >= np.quantile(change[allowed], 0.85)))
     chosen = cells[np.linspace(0, len(cells), len(_SYNTHETIC_KILOWATTS) + 2)[1:-1].astype(int)]
+    lat, lon = lat.tolist(), lon.tolist()
     return Sites(
-        Site(f"Synthetic {letter}", float(lat[row]), float(lon[column]), capacity)
+        Site(f"Synthetic {letter}", lat[row], lon[column], (Array(capacity, *usual_orientation(lat[row])),))
         for letter, (row, column), capacity in zip("ABCDEF", chosen, _SYNTHETIC_KILOWATTS, strict=True)
     )
 

@@ -13,7 +13,8 @@ from sinag.feeds.ptree.download import Outcome, fetch_all
 from sinag.feeds.ptree.mirror import Mirror
 from sinag.feeds.ptree.scans import cells_within, daylight_times
 from sinag.feeds.ptree.source import PTree, server_of
-from sinag.readers.sites import SitesLike, as_sites, box_around
+from sinag.readers.sites.opening import SitesLike, as_sites
+from sinag.readers.sites.places import box_around
 from sinag.service.scan_store import ScanStore
 from sinag.sky.box import Box, as_box
 from sinag.sky.times import TimeLike, solar_dates, to_utc_window, utc_now

@@ -13,17 +13,21 @@ from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, Forecaster, check_forecast_size
 from sinag.models.forecasting import forecast_at_any_hour, resolve_model
 from sinag.plants.drops import DEFAULT_DROP
+from sinag.plants.periods import PeriodLike, period_minutes
 from sinag.readers.images.recent import HISTORY
-from sinag.readers.sites import Sites, SitesLike, as_sites, locate
-from sinag.reports.nowcast_folder import publish_nowcast, require_replaceable
+from sinag.readers.sites.collection import Sites
+from sinag.readers.sites.opening import SitesLike, as_sites
+from sinag.readers.sites.places import locate
+from sinag.reports.nowcast_folder import file_names, publish_nowcast, require_replaceable
 from sinag.service.sites_file import SitesFile
 from sinag.sky.grid import as_irradiance, latest_scan
 from sinag.sky.times import format_time, parse_zone
 
 
 class NowcastJob:
-    """A forecast for an operator: `forecast.nc`, the page `index.html` and, with sites, `sites.csv`.
+    """A forecast for an operator: `forecast.nc`, the page `index.html` and, with sites, their tables.
 
+    The tables are `sites.csv`, `forecast.json` and, with a period, `energy.csv`.
     `run` writes them once, as `sinag nowcast` does. `sinag.watch` renews them at every scan.
 
     Args:
@@ -35,11 +39,12 @@ class NowcastJob:
         members: Equally likely futures.
         seed: Fixes them. None draws a new one for each forecast.
         drop: A large drop is a loss of this share of capacity, from 0.01 to 1, within 30 minutes.
+        period: A market's period, such as 15 (minutes) or "15min", for `energy.csv`.
         encoding: That of the file of sites, if it is not Unicode.
 
     Raises:
-        InputError: A setting or the table cannot be used, or the folder holds a page or a `sites.csv`
-            that is not an earlier forecast's.
+        InputError: A setting or the table cannot be used, or the folder holds a page or a table
+            of one of those names that is not an earlier forecast's.
     """
 
     def __init__(
@@ -53,6 +58,7 @@ class NowcastJob:
         members: int = DEFAULT_MEMBERS,
         seed: int | None = DEFAULT_SEED,
         drop: float = DEFAULT_DROP,
+        period: PeriodLike | None = None,
         encoding: str | None = None,
     ) -> None:
         # Checked now, since a watcher's first forecast may be a night away.
@@ -63,14 +69,16 @@ class NowcastJob:
                 f"drop must be a share of capacity from 0.01 to 1, not {drop!r}. For 20%, give 0.2."
             )
         self.out, self.steps, self.members, self.seed = as_path("out", out), steps, members, seed
-        self.drop = float(drop)
+        self.drop, self.period = float(drop), None if period is None else period_minutes(period)
         self.timezone = parse_zone(timezone)
         self.sites_file: SitesFile | None = None
         if isinstance(sites, str | os.PathLike):
             self.sites_file = SitesFile(Path(sites).expanduser(), encoding)
             sites = self.sites_file.read()
         self.sites = Sites() if sites is None else as_sites(sites)
-        require_replaceable(self.out, with_sites=bool(self.sites))
+        if self.period and not any(site.arrays for site in self.sites):
+            raise InputError("period (--period) is for plants' energy. Give sites (--sites) with a capacity.")
+        require_replaceable(self.out, file_names(self.sites, self.period))
         self.model = resolve_model(model)
 
     def run(self, swr: xr.DataArray) -> xr.DataArray:
@@ -99,5 +107,5 @@ def forecast_and_publish(job: NowcastJob, past: xr.DataArray) -> xr.DataArray:
     """`job.run` for a caller that holds the folder and has chosen the frames."""
     locate(job.sites, past)  # a site off the grid is better refused before the forecast than after
     forecast = forecast_at_any_hour(past, job.steps, job.members, job.seed, job.model)
-    publish_nowcast(job.out, past, forecast, job.sites, zone=job.timezone, drop=job.drop)
+    publish_nowcast(job.out, past, forecast, job.sites, zone=job.timezone, drop=job.drop, period=job.period)
     return forecast

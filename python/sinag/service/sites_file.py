@@ -7,7 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from sinag.readers.sites import Sites, describe_sites, locate, open_sites
+from sinag.readers.sites.collection import Sites, describe_sites
+from sinag.readers.sites.opening import open_sites
+from sinag.readers.sites.places import locate
 
 _SECONDS_TO_SETTLE = 2
 

@@ -17,7 +17,7 @@ from sinag.feeds.ptree.server import RefusedError, ServerError
 from sinag.feeds.ptree.source import PTree, server_of
 from sinag.models.forecast import check_forecast_size
 from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
-from sinag.readers.sites import box_around, locate
+from sinag.readers.sites.places import box_around, locate
 from sinag.reports.nowcast_folder import PAGE
 from sinag.service.nowcast_job import NowcastJob, forecast_and_publish
 from sinag.service.scan_store import ScanStore

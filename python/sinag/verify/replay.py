@@ -1,7 +1,7 @@
 """Hindcasts: forecasts made for a day that is over, and scored. Every report of skill goes by these rules."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,16 +53,27 @@ class Truth:
 
 
 def replay(
-    day: xr.DataArray, models: Mapping[str, Forecaster], truths: Sequence[Truth], schedule: Schedule
+    day: xr.DataArray,
+    models: Mapping[str, Forecaster],
+    truths: Sequence[Truth],
+    schedule: Schedule,
+    on_forecast: Callable[[str, int, np.ndarray], None] | None = None,
 ) -> list[xr.Dataset]:
-    """The models' scores against each truth, as sums."""
+    """The models' scores against each truth, as sums.
+
+    `on_forecast` is given each forecast's model, its issue time's frame, and its members.
+    """
     leads = step_minutes(day) * np.arange(1, schedule.steps + 1)
     clear_sky, hours = clear_sky_over(day).reshape(len(day), -1), _solar_hours(day)
     by_day = [np.where(t.at_places(clear_sky) >= DIMMEST_CLEAR_SKY, t.observed, np.nan) for t in truths]
     sums = [ScoreSums(list(models), leads, len(truth.cells), schedule.members) for truth in truths]
-    for issue in issue_frames(day, schedule.every, schedule.delay(step_minutes(day))):
+    delay = schedule.delay(step_minutes(day))
+    for issue in issue_frames(day, schedule.every, delay):
         for label, model in models.items():
-            for lead, members in enumerate(_forecast(day, issue, model, schedule)):
+            forecast = _forecast(day, issue, model, schedule)
+            if on_forecast:
+                on_forecast(label, issue, forecast)
+            for lead, members in enumerate(forecast[:, delay:].swapaxes(0, 1)):
                 valid = issue + 1 + lead
                 for truth, observed, total in zip(truths, by_day, sums, strict=True):
                     at_places = truth.at_places(members), observed[valid], truth.at_places(clear_sky[valid])
@@ -110,15 +121,14 @@ def skill_by_lead(
     return total[["crps", "covered"]].div(total["count"], axis=0).rename(columns={"covered": "coverage"})
 
 
-def _forecast(day: xr.DataArray, issue: int, model: Forecaster, schedule: Schedule) -> Iterator[np.ndarray]:
-    """(member, cell) at each lead within the day, from no scan that was yet to be delivered."""
+def _forecast(day: xr.DataArray, issue: int, model: Forecaster, schedule: Schedule) -> np.ndarray:
+    """(member, time, cell) within the day, from after the newest scan that had been delivered."""
     delay = schedule.delay(step_minutes(day))
     newest, remembered = issue - delay, max(1, int(HISTORY // time_step(day)))
     past = day[max(0, newest - remembered) : newest + 1]
     seed = issue_seed(schedule.seed, day["time"].to_numpy()[issue])
     members = forecast_at_any_hour(past, delay + schedule.steps, schedule.members, seed, model).to_numpy()
-    for lead in range(min(schedule.steps, len(day) - 1 - issue)):
-        yield members[:, delay + lead].reshape(schedule.members, -1)
+    return members.reshape(*members.shape[:2], -1)[:, : len(day) - 1 - newest]
 
 
 def _solar_hours(day: xr.DataArray) -> np.ndarray:

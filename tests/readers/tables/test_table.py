@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sinag import InputError, SinagWarning
+from sinag.readers.tables.clock import Clock
 from sinag.readers.tables.table import read_table
 
 EXPECTED = {"name": ["site"], "value": [], "time": ["date"]}
@@ -57,7 +58,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_columns(tmp_path):
     book.save(tmp_path / "log.xlsx")
     table = read_table(tmp_path / "log.xlsx", EXPECTED)
     assert (table.column("name").text(), table.column("value").numbers().tolist()) == (["7"], [1.234])
-    assert table.column("time").with_clock(table.column("clock")).times(UTC) == np.datetime64("2026-04-08T09")
+    assert Clock.of(table, UTC, None).utc() == np.datetime64("2026-04-08T09")
     with pytest.raises(InputError, match="sheet 'Log', row 4, column 'Date'"):
         table.column("time").numbers()
 
@@ -86,14 +87,14 @@ def test_angles_are_read_in_any_notation(read, text):
     ],
 )
 def test_times_are_read_in_any_spelling(read, text):
-    column = read(f"time;value\n{text};1\n").column("time")
-    assert column.times(ZoneInfo("Asia/Manila")) == np.datetime64("2026-04-13T13:00")
+    table = read(f"time;value\n{text};1\n")
+    assert Clock.of(table, ZoneInfo("Asia/Manila"), None).utc() == np.datetime64("2026-04-13T13:00")
 
 
 def test_day_and_month_are_settled_by_another_row_or_by_the_user(read):
     april = np.datetime64("2026-04-08")
-    assert read("time\n08/04/2026\n13/04/2026\n").column("time").times(UTC)[0] == april
-    assert read("time\n04/08/26\n").column("time").times(UTC, "mdy") == april
+    assert Clock.of(read("time\n08/04/2026\n13/04/2026\n"), UTC, None).utc()[0] == april
+    assert Clock.of(read("time\n04/08/26\n"), UTC, "mdy").utc() == april
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,7 @@ def test_day_and_month_are_settled_by_another_row_or_by_the_user(read):
 )
 def test_doubtful_times_are_refused(read, content, message):
     with pytest.raises(InputError, match=message):
-        read(content).column("time").times(ZoneInfo("Europe/Berlin"))
+        Clock.of(read(content), ZoneInfo("Europe/Berlin"), None).utc()
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
 """Replay an archive, and score each model's forecasts against what followed.
 
-Writes scores.csv and index.html. Finished days are kept under --out, so the same
-command resumes a backtest that was stopped.
+Writes scores.csv and index.html, and with --sites and --meters, meter_scores.csv. Finished days
+are kept under --out, so the same command resumes a backtest that was stopped.
 
 examples:
   sinag backtest archive/ --out results/backtest
   sinag backtest archive/ --models flow steps --latency 20 --workers 4 --out results/late
+  sinag backtest archive/ --sites plants.csv --meters meters.csv --out results/metered
   sinag backtest archive/ --stations log.csv --scheduler tcp://127.0.0.1:8786 --out results/year
 """
 
@@ -23,8 +24,15 @@ from sinag.cli.options import values
 from sinag.cli.options.data import add_data_arguments, window_from_arguments
 from sinag.cli.options.forecast import add_forecast_size
 from sinag.cli.options.runs import add_out, add_seed
-from sinag.cli.options.tables import add_station_arguments, log_format
+from sinag.cli.options.tables import (
+    add_meter_arguments,
+    add_sites,
+    add_station_arguments,
+    log_format,
+    meters_from_arguments,
+)
 from sinag.models.forecasting import MODELS
+from sinag.readers.sites.opening import open_sites
 from sinag.readers.station_array import side_by_side
 from sinag.readers.stations import read_stations
 from sinag.reports.backtest import backtest
@@ -57,6 +65,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     add_seed(parser)
     add_station_arguments(parser, required=False)
+    add_sites(parser)
+    add_meter_arguments(parser, required=False)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--workers", type=values.count(), metavar="N", help="processes on this machine (default: one a core)"
@@ -80,6 +90,8 @@ def run(args: argparse.Namespace) -> None:
             latency=args.latency,
             seed=args.seed,
             stations=_stations(args),
+            sites=args.sites and open_sites(args.sites, encoding=args.encoding),
+            meters=meters_from_arguments(args),
             workers=args.workers if args.scheduler is None else args.scheduler,
             overwrite=args.overwrite,
             progress=progress,

@@ -21,7 +21,7 @@ from sinag.cli.options.server import add_server_arguments, source_from_arguments
 from sinag.cli.options.tables import add_sites
 from sinag.feeds.ptree.download import Outcome
 from sinag.feeds.ptree.server import ServerError
-from sinag.readers.sites import open_sites
+from sinag.readers.sites.opening import open_sites
 from sinag.service.download import DEFAULT_RETRIES, download
 
 

@@ -1,7 +1,8 @@
 """Forecast the next hours' sunlight, and the power of PV plants, from the latest satellite images.
 
-It writes forecast.nc, index.html (a page that works offline) and, with --sites, sites.csv. Running
-it again renews them. With no PATH, it shows a synthetic scene with synthetic plants.
+It writes forecast.nc, index.html (a page that works offline) and, with --sites, sites.csv and
+forecast.json; --period adds energy.csv. Running it again renews them. With no PATH, it shows a
+synthetic scene with synthetic plants.
 
 examples:
   sinag nowcast --out results/demo
@@ -43,22 +44,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require_unlocked(args.out)
-    job = job_from_arguments(args)
     start, end = window_from_arguments(args)
     at = None if args.at is None else to_utc(args.at, args.timezone)
     if at is not None and start is not None and start > at:
         raise InputError("--start is after --at, which leaves no scan to forecast from. Drop --start.")
-    if is_log(args.paths):
+    past, stand_ins = None, None
+    if not args.paths:
+        require_no_real_forecast(args.out)
+        past = demo_scene(args.bbox, start, end if at is None else at)
+        stand_ins = synthetic_sites(past)
+    job = job_from_arguments(args, stand_ins)
+    if past is not None:
+        note("No PATH was given, so this is a SYNTHETIC scene.")
+    elif is_log(args.paths):
         past = until(open_images_or_log(args), at)
-    elif args.paths:
+    else:
         past = read_recent(
             args.paths, args.bbox, start, end, at=at, variable=args.variable, skip_bad=args.skip_bad
         )
-    else:
-        require_no_real_forecast(job.out)
-        note("No PATH was given, so this is a SYNTHETIC scene.")
-        past = demo_scene(args.bbox, start, end if at is None else at)
-        job.sites = job.sites or synthetic_sites(past)
 
     forecast = job.run(past)
     if is_all_night(forecast):
@@ -68,4 +71,4 @@ def run(args: argparse.Namespace) -> None:
         warn(f"The sun is down throughout, so the forecast is all 0. {advice}")
     issued, last = issue_time(forecast), forecast["time"].to_numpy()[-1]
     say(f"Forecast issued at {format_time(issued, job.timezone)}, up to {format_time(last, job.timezone)}.")
-    say(f"Wrote {', '.join(file_names(with_sites=bool(job.sites)))} in {job.out}")
+    say(f"Wrote {', '.join(file_names(job.sites, job.period))} in {job.out}")

@@ -1,4 +1,4 @@
-"""Renew forecast.nc, sites.csv and index.html as each scan arrives, until stopped.
+"""Renew the files of `sinag nowcast` as each scan arrives, until stopped.
 
 With no FOLDER it follows JAXA's P-Tree, with the account in SINAG_PTREE_USER and
 SINAG_PTREE_PASSWORD or in ~/.netrc. The region is then --bbox, or else 2° round the sites.
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
 
 @contextmanager
 def _stop_on_sigterm() -> Iterator[Callable[[], bool]]:
-    """The signal is only noted, so that a forecast under way ends with all three of its files in place."""
+    """The signal is only noted, so that a forecast under way ends with all of its files in place."""
     received: list[int] = []
     previous = signal.signal(signal.SIGTERM, lambda number, _: received.append(number))
     try:

@@ -1,10 +1,11 @@
-"""The flags that say how to read a table, and that name the sites and the pyranometers' logs."""
+"""The flags that say how to read a table, and that name the sites and the logs."""
 
 import argparse
 from typing import Any, get_args
 
 import xarray as xr
 
+import sinag
 from sinag.base.errors import InputError
 from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
@@ -13,9 +14,10 @@ from sinag.sky.series import Labels
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--encoding", metavar="NAME", help="of a table that is not Unicode, such as cp1250 or gbk"
-    )
+    if "--encoding" not in parser._option_string_actions:  # one serves all of a command's tables
+        parser.add_argument(
+            "--encoding", metavar="NAME", help="of a table that is not Unicode, such as cp1250 or gbk"
+        )
 
 
 def add_date_order(parser: argparse.ArgumentParser) -> None:
@@ -28,12 +30,14 @@ def add_date_order(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_sites(parser: argparse.ArgumentParser) -> None:
+def add_sites(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
     parser.add_argument(
         "--sites",
         type=values.path,
         metavar="FILE",
-        help="a CSV, TSV or xlsx table of name, lat, lon and, optionally, capacity_kw, tilt and azimuth",
+        required=required,
+        help="a CSV, TSV or xlsx table of name, lat, lon and, for a plant, capacity_kw, tilt, "
+        "azimuth and so on; or a file from `sinag calibrate`",
     )
     add_encoding(parser)
 
@@ -45,14 +49,51 @@ def add_station_arguments(parser: argparse.ArgumentParser, *, required: bool) ->
         metavar="FILE",
         help="pyranometers' readings: a table of station, lat, lon, time and ghi",
     )
+    add_station_labels(parser)
+    add_date_order(parser)
+    add_encoding(parser)
+
+
+def add_station_labels(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--station-labels",
         choices=get_args(Labels),
         default="instant",
         help="a reading is an instant, or a mean labelled by its start or end (default: %(default)s)",
     )
-    add_date_order(parser)
-    add_encoding(parser)
+
+
+def add_meter_arguments(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    """With --timezone, --date-order and --encoding, every flag that `meters_from_arguments` reads."""
+    parser.add_argument(
+        "--meters",
+        type=values.path,
+        required=required,
+        metavar="FILE",
+        help="the plants' metered output: a table of times, with a column or a row for each plant",
+    )
+    parser.add_argument(
+        "--meter-labels",
+        choices=get_args(Labels),
+        help="a meter's reading is an instant, or a mean labelled by its start or end (default: "
+        "by the heading)",
+    )
+    parser.add_argument(
+        "--meter-unit", metavar="UNIT", help="W, kW, MW, Wh, kWh or MWh (default: by the heading)"
+    )
+
+
+def meters_from_arguments(args: argparse.Namespace) -> xr.DataArray | None:
+    if args.meters is None:
+        return None
+    return sinag.open_meters(
+        args.meters,
+        timezone=args.timezone,
+        labels=args.meter_labels,
+        unit=args.meter_unit,
+        date_order=args.date_order,
+        encoding=args.encoding,
+    )
 
 
 def log_format(args: argparse.Namespace) -> dict[str, Any]:

@@ -1,257 +1,224 @@
-"""The places that a forecast is for, and the cells in which they lie."""
+"""A table of sites, with a row for each site or for each array of a plant."""
 
-import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.base.storage import PathLike
+from sinag.readers.sites import angles, equipment, ratings
+from sinag.readers.sites.collection import Sites
+from sinag.readers.sites.site import DC_TO_AC_RATIO, FLEET, Array, Site, usual_orientation
 from sinag.readers.tables.column import Column
-from sinag.readers.tables.table import (
-    IDENTIFIERS,
-    NAME_SYNONYMS,
-    POSITION_SYNONYMS,
-    Table,
-    heading_key,
-    read_table,
-    table_of_frame,
-)
-from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
+from sinag.readers.tables.table import IDENTIFIERS, NAME_SYNONYMS, POSITION_SYNONYMS, Table, heading_key
+from sinag.sky.axes import wrap_longitude
 
-FLEET = "Fleet total"
 MOST_SITES = 10_000
-
-_KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
-_POWER_UNITS = [f"{unit}{kind}" for unit in _KILOWATTS for kind in ("", "p", "dc")]
-_CAPACITY_WORDS = (
-    "capacity",
-    "dc capacity",
-    "installed capacity",
-    "rated power",
-    "peak power",
-    "power",
-    "size",
-)
-_SYNONYMS = {
+SYNONYMS = {
     "name": NAME_SYNONYMS,
     **POSITION_SYNONYMS,
-    "capacity_kw": (
-        *(f"{word} {unit}" for word in _CAPACITY_WORDS for unit in ("", *_POWER_UNITS)),
-        *("kw", "kwp", "mw", "mwp"),
-    ),
+    **ratings.SYNONYMS,
     "tilt": ("tilt deg", "tilt angle", "surface tilt", "slope", "inclination"),
     "azimuth": ("azimuth deg", "azimuth angle", "surface azimuth", "orientation"),
+    "array": ("array name", "array id", "subarray", "block", "section", "phase"),
+    **equipment.SYNONYMS,
+    **IDENTIFIERS,
 }
 
-_FLATTEST, _STEEPEST = 10.0, 35.0  # default tilts: rain must run off, and rows must not shade each other
-_TROPIC = 23.5
-_MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
-_NAMED_IN_A_MESSAGE = 5
+_MEANINGFUL = re.compile(
+    r"track|mount|ax[ie]s|limit|invert|loss|temp|albedo|bifacial|gcr|shad|curtail|efficien|degrad|batter"
+    r"|azim|orient|tilt|angle|export|clip|soil|horizon|\bratio|capac|power|derat|performance|rotation"
+    r"|\b([ad]c|pr|[kmg]?(w|va)(p|ac|dc)?)\b"
+)
+_WIDEST_PLANT = 0.02  # degrees between the arrays of one plant
+_POLEWARD = 67.5  # degrees from the pole, short of the roofs that face about east or west
+_STEEPEST_AXIS = 40.0
+_MOST_DC_TO_AC = 1.7
 
 
-@dataclass(frozen=True)
-class Site:
-    name: str
-    lat: float
-    lon: float
-    capacity_kw: float | None = None  # DC, at standard test conditions
-    tilt: float | None = None  # degrees from level
-    azimuth: float | None = None  # degrees clockwise from north
-    origin: str = "sites"  # its file and row, for messages
-
-    @property
-    def orientation(self) -> tuple[float, float]:
-        """Tilt and azimuth. By default the panels face the equator, tilted by about the latitude."""
-        tilt = min(max(abs(self.lat), _FLATTEST), _STEEPEST) if self.tilt is None else self.tilt
-        return tilt, self.towards_equator if self.azimuth is None else self.azimuth
-
-    @property
-    def towards_equator(self) -> float:
-        return 180.0 if self.lat >= 0 else 0.0
-
-
-class Sites(tuple[Site, ...]):
-    """Sites in their table's order. They print as what was understood of it, defaults included."""
-
-    def __repr__(self) -> str:
-        rows = [
-            (site.lat, site.lon, site.capacity_kw, *(site.orientation if site.capacity_kw else (None, None)))
-            for site in self
-        ]
-        columns = ["lat", "lon", "capacity_kw", "tilt", "azimuth"]
-        table = pd.DataFrame(rows, [site.name for site in self], columns, float)
-        shown = table.to_string(max_rows=20, na_rep="-", float_format="{:.10g}".format)
-        return f"{describe_sites(self)}\n{shown}"
-
-
-SitesLike: TypeAlias = Sequence[Site] | PathLike | pd.DataFrame
-
-
-def open_sites(path: PathLike | pd.DataFrame, *, encoding: str | None = None) -> Sites:
-    """Read a table of PV plants, or of other places to forecast for.
-
-    Args:
-        path: A CSV, TSV or xlsx file, or a DataFrame, with the columns `name`, `lat` and `lon`. It may
-            have `capacity_kw` (DC, at standard test conditions), `tilt` (degrees from level) and
-            `azimuth` (degrees clockwise from north). Usual synonyms, such as `Capacity [MWp]`, are
-            understood. By default, panels face the equator at a tilt of about the latitude.
-        encoding: That of a text file that is not Unicode, such as "cp1250" or "gbk".
-
-    Returns:
-        A sequence of sites, for `power`. Each has the six columns as attributes, with None for an
-        empty cell. Print it to see what was understood.
-
-    Raises:
-        InputError: A column is missing or a cell cannot be used. The message gives its row.
-    """
-    expected = _SYNONYMS | IDENTIFIERS
-    if isinstance(path, pd.DataFrame):
-        table = table_of_frame(path, expected, "sites")
-    elif isinstance(path, str | os.PathLike):
-        table = read_table(path, expected, encoding=encoding)
-    else:
-        raise InputError(
-            f"The sites must be a table, not {type(path).__name__}. "
-            "Give a file's path or a DataFrame, with the columns name, lat, lon and capacity_kw."
-        )
-    if len(table.rows) > MOST_SITES:
-        raise InputError(
-            f"{table.place}: {len(table.rows):,} sites are more than {MOST_SITES:,}. Split them."
-        )
+def sites_of(table: Table) -> Sites:
     names = table.name_column("name")
-    columns = zip(
-        _names(names),
-        *table.positions(),
-        _capacities(table),
-        _angles(table, "tilt", 90, "0 is level and 90 is upright"),
-        _angles(table, "azimuth", 360, "0 is north, 90 east and 180 south"),
-        [f"{table.place}, row {number}" for number in names.rows],
-        strict=True,
-    )
-    sites = Sites(Site(*values) for values in columns)
-    _warn_of_unread_columns(table, names)
-    _warn_of_poleward_panels(sites)
-    return sites
+    rows_by_name = _rows_by_name(names)
+    lat, lon = table.positions()
+    rated, columns = ratings.read_ratings(table), _optional_columns(table)
+    arrays = _arrays(columns, rated.dc, lat)
+    air = equipment.read_celsius(columns["air_temperature"]) if "air_temperature" in columns else None
+    labels = columns["array"].text() if "array" in columns else [""] * len(lat)
 
-
-def as_sites(sites: SitesLike, encoding: str | None = None) -> Sites:
-    """What a public function was given as `sites`, read if it has not been yet."""
-    if isinstance(sites, Site):
-        return Sites([sites])
-    if not (isinstance(sites, list | tuple) and all(isinstance(site, Site) for site in sites)):
-        return open_sites(sites, encoding=encoding)
-    if len({site.name for site in sites}) < len(sites):
-        raise InputError("sites: two have the same name. Give each site its own.")
+    sites = []
+    for name, rows in rows_by_name.items():
+        first = rows[0]
+        _require_one_plant(names, rows, arrays, labels, (lat, lon))
+        own = tuple(array for row in rows for array in arrays[row])
+        site = Site(name, lat[first], lon[first], own, origin=f"{table.place}, row {names.rows[first]}")
+        if own:
+            site = replace(site, ac_limit_kw=_ac_limit(site, rated, rows))
+        if air is not None and np.isfinite(air[rows]).any():
+            site = replace(site, air_temperature=float(np.nanmean(air[rows])))
+        sites.append(site)
+    _warn_of_unread_columns(table, {"name": names} | rated.columns | columns)
+    _warn_of_unlikely_mounts(sites)
     return Sites(sites)
 
 
-def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the column of the cell that holds each site."""
-    lat, lon = grid["lat"].to_numpy(), grid["lon"].to_numpy()
-    cells = find_cells([(site.lat, site.lon) for site in sites], lat, lon)
-    if lost := [site for site, cell in zip(sites, cells, strict=True) if cell == OFF_GRID]:
-        raise _outside(lost, Box.of_cells(lat, lon))
-    return np.divmod(cells, lon.size)
+def _rows_by_name(names: Column) -> dict[str, list[int]]:
+    rows = defaultdict(list)
+    for index, name in enumerate(names.names()):
+        if name == FLEET:
+            raise names.fault(
+                index, f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."
+            )
+        rows[name].append(index)
+    if len(rows) > MOST_SITES:
+        raise InputError(f"{names.place}: {len(rows):,} sites are more than {MOST_SITES:,}. Split them.")
+    return rows
 
 
-def box_around(sites: Sequence[Site]) -> Box:
-    """The region from which clouds can reach the sites within a forecast."""
-    lat, lon = [site.lat for site in sites], [site.lon % 360 for site in sites]
-    west, east = max(min(lon) - _MARGIN_DEGREES, 0), min(max(lon) + _MARGIN_DEGREES, 360)
-    return as_box((west, max(min(lat) - _MARGIN_DEGREES, -90), east, min(max(lat) + _MARGIN_DEGREES, 90)))
-
-
-def describe_sites(sites: Sequence[Site]) -> str:
-    """What was understood of a table, so that a wrong unit or a lost capacity shows."""
-    capacities = [site.capacity_kw for site in sites if site.capacity_kw]
-    count = f"{len(sites):,} site{'s' * (len(sites) != 1)}"
-    if not capacities:
-        return f"{count}, with no capacity: irradiance only."
-    others = len(sites) - len(capacities)
-    rest = f" {others:,} without a capacity: irradiance only." if others else ""
-    return f"{count}, with {sum(capacities):,.10g} kW DC in all, on fixed mounts.{rest}"
-
-
-def _names(column: Column) -> list[str]:
-    names = column.distinct_names()
-    if FLEET in names:
-        raise column.fault(
-            names.index(FLEET), f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."
+def _optional_columns(table: Table) -> dict[str, Column]:
+    found = {name: table.find(name) for name in ("tilt", "azimuth")}
+    for name, spelling in (("tilt", angles.TILT), ("azimuth", angles.AZIMUTH)):
+        found[name] = found[name] or _only(table, spelling.pattern)
+    # Two columns that could each be one of these are left unread, and get a warning.
+    for name in ("array", *equipment.SYNONYMS):
+        found[name] = _only(table, heading_key(name)) or _only(
+            table, "|".join(map(heading_key, SYNONYMS[name]))
         )
-    return names
+    return {name: column for name, column in found.items() if column}
 
 
-def _capacities(table: Table) -> list[float | None]:
-    if (column := table.find("capacity_kw")) is None:
-        return [None] * len(table.rows)
-    in_heading = re.search(r"([kmg]?w)(p|dc)?$", heading_key(column.heading))
-    in_unit = re.fullmatch(r"([kmg]?w)(p|dc)?", heading_key(column.unit))
-    units = {match[1] for match in (in_heading, in_unit) if match}
-    if len(units) != 1:
-        raise InputError(
-            f"{table.place}, column {column.heading!r}: its unit is not clear. "
-            "Call it capacity_kw or capacity_mw, and give the DC capacity in that unit."
+def _only(table: Table, pattern: str) -> Column | None:
+    headings = [heading for heading in table.headings if re.fullmatch(pattern, heading_key(heading))]
+    return table.column(headings[0]) if len(headings) == 1 else None
+
+
+def _arrays(columns: dict[str, Column], capacities: np.ndarray, lat: list[float]) -> list[tuple[Array, ...]]:
+    """Those of each row: none without a capacity, and two if it faces east and west."""
+    given: dict[str, Any] = {}
+    is_split, never_backtracks = np.zeros((2, len(lat)), bool)
+    tracking: list[Any] = ["fixed"] * len(lat)
+    for name in ("mount", "tracking"):
+        if column := columns.get(name):
+            stated = equipment.read_tracking(column, is_strict=name == "tracking")
+            tracking = [new or old for new, old in zip(stated, tracking, strict=True)]
+            never_backtracks |= equipment.denies_backtracking(column)
+    if column := columns.get("backtracking"):
+        never_backtracks |= equipment.says_no(column)
+    if column := columns.get("tilt"):
+        given["tilt"] = angles.read_tilts(column)
+    if column := columns.get("azimuth"):
+        given["azimuth"], is_split = angles.read_azimuths(column, lat)
+        for index in np.flatnonzero(is_split & (np.array(tracking) == "single-axis")):
+            raise column.fault(
+                index, "give the azimuth of the tracker's axis: 180 if it turns from east to west."
+            )
+    if column := columns.get("losses"):
+        given["losses"] = equipment.read_shares(column, most=0.6)
+    if column := columns.get("gcr"):
+        given["ground_coverage"] = equipment.read_shares(column, most=1)
+    if column := columns.get("max_angle"):
+        given["max_rotation"] = column.within(np.abs(column.degrees()), 0, 90, "Give degrees from level.")
+
+    arrays: list[tuple[Array, ...]] = []
+    for row, capacity in enumerate(capacities.tolist()):
+        array = Array(capacity, *usual_orientation(lat[row], tracking[row]), tracking[row])
+        own: dict[str, Any] = {
+            name: float(values[row]) for name, values in given.items() if np.isfinite(values[row])
+        }
+        if never_backtracks[row]:
+            own["ground_coverage"] = 0.0
+        array = replace(array, **own)
+        halves = tuple(
+            replace(array, capacity_kw=capacity / 2, azimuth=side) for side in (90.0, 270.0) if is_split[row]
         )
-    values = column.numbers()
-    for index in np.flatnonzero(values < 0):
-        raise column.fault(index, f"{values[index]:g} is negative. Leave it empty if the site has no panels.")
-    return [value or None for value in _optional(values * _KILOWATTS[units.pop()])]
+        arrays.append(() if np.isnan(capacity) else halves or (array,))
+    return arrays
 
 
-def _angles(table: Table, name: str, most: float, convention: str) -> list[float | None]:
-    if (column := table.find(name)) is None:
-        return [None] * len(table.rows)
-    values = column.degrees()
-    for index in np.flatnonzero((values < 0) | (values > most)):
-        raise column.fault(index, f"{values[index]:g} is not from 0 to {most}. Give degrees: {convention}.")
-    return _optional(values)
+def _require_one_plant(
+    names: Column,
+    rows: list[int],
+    arrays: list[tuple[Array, ...]],
+    labels: list[str],
+    positions: tuple[list[float], list[float]],
+) -> None:
+    """Rows of one name are a plant's arrays. A row that was entered twice must not double the plant."""
+    seen: dict[object, int] = {}
+    for row in rows if len(rows) > 1 else ():
+        apart = max(abs(wrap_longitude(axis[row] - axis[rows[0]])) for axis in positions) > _WIDEST_PLANT
+        mount = labels[row], *((array.tilt, array.azimuth, array.tracking) for array in arrays[row])
+        earlier = seen.setdefault(mount, row) if arrays[row] and arrays[rows[0]] and not apart else rows[0]
+        if earlier != row:
+            raise names.fault(
+                row,
+                f"{names.names()[row]!r} is in row {names.rows[earlier]} too. Give each site its own name. "
+                "The arrays of one plant share its name and place, and each has a capacity, and its own "
+                "tilt, azimuth or entry in a column `array`.",
+            )
 
 
-def _optional(values: np.ndarray) -> list[float | None]:
-    return [None if np.isnan(value) else value for value in values.tolist()]
-
-
-def _warn_of_unread_columns(table: Table, names: Column) -> None:
-    """A misspelt heading would otherwise pass for an optional column that was left out."""
-    found = {name: table.find(name) for name in _SYNONYMS} | {"name": names}
-    read = {column.heading for column in found.values() if column}
-    absent = [name for name, column in found.items() if column is None]
-    if absent and (
-        unread := [repr(heading) for heading in table.headings if heading and heading not in read]
-    ):
+def _ac_limit(plant: Site, rated: ratings.Ratings, rows: list[int]) -> float | None:
+    """The arrays' AC capacities add up, and a limit is the whole plant's."""
+    limits = {limit for limit in rated.limit[rows].tolist() if limit > 0}
+    if len(limits) > 1:
+        raise rated.columns["limit"].fault(
+            rows[-1],
+            f"{plant.name!r} has more than one AC limit. Give the whole plant's, or call the column "
+            "capacity_kw_ac if each is an array's own.",
+        )
+    if np.isfinite(rated.limit[rows]).sum() > 1 and rated.dc[rows].sum() > _MOST_DC_TO_AC * min(limits):
         warn(
-            f"{table.place}: not used: {', '.join(unread)}. If one holds {' or '.join(absent)}, call it that."
+            f"{plant.origin}: {min(limits):g} kW is taken as the AC limit of all of {plant.name!r}. "
+            "If it is each array's own, call the column capacity_kw_ac."
+        )
+    if np.isfinite(ac := rated.ac[rows]).any():
+        limits.add(float(np.where(np.isnan(ac), rated.dc[rows] / DC_TO_AC_RATIO, ac).sum()))
+    return min(limits, default=None)
+
+
+def _warn_of_unread_columns(table: Table, read: dict[str, Column]) -> None:
+    """A misspelt heading would otherwise pass for an optional column that was left out."""
+    used = {column.heading for column in (*read.values(), table.column("lat"), table.column("lon"))}
+    unread = [
+        column.heading for column in table.columns() if column.heading not in used and any(column.text())
+    ]
+    absent = [name for name in ("tilt", "azimuth") if name not in read]
+    absent = absent if read.keys() & {"dc", "ac"} else ["capacity_kw", *absent]
+    meaningful = [heading for heading in unread if _MEANINGFUL.search(heading.casefold().replace("_", " "))]
+    if named := unread if absent else meaningful:
+        wanted = absent + ["tracking", "ac_limit_kw", "losses", "air_temperature"] * bool(meaningful)
+        warn(
+            f"{table.place}: not used: {', '.join(map(repr, named))}. If one holds {' or '.join(wanted)}, "
+            "call it that."
         )
 
 
-def _warn_of_poleward_panels(sites: Sites) -> None:
-    """Some PV tools count azimuth from the south."""
-    for site in sites:
-        tilt, azimuth = site.orientation
-        northerly = min(azimuth, 360 - azimuth) < 45 if site.lat > _TROPIC else azimuth == 0 and site.lat > 0
-        if tilt and northerly:
-            warn(f"{site.origin}: {site.name!r} faces north, away from the equator. South is azimuth 180.")
-            return
-
-
-def _outside(sites: list[Site], edges: Box) -> InputError:
-    first, others = sites[0], [repr(site.name) for site in sites[1:_NAMED_IN_A_MESSAGE]]
-    if len(sites) > _NAMED_IN_A_MESSAGE:
-        others.append(f"and {len(sites) - _NAMED_IN_A_MESSAGE} more")
-    swapped = edges.holds_lat(np.array(first.lon)) and edges.holds_lon(np.array(first.lat))
-    return InputError(
-        f"{first.origin}: {first.name!r}, at latitude {first.lat:g} and longitude {first.lon:g}, is outside "
-        f"the grid ({edges}). "
-        + (f"Also outside: {', '.join(others)}. " if others else "")
-        + (
-            "Are lat and lon swapped?"
-            if swapped
-            else "Correct or delete the row, or use images and a --bbox that cover it."
+def _warn_of_unlikely_mounts(sites: list[Site]) -> None:
+    """Some PV tools count azimuth from the south, and some tables give a tracker's widest tilt."""
+    poleward = [
+        site
+        for site in sites
+        if site.arrays and all(_faces_the_pole(array, site.lat) for array in site.arrays)
+    ]
+    for site in poleward[:1]:
+        faced, meant = ("north", "South is azimuth 180") if site.lat >= 0 else ("south", "North is azimuth 0")
+        others = f", and so do {len(poleward) - 1:,} more" if poleward[1:] else ""
+        warn(
+            f"{site.origin}: {site.name!r} faces {faced}, away from the equator{others}. {meant}. "
+            "If the table counts otherwise, say so in the heading, as in 'azimuth (0=south)'."
         )
-    )
+    for site in [site for site in sites if any(map(_has_an_odd_axis, site.arrays))][:1]:
+        warn(
+            f"{site.origin}: the tilt and azimuth of a single-axis tracker are those of its axis, and "
+            f"{site.name!r} has unusual ones. For a level axis from north to south, leave them empty."
+        )
+
+
+def _faces_the_pole(array: Array, lat: float) -> bool:
+    from_pole = abs(wrap_longitude(array.azimuth - (0 if lat >= 0 else 180)))
+    return bool(array.tracking != "two-axis" and array.tilt and from_pole < _POLEWARD)
+
+
+def _has_an_odd_axis(array: Array) -> bool:
+    return array.tracking == "single-axis" and (array.tilt > _STEEPEST_AXIS or 45 < array.azimuth % 180 < 135)

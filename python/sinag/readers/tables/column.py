@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import datetime
 from typing import SupportsIndex, TypeVar
 
 import numpy as np
@@ -12,10 +12,11 @@ from sinag.base.errors import InputError
 from sinag.readers.tables import dates, numbers
 from sinag.readers.tables.dates import DateOrder
 from sinag.readers.tables.sheets import Cell, as_text
-from sinag.sky.times import to_utc
 
 Given = TypeVar("Given")
 Parsed = TypeVar("Parsed")
+
+BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,22 @@ class Column:
     def fault(self, index: SupportsIndex, cause: str) -> InputError:
         """An error that names the file, row and column of the cell at `index`."""
         return InputError(f"{self.place}, row {self.rows[int(index)]}, column {self.heading!r}: {cause}")
+
+    def heading_fault(self, cause: str) -> InputError:
+        return InputError(f"{self.place}, column {self.heading!r}: {cause}")
+
+    @property
+    def remarks(self) -> str:
+        """All that the heading has in brackets, and the unit."""
+        return " ".join([*BRACKETS.findall(self.heading), self.unit])
+
+    def within(
+        self, values: np.ndarray, low: float, high: float, advice: str, slack: float = 0
+    ) -> np.ndarray:
+        """The values read from it, refused if out of range by more than the `slack` of a rounded unit."""
+        for index in np.flatnonzero((values < low) | (values > high + slack)):
+            raise self.fault(index, f"{values[index]:g} is not from {low:g} to {high:g}. {advice}")
+        return np.minimum(values, high)
 
     def text(self) -> list[str]:
         """As written, even NA, which may be a name."""
@@ -88,12 +105,6 @@ class Column:
             raise self.fault(index, f"{values[index]:g} is out of range. {hint}")
         return values.tolist()
 
-    def times(self, zone: tzinfo, order: DateOrder | None = None) -> np.ndarray:
-        """In UTC. A time that states no offset is on the clocks of `zone`."""
-        return np.array(
-            self.each(lambda moment: to_utc(moment, zone), self.datetimes(order)), "datetime64[ns]"
-        )
-
     def datetimes(self, order: DateOrder | None = None) -> list[datetime]:
         """As written. Without `order`, the dates must leave no doubt as to which part is the day."""
         texts = self.text()
@@ -121,7 +132,8 @@ class Column:
     def with_clock(self, clock: "Column") -> "Column":
         """This column of dates joined to one of times of day."""
         days = (text.removesuffix("T00:00:00") for text in self.text())  # a workbook's dates are midnights
-        return replace(self, cells=[f"{day} {time}" for day, time in zip(days, clock.text(), strict=True)])
+        times = (f"{text}:00" if text.isdecimal() and len(text) < 3 else text for text in clock.text())
+        return replace(self, cells=[f"{day} {time}" for day, time in zip(days, times, strict=True)])
 
     def each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
         """Parse a value for each row, and name the cell of any that raises ValueError."""

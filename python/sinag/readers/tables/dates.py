@@ -2,12 +2,15 @@
 
 import re
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
-from typing import Literal
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal, get_args
 
+from sinag.base.errors import InputError
 from sinag.sky.times import parse_zone
 
 DateOrder = Literal["ymd", "dmy", "mdy"]
+
+ZONE_SUFFIX = re.compile(r"(?<=[\dMm]) \(?(?!GMT)([A-Z]{2,4}T)\)?$")  # as in 09:00 MST
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -27,6 +30,8 @@ _MONTH_SPELLINGS = (
     re.compile(r"(?P<month>\d\d?|[a-z]+)(?:[-/ ]|, |\. )(?P<year>\d{4})"),
     re.compile(r"(?P<month>\d\d)\.(?P<year>[12]\d{3})"),
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(Z|[+-](0\d|1[0-3]):[0-5]\d)?")
+_UNIX = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")  # seconds or milliseconds, from 2001 to 2033
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1927 to 2119
 _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 _LAST_SHORT_YEAR = 2068  # as in POSIX
@@ -34,6 +39,12 @@ _LAST_SHORT_YEAR = 2068  # as in POSIX
 
 def interpretations(text: str) -> dict[DateOrder, datetime]:
     """The date and time under each order of year, month and day that gives a real date."""
+    if _ISO.fullmatch(text):  # most logs, and ten times as fast
+        with suppress(ValueError):
+            return {"ymd": datetime.fromisoformat(text)}
+    if _UNIX.fullmatch(text):
+        seconds = float(text)
+        return {"ymd": datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)}
     if _SERIAL.fullmatch(text):
         return {"ymd": _SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
     spelled = _WEEKDAY.sub("", " ".join(text.casefold().split()))
@@ -49,6 +60,18 @@ def interpretations(text: str) -> dict[DateOrder, datetime]:
     if not found:
         raise ValueError(f"{text!r} is not a date and time. Write it as 2026-04-08 09:00.")
     return found
+
+
+def require_order(order: object) -> None:
+    if order not in (None, *get_args(DateOrder)):
+        raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {order!r}.')
+
+
+def is_date(text: str) -> bool:
+    try:
+        return bool(interpretations(text))
+    except ValueError:
+        return False
 
 
 def is_serial(text: str) -> bool:

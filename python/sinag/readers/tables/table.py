@@ -2,21 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
-from pathlib import Path
 
 import pandas as pd
 
 from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike, as_path
-from sinag.readers.tables import numbers
-from sinag.readers.tables.column import Column
+from sinag.readers.tables import dates, numbers
+from sinag.readers.tables.column import BRACKETS, Column
 from sinag.readers.tables.sheets import Cell, Row, Sheet, as_text, read_sheets
 
 Synonyms = Mapping[str, Sequence[str]]
+HeaderSearch = Callable[[list[Row]], list[int]]  # how well each row would do
 
 NAME_SYNONYMS = ("name", "site", "site name", "plant", "plant name", "station", "station name", "名称")
 POSITION_SYNONYMS = {
@@ -26,10 +26,9 @@ POSITION_SYNONYMS = {
 IDENTIFIERS = {"id": ("site id", "plant id", "station id", "code")}
 
 _ROWS_SEARCHED = 100
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|(decimal )?(°|deg(rees?)?)[ _]?(\w|north|east)?|[kmg]?w(p|dc|ac|h)?|[kmc]?m|kg"
-    r"|k?w ?/? ?m.{0,4}|%"
+    r"|k?w ?/? ?m.{0,4}|%|rad(ians?)?|[km]va|°[cf]"
     r"|utc|yyyy.*|units?|ts|avg|smp",  # the last three head the rows under a Campbell logger's header
     re.IGNORECASE,
 )
@@ -37,7 +36,7 @@ _UNIT = re.compile(
 
 def heading_key(heading: str) -> str:
     """What is left without case, accents, punctuation and anything in brackets."""
-    letters = unicodedata.normalize("NFKD", _BRACKETS.sub("", heading)).casefold()
+    letters = unicodedata.normalize("NFKD", BRACKETS.sub("", heading)).casefold()
     return "".join(filter(str.isalnum, letters))
 
 
@@ -83,6 +82,13 @@ class Table:
         """Each row's latitude and longitude, in degrees north and east."""
         return self.column("lat").coordinates("NS", 90), self.column("lon").coordinates("EW", 360)
 
+    def with_constants(self, **values: Cell) -> "Table":
+        """With further columns in front, each of one value."""
+        rows = [Row(row.number, [*values.values(), *row.cells]) for row in self.rows]
+        return replace(
+            self, headings=[*values, *self.headings], units=[""] * len(values) + self.units, rows=rows
+        )
+
     def _column(self, index: int) -> Column:
         heading, row_numbers = self.headings[index], [row.number for row in self.rows]
         cells = [row.cells[index] if index < len(row.cells) else "" for row in self.rows]
@@ -95,14 +101,25 @@ class Table:
         return numbers.infer_decimal_mark(map(numbers.interpretations, cells)) or usual
 
 
-def read_table(path: PathLike, expected: Synonyms, *, encoding: str | None = None) -> Table:
+def read_table(
+    path: PathLike, expected: Synonyms, *, encoding: str | None = None, above_dates: bool = False
+) -> Table:
     """Read CSV, TSV or xlsx. `expected` maps the names of columns that it may have to their synonyms.
 
     The header is the row that has most of them, which also settles the separator or the sheet.
+    With `above_dates`, for a log whose headings may be any names, it is the row above the dated ones.
     """
     file = as_path("A table", path)
     keys = {heading_key(synonym): name for name, others in expected.items() for synonym in (name, *others)}
-    sheet, header, body = _find_header(read_sheets(file, encoding), keys, file)
+    if above_dates:
+        search, lacking = _above_dates, "no header has rows of a time and a reading below it. Check the times"
+    else:
+        names = ", ".join(list(expected)[:3])
+        search, lacking = (
+            partial(_most_named, keys),
+            f"no row names the columns. Add a header, with names such as {names}",
+        )
+    sheet, header, body = _find_header(read_sheets(file, encoding), search, f"{file}: {lacking}.")
     headings = [as_text(cell) for cell in header.cells]
     rows = [row for row in (*body, *sheet.rows) if row.cells != header.cells and not _is_comment(row)]
 
@@ -144,10 +161,10 @@ def table_of_frame(frame: pd.DataFrame, expected: Synonyms, place: str) -> Table
 
 
 def _unit_in(heading: str) -> str:
-    return match[1].strip() if (match := _BRACKETS.search(heading)) else ""
+    return match[1].strip() if (match := BRACKETS.search(heading)) else ""
 
 
-def _find_header(sheets: list[Sheet], keys: dict[str, str], file: Path) -> tuple[Sheet, Row, list[Row]]:
+def _find_header(sheets: list[Sheet], search: HeaderSearch, otherwise: str) -> tuple[Sheet, Row, list[Row]]:
     """The sheet, its header, and the rows after that which the search has already taken from it."""
     candidates = []
     for sheet in sheets:
@@ -156,16 +173,32 @@ def _find_header(sheets: list[Sheet], keys: dict[str, str], file: Path) -> tuple
             top.extend(islice(sheet.rows, _ROWS_SEARCHED))
         except InputError as error:  # which counts only if this turns out to be the right separator
             sheet = replace(sheet, rows=_failing(error))
-        counts = [len({keys.get(heading_key(as_text(cell))) for cell in row.cells} - {None}) for row in top]
+        counts = search(top)
         if any(counts):
             candidates.append((max(counts), sheet, top[counts.index(max(counts)) :]))
     if not candidates:
-        names = ", ".join(list(dict.fromkeys(keys.values()))[:3])
-        raise InputError(f"{file}: no row names the columns. Add a header, with names such as {names}.")
+        raise InputError(otherwise)
     most, sheet, (header, *body) = max(candidates, key=lambda candidate: candidate[0])
     if sheet.separator is None and sum(count == most for count, *_ in candidates) > 1:
         warn(f"{sheet.place} is used, though other sheets have such columns. To use another, move it first.")
     return sheet, header, body
+
+
+def _most_named(keys: dict[str, str], rows: list[Row]) -> list[int]:
+    return [len({keys.get(heading_key(as_text(cell))) for cell in row.cells} - {None}) for row in rows]
+
+
+def _above_dates(rows: list[Row]) -> list[int]:
+    """For each row, how many rows of a date and more fit under it as their header."""
+    counts, header = [0] * len(rows), None
+    for index, row in enumerate(rows):
+        texts = list(map(as_text, row.cells))
+        if any(dates.is_date(dates.ZONE_SUFFIX.sub("", text)) for text in texts):
+            if header is not None and 1 < len(texts) <= len(rows[header].cells):
+                counts[header] += any(map(numbers.interpretations, texts[1:]))
+        elif len(texts) > 1 and (header is None or not (counts[header] > 1 or _holds_units(row))):
+            header = index
+    return counts
 
 
 def _failing(error: InputError) -> Iterator[Row]:

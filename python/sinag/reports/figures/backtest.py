@@ -53,6 +53,29 @@ def skill_figure(table: pd.DataFrame, diagnostics: xr.Dataset, attrs: Mapping[An
 
 
 @styled
+def meter_figure(fleet: pd.DataFrame, attrs: Mapping[Any, Any]) -> Figure:
+    """From the fleet's rows of the scores against meters."""
+    figure = new_figure("The fleet's power against its meters", 3.4, attrs)
+    mae, p95, coverage = figure.subplots(1, 3)
+    by_model = fleet.set_index("lead_minutes").groupby("model", sort=False)
+    for (model, rows), colour in zip(by_model, cycle(COLOURS)):
+        label = "persistence of the scan" if model == PERSISTENCE else _label(model)
+        for axes, name in ((mae, "mae"), (p95, "p95"), (coverage, "coverage")):
+            axes.plot(100 * rows[name], color=colour, marker=".", label=label)
+    for axes, name, title in (
+        (mae, "mae", "Mean absolute error"),
+        (p95, "p95", "95th percentile of the error"),
+    ):
+        rival = 100 * rows[f"meter_persistence_{name}"]
+        axes.plot(rival, color="0.3", marker=".", label="persistence of the meters")
+        axes.set(title=title, xlabel="Lead (minutes)", ylabel="% of capacity", ylim=(0, None))
+    coverage.axhline(90, **_GUIDE)
+    coverage.set(title="In the 90% interval", xlabel="Lead (minutes)", ylabel="% of readings", ylim=(0, 100))
+    figure.legend(handles=mae.lines, loc="outside lower center", ncols=4)
+    return figure
+
+
+@styled
 def skill_maps(skill: xr.DataArray, attrs: Mapping[Any, Any]) -> Figure:
     """From skill on (model, lat, lon)."""
     percent = 100 * skill
@@ -90,5 +113,9 @@ def _coloured(diagnostics: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _labels(scores: xr.Dataset | xr.DataArray) -> Sequence[str]:
+    return list(map(_label, scores["model"].to_numpy()))
+
+
+def _label(model: object) -> str:
     # A model's label may be a file's name, in which Matplotlib would take dollar signs for mathematics.
-    return [str(model).replace("$", r"\$") for model in scores["model"].to_numpy()]
+    return str(model).replace("$", r"\$")

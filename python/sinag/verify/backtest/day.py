@@ -17,10 +17,11 @@ from sinag.readers.screening import judge
 from sinag.readers.stations import Station
 from sinag.sky.series import Labels
 from sinag.verify.backtest.plan import Day, Grid, Settings
+from sinag.verify.meters import MeterCases
 from sinag.verify.references import ENSEMBLE, PersistenceEnsemble
 from sinag.verify.replay import Truth, replay
 
-SATELLITE, STATIONS = "satellite", "stations"
+SATELLITE, STATIONS, METERS = "satellite", "stations", "meters"
 
 # The NetCDF library and the record of warnings belong to the process, and a worker may have threads.
 _ONE_DAY_AT_A_TIME = threading.Lock()
@@ -72,7 +73,15 @@ def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> tuple[dict[str, 
     faults: dict[str, str] = {}
     if day.stations:
         truths[STATIONS], faults = _readings(swr, day.stations, settings.station_labels)
-    return dict(zip(truths, replay(swr, models, list(truths.values()), settings), strict=True)), faults
+    cases = MeterCases(swr, day.plants, list(settings.models), settings) if day.plants else None
+    sums = dict(
+        zip(
+            truths,
+            replay(swr, models, list(truths.values()), settings, cases.add if cases else None),
+            strict=True,
+        )
+    )
+    return sums | ({METERS: cases.to_dataset()} if cases else {}), faults
 
 
 def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> tuple[Truth, dict[str, str]]:

@@ -23,6 +23,7 @@ from sinag.sky import sun
 from sinag.sky.box import OFF_GRID, Box
 from sinag.sky.series import Labels
 from sinag.sky.times import MINUTE, solar_dates
+from sinag.verify.meters import MeteredPlant
 from sinag.verify.references import ENSEMBLE, PERSISTENCE
 from sinag.verify.replay import Schedule
 
@@ -72,6 +73,7 @@ class Day:
     last: np.datetime64
     files: list[Path]
     stations: list[Station]  # with this day's readings alone
+    plants: Sequence[MeteredPlant] = ()  # likewise, and calibrated without them
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,7 @@ class Plan:
     settings: Settings
     grid: Grid
     days: list[Day]
+    calibration: str = ""  # how any plants were calibrated, in words
 
 
 def check_schedule(every: float, latency: float) -> None:
@@ -149,7 +152,7 @@ def training_warnings(plan: Plan) -> list[str]:
 
 
 def inputs_digest(day: Day, settings: Settings) -> str:
-    """Changes with the day's period, images, readings or models' weights. Images go by size and time."""
+    """Changes with the day's period, images, plants, readings or weights. Images go by size and time."""
     digest = hashlib.sha256(f"{day.first} {day.last}".encode())
     for path in day.files:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
@@ -158,6 +161,8 @@ def inputs_digest(day: Day, settings: Settings) -> str:
     for station in day.stations:
         digest.update(repr((station.name, station.lat, station.lon)).encode())
         digest.update(station.times.tobytes() + station.ghi.tobytes())
+    for metered in day.plants:
+        digest.update(metered.fingerprint())
     for model in settings.models.values():
         if model == CloudFlow.name:
             digest.update(BUILT_IN.read_bytes())

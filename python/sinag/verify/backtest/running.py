@@ -7,7 +7,7 @@ from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
 from sinag.base.threads import usable_cores
 from sinag.verify.backtest.cluster import as_finished, existing_cluster, local_cluster
-from sinag.verify.backtest.day import SATELLITE, STATIONS, score_day
+from sinag.verify.backtest.day import METERS, SATELLITE, STATIONS, score_day
 from sinag.verify.backtest.journal import Journal
 from sinag.verify.backtest.plan import Plan
 from sinag.verify.backtest.summary import Summary
@@ -50,6 +50,8 @@ def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], l
         for station, fault in scores.station_faults.items():
             faults[station][date] = fault
         for truth, sums in scores.sums.items():
+            if truth == METERS:  # cases, and not sums
+                continue
             if truth in summaries:
                 summaries[truth].add(sums)
             else:

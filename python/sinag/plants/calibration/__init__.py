@@ -1,0 +1,1 @@
+"""Learning each plant from its meter and the irradiance."""

@@ -1,0 +1,150 @@
+"""One plant's calibration: screen, fit, and keep only what does better on days that were held out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sinag.plants.calibration.mount import best_mount, fit_mount
+from sinag.plants.calibration.record import Record
+from sinag.plants.calibration.screening import is_dead, is_sound
+from sinag.plants.correction import NO_CORRECTION, corrected_power, fit_correction
+from sinag.plants.pv import ac_power
+from sinag.plants.scatter import learn_scatter
+from sinag.readers.sites.site import Calibration, Site
+
+FEWEST_DAYS = 7
+_DAYS_OF_A_SEASON = 90
+_FOLDS, _LONGEST_BLOCK = 3, 7  # days are held out in blocks, since weather and dirt last
+_LEAST_GAIN, _LEAST_GAIN_IN_SDS = 0.005, 2.0
+_LOWEST_SUN = 85.0  # zenith angle, in degrees, for the errors that are reported
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A calibrated plant, and the evidence for it."""
+
+    plant: Site
+    calibration: Calibration  # the plant's
+    has_too_few_days: bool
+    record: Record
+    sound: np.ndarray  # for each reading
+    before: np.ndarray  # kW at the sound readings, by the table
+    after: np.ndarray  # the same, by fits that had not seen their days
+    scores: pd.Series  # the errors as normal scores
+
+
+def calibrate_plant(table: Site, record: Record) -> Outcome:
+    start = _with_usual_air(table, record)
+    alive = record[~is_dead(record, record.expected(start))]
+    has_enough = _whole_days(alive) >= FEWEST_DAYS
+    first_fit = best_mount(start, alive) if has_enough else start
+    sound = is_sound(record, record.expected(first_fit))
+    sound = sound if record.kw[sound].any() else np.ones(len(record), bool)
+    kept = record[sound]
+    days = _whole_days(kept)
+
+    plant, correction = table, NO_CORRECTION
+    before = after = kept.expected(table)
+    if days < FEWEST_DAYS:
+        finding = (
+            f"It keeps its table's values: {days} sound day(s) are too few, and a fit takes {FEWEST_DAYS}."
+        )
+    else:
+        fitted, least_limit = _with_true_limit(start, first_fit, kept)
+        physical, corrected = _held_out(start, fitted, kept, least_limit)
+        is_corrected = _gains(kept, physical, corrected)
+        finding = "A fit did no better on held-out days, so it keeps its table's values."
+        if _gains(kept, before, best := corrected if is_corrected else physical):
+            plant, after = fitted, best
+            correction = _correction(plant, kept) if is_corrected else NO_CORRECTION
+            finding = f"Fitted on {days} days{', with a correction for shading and the like' * is_corrected}."
+            if (kept.dates[-1] - kept.dates[0]).astype(int) < _DAYS_OF_A_SEASON:
+                finding += " These span less than a season, so calibrate again when there are more."
+
+    readings = pd.Series(kept.kw, (kept.timing.middles / 60).round())
+    index = kept.at_readings(kept.weather.clear_sky_index)
+    scatter, scores = learn_scatter(
+        readings, after, index, plant.most_kw, max(round(kept.timing.step / 60), 1)
+    )
+    calibration = Calibration(
+        table=table,
+        days=frozenset(np.unique(record.dates).astype(str).tolist()),
+        correction=correction,
+        scatter=scatter,
+        ignores_temperature=plant is not table and record.weather.air_temperature is None,
+        error_before=_relative_error(kept, before),
+        error_after=_relative_error(kept, after),
+        finding=finding,
+    )
+    return Outcome(
+        replace(plant, calibration=calibration),
+        calibration,
+        days < FEWEST_DAYS,
+        record,
+        sound,
+        before,
+        after,
+        scores,
+    )
+
+
+def _with_usual_air(table: Site, record: Record) -> Site:
+    """For forecasts that are given no temperature."""
+    air, ghi = record.weather.air_temperature, record.weather.ghi
+    if air is None or not (weights := ghi * np.isfinite(air)).any():
+        return table
+    return replace(table, air_temperature=float(np.average(np.nan_to_num(air), weights=weights)))
+
+
+def _whole_days(record: Record) -> int:
+    """Those with three hours of readings."""
+    return int((np.bincount(record.days) * record.timing.step >= 3 * 3600).sum())
+
+
+def _with_true_limit(table: Site, start: Site, record: Record) -> tuple[Site, float]:
+    """The fit, and the least AC limit that it was allowed.
+
+    Heat and the irradiance's errors flatten the top of a day too. So a limit below the meter's peak
+    stands only if it beats a correction.
+    """
+    limited, peak = fit_mount(table, record, start), float(np.quantile(record.kw, 0.999))
+    if limited.most_kw > 0.97 * peak:
+        return limited, 0.0
+    unlimited = fit_mount(table, record, limited, peak)
+    if _gains(record, _corrected(unlimited, record, record), _corrected(limited, record, record)):
+        return limited, 0.0
+    return unlimited, peak
+
+
+def _held_out(table: Site, fitted: Site, record: Record, least_limit: float) -> np.ndarray:
+    """kW without and with a correction, at each reading by a fit that had not seen its block of days."""
+    block = int(np.clip((record.days.max() + 1) // (3 * _FOLDS), 1, _LONGEST_BLOCK))
+    folds, kw = record.days // block % _FOLDS, np.empty((2, len(record)))
+    for fold in range(_FOLDS):
+        seen, unseen = record[folds != fold], record[folds == fold]
+        plant = fit_mount(table, seen, fitted, least_limit)
+        kw[:, folds == fold] = unseen.expected(plant), _corrected(plant, seen, unseen)
+    return kw
+
+
+def _corrected(plant: Site, seen: Record, unseen: Record) -> np.ndarray:
+    return unseen.at_readings(corrected_power(unseen.weather, [plant], _correction(plant, seen)[None]))
+
+
+def _correction(plant: Site, record: Record) -> np.ndarray:
+    modelled = ac_power(record.weather, [plant])[:, 0]
+    return fit_correction(record.weather, modelled, record.to_readings, record.kw, 3600 / record.timing.step)
+
+
+def _gains(record: Record, old: np.ndarray, new: np.ndarray) -> bool:
+    """Whether the absolute error falls by more than the days' chance differences explain."""
+    errors = np.abs(old - record.kw)
+    by_day = np.bincount(record.days, errors - np.abs(new - record.kw))
+    chance = by_day.std(ddof=1) * np.sqrt(by_day.size)
+    return bool(by_day.sum() > max(_LEAST_GAIN_IN_SDS * chance, _LEAST_GAIN * errors.sum()))
+
+
+def _relative_error(record: Record, expected: np.ndarray) -> float:
+    high = record.at_readings(record.weather.sun.zenith) < _LOWEST_SUN
+    return float(np.abs(expected - record.kw)[high].sum() / (record.kw[high].sum() or np.nan))

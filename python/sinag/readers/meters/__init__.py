@@ -1,0 +1,1 @@
+"""Plants' meters: their logs, and the sun's check on their clocks."""
