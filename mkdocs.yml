@@ -12,6 +12,8 @@ nav:
       - For a researcher: docs/tutorial-researcher.md
   - Forecasting:
       - Nowcast: docs/nowcast.md
+      - Plants: docs/plants.md
+      - Calibration: docs/calibration.md
       - Operating: docs/operating.md
       - Backtest: docs/backtest.md
       - Skill: docs/skill.md
