@@ -52,7 +52,8 @@ def ghi(sky):
 
 @pytest.fixture(scope="module")
 def fitted(ghi, meters):
-    rng = np.random.default_rng(2)
+    rng, meters = np.random.default_rng(2), meters.copy()
+    meters.iloc[5::400] = 65535
     return sinag.calibrate(
         TABLE, ghi, at_sites(**{name: with_faults(kw, LON, rng) for name, kw in meters[TRAINING].items()})
     )

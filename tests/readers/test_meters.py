@@ -47,6 +47,7 @@ def read(tmp_path):
             {"time": ENDS[::-1] + pd.to_timedelta(np.arange(192) % 7, "s"), "A (kW)": KW[::-1]},
             {"labels": "end"},
         ),
+        ({"power （K W）": KW, "site": ["A", "a"] * 96, "time": ENDS}, {"labels": "end"}),
         ({"time": ENDS, "A (MWh)": 9000 + TOTAL / 1000}, {}),
         ({"time": ENDS, "A (kWh)": -9000 - TOTAL}, {}),
     ],
@@ -106,6 +107,10 @@ def test_what_is_assumed_is_said(read, columns, message):
     [
         ({"time": ENDS[np.arange(192) // 2], "A (kW)": KW}, "row 27.*another reading of 'A'"),
         ({"time": ENDS[::96], "A (kWh)": 5000}, "over 3 hours apart"),
+        (
+            {"time": ENDS[np.r_[:96, 96:192:2]], "A (kWh)": KW[np.r_[:96, 96:192:2]]},
+            "every 15 minutes, but every 30",
+        ),
         ({"time": ENDS, "GHI (W/m2)": KW}, "no column holds power"),
         ({"time": ENDS, "A (kW)": ["fault", *KW[1:]]}, "row 2.*'fault' is not a number"),
         ({"date": ["2026-04-13", "2026-04-14"], "00:30": 1, "01:00": 2}, "run across the columns"),
@@ -114,7 +119,7 @@ def test_what_is_assumed_is_said(read, columns, message):
 )
 def test_a_log_that_would_mislead_is_refused(read, columns, message):
     with pytest.raises(sinag.InputError, match=f"log.csv.*{message}"):
-        read(columns)
+        read(columns, labels="end")
 
 
 @pytest.mark.parametrize(

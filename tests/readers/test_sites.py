@@ -69,6 +69,7 @@ def test_a_bad_site_is_refused(read, text, message):
         ("name,lat,lon,kwp,azimuth\na,19,110,5,15\n", "South is azimuth 180"),
         ("name,lat,lon,kwp,azimuth\na,-12,131,5,170\n", "North is azimuth 0"),
         ("name,lat,lon,kwp,tilt,azimuth\na,50,7,5,0.52,180\n", "radians"),
+        ("name,lat,lon\nMall,7,9\nMALL.,7,9\n", "row 3.*taken as two sites"),
         (
             "name,lat,lon,kwp,tilt,azimuth,owner,Bifacial gain\na,50,7,5,30,180,me,8\n",
             "not used: 'Bifacial gain'\\.",

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sinag.base.errors import InputError, faults_of, warn
+from sinag.base.errors import InputError, faults_of
 from sinag.base.storage import PathLike
 from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
 from sinag.readers.sites.site import Site
@@ -132,7 +132,7 @@ def _irradiance(column: Column) -> np.ndarray:
         fault = f"{values[first]:g} W/m² cannot be sunlight ({count:,} such in all)."
         if too_many(count, np.isfinite(values).sum()):
             raise column.fault(first, f"{fault} Check the unit, and leave missing readings empty.")
-        warn(str(column.fault(first, f"{fault} Such readings are left out.")))
+        column.warn(f"{fault} Such readings are left out.", first)
         values[impossible] = np.nan
     return np.maximum(values, 0) + 0.0
 

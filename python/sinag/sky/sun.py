@@ -60,10 +60,15 @@ def among_the_stars(times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
     This is the costly part of SPA (Reda and Andreas, 2004), and is the same for every place.
     """
+    return _among_the_stars(_unix_seconds(times).tobytes())
+
+
+@lru_cache(maxsize=16)  # a forecast asks about the same few times again and again
+def _among_the_stars(unix_seconds: bytes) -> tuple[np.ndarray, np.ndarray]:
     from pvlib import spa
 
     sidereal_time, right_ascension, declination = np.radians(
-        spa.solar_position_numpy(_unix_seconds(times), 0, 0, 0, 0, 0, _DELTA_T, 0, 1, sst=True)
+        spa.solar_position_numpy(np.frombuffer(unix_seconds), 0, 0, 0, 0, 0, _DELTA_T, 0, 1, sst=True)
     )
     return sidereal_time - right_ascension, declination
 

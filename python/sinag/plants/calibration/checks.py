@@ -32,6 +32,8 @@ def checked_record(plant: Site, meter: Meter, weather: Weather, timing: Timing) 
             f"by the sun, its clock jumps {jumps}, as if it followed daylight saving under a fixed label. "
             "Read its log with the place's zone by name, such as --timezone America/Denver."
         )
+    if meter.kw.any():  # a logger's codes, such as 65535, would set the AC limit
+        meter = meter[meter.kw <= 2 * np.quantile(meter.kw[meter.kw > 0], 0.98)]
     record = Record.of(plant, _on_time(plant, meter, weather, timing), weather, timing)
     if not record.kw.any():
         first, last = map(format_time, meter.timing.times[[0, -1]])

@@ -27,12 +27,7 @@ def best_mount(table: Site, record: Record) -> Site:
     record = record.thinned(_MOST_TIMES)
     first, *others = table.arrays
     kinds: list[Tracking] = [] if others else [kind for kind in get_args(Tracking) if kind != first.tracking]
-    rivals = [
-        replace(
-            table, arrays=(Array(first.capacity_kw, *usual_orientation(table.lat, kind), kind, first.losses),)
-        )
-        for kind in kinds
-    ]
+    rivals = [replace(table, arrays=(_as_kind(first, kind, table.lat),)) for kind in kinds]
     fits = [fit_mount(table, record, start) for start in (table, *rivals)]
     errors = np.array([np.sqrt(np.abs(record.expected(fit) - record.kw)).mean() for fit in fits])
     errors[0] *= _CLEARLY_BETTER
@@ -44,12 +39,9 @@ def fit_mount(table: Site, record: Record, start: Site, least_limit_kw: float = 
     record = record.thinned(_MOST_TIMES)
     space, top = _Parameters(table, start), float(np.quantile(record.kw, 0.995))
     expected = record.expected(start)
-    size = expected + expected.mean()
-    size *= (
-        scale := np.median(
-            record.kw[expected > expected.mean() / 2] / expected[expected > expected.mean() / 2]
-        )
-    )
+    bright = expected > expected.mean() / 2
+    scale = np.median(record.kw[bright] / expected[bright])
+    size = scale * (expected + expected.mean())
     weight = min(1.0, _INDEPENDENT_A_DAY * (record.days.max() + 1) / len(record))
 
     def errors(vector: np.ndarray) -> np.ndarray:
@@ -118,9 +110,7 @@ class _Parameters:
     @cached_property
     def _centre(self) -> np.ndarray:
         arrays = tuple(
-            listed
-            if listed.tracking == own.tracking
-            else Array(listed.capacity_kw, *usual_orientation(self.table.lat, own.tracking), own.tracking)
+            _as_kind(listed, own.tracking, self.table.lat)
             for listed, own in zip(self.table.arrays, self.start.arrays, strict=True)
         )
         return self.vector(replace(self.table, arrays=arrays), 1, self.table.most_kw)
@@ -130,9 +120,8 @@ def _numbers(array: Array) -> tuple[float, float]:
     """A fixed array's are its tilt towards the east and the north, which are smooth through level."""
     if array.tracking == "single-axis":
         return array.ground_coverage, array.max_rotation
-    return array.tilt * math.sin(math.radians(array.azimuth)), array.tilt * math.cos(
-        math.radians(array.azimuth)
-    )
+    azimuth = math.radians(array.azimuth)
+    return array.tilt * math.sin(azimuth), array.tilt * math.cos(azimuth)
 
 
 def _with_numbers(array: Array, first: float, second: float) -> Array:
@@ -140,6 +129,12 @@ def _with_numbers(array: Array, first: float, second: float) -> Array:
         return replace(array, ground_coverage=first, max_rotation=second)
     if array.tracking == "two-axis":
         return array
-    return replace(
-        array, tilt=min(math.hypot(first, second), 90), azimuth=math.degrees(math.atan2(first, second)) % 360
-    )
+    azimuth = math.degrees(math.atan2(first, second)) % 360
+    return replace(array, tilt=min(math.hypot(first, second), 90), azimuth=azimuth)
+
+
+def _as_kind(array: Array, tracking: Tracking, lat: float) -> Array:
+    """Itself, or the usual array on another kind of mount."""
+    if tracking == array.tracking:
+        return array
+    return Array(array.capacity_kw, *usual_orientation(lat, tracking), tracking, array.losses)

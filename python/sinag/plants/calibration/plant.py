@@ -1,6 +1,7 @@
 """One plant's calibration: screen, fit, and keep only what does better on days that were held out."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,59 +35,61 @@ class Outcome:
     scores: pd.Series  # the errors as normal scores
 
 
+class _Fit(NamedTuple):
+    plant: Site
+    correction: np.ndarray
+    held_out: np.ndarray  # kW at each reading
+    finding: str
+
+
 def calibrate_plant(table: Site, record: Record) -> Outcome:
     start = _with_usual_air(table, record)
     alive = record[~is_dead(record, record.expected(start))]
-    has_enough = _whole_days(alive) >= FEWEST_DAYS
-    first_fit = best_mount(start, alive) if has_enough else start
+    first_fit = best_mount(start, alive) if _whole_days(alive) >= FEWEST_DAYS else start
     sound = is_sound(record, record.expected(first_fit))
     sound = sound if record.kw[sound].any() else np.ones(len(record), bool)
     kept = record[sound]
-    days = _whole_days(kept)
 
-    plant, correction = table, NO_CORRECTION
-    before = after = kept.expected(table)
+    before, days = kept.expected(table), _whole_days(kept)
     if days < FEWEST_DAYS:
-        finding = (
-            f"It keeps its table's values: {days} sound day(s) are too few, and a fit takes {FEWEST_DAYS}."
+        cause = f"{days} sound day(s) are too few, and a fit takes {FEWEST_DAYS}"
+        fit = _Fit(table, NO_CORRECTION, before, f"It keeps its table's values: {cause}.")
+    elif not _gains(kept, before, (fit := _fit(start, first_fit, kept)).held_out):
+        fit = _Fit(
+            table, NO_CORRECTION, before, "It keeps its table's values: a fit did no better on held-out days."
         )
-    else:
-        fitted, least_limit = _with_true_limit(start, first_fit, kept)
-        physical, corrected = _held_out(start, fitted, kept, least_limit)
-        is_corrected = _gains(kept, physical, corrected)
-        finding = "A fit did no better on held-out days, so it keeps its table's values."
-        if _gains(kept, before, best := corrected if is_corrected else physical):
-            plant, after = fitted, best
-            correction = _correction(plant, kept) if is_corrected else NO_CORRECTION
-            finding = f"Fitted on {days} days{', with a correction for shading and the like' * is_corrected}."
-            if (kept.dates[-1] - kept.dates[0]).astype(int) < _DAYS_OF_A_SEASON:
-                finding += " These span less than a season, so calibrate again when there are more."
 
-    readings = pd.Series(kept.kw, (kept.timing.middles / 60).round())
-    index = kept.at_readings(kept.weather.clear_sky_index)
-    scatter, scores = learn_scatter(
-        readings, after, index, plant.most_kw, max(round(kept.timing.step / 60), 1)
+    readings, minutes = (
+        pd.Series(kept.kw, (kept.timing.middles / 60).round()),
+        max(round(kept.timing.step / 60), 1),
     )
+    index = kept.at_readings(kept.weather.clear_sky_index)
+    scatter, scores = learn_scatter(readings, fit.held_out, index, fit.plant.most_kw, minutes)
     calibration = Calibration(
         table=table,
         days=frozenset(np.unique(record.dates).astype(str).tolist()),
-        correction=correction,
+        correction=fit.correction,
         scatter=scatter,
-        ignores_temperature=plant is not table and record.weather.air_temperature is None,
+        ignores_temperature=fit.plant is not table and record.weather.air_temperature is None,
         error_before=_relative_error(kept, before),
-        error_after=_relative_error(kept, after),
-        finding=finding,
+        error_after=_relative_error(kept, fit.held_out),
+        finding=fit.finding,
     )
-    return Outcome(
-        replace(plant, calibration=calibration),
-        calibration,
-        days < FEWEST_DAYS,
-        record,
-        sound,
-        before,
-        after,
-        scores,
-    )
+    plant = replace(fit.plant, calibration=calibration)
+    return Outcome(plant, calibration, days < FEWEST_DAYS, record, sound, before, fit.held_out, scores)
+
+
+def _fit(table: Site, start: Site, record: Record) -> _Fit:
+    """The physical fit, with a correction if that gains more."""
+    plant, least_limit = _with_true_limit(table, start, record)
+    physical, corrected = _held_out(table, plant, record, least_limit)
+    fitted = f"Fitted on {_whole_days(record)} days"
+    is_brief = (record.dates[-1] - record.dates[0]).astype(int) < _DAYS_OF_A_SEASON
+    advice = " These span less than a season, so calibrate again when there are more." if is_brief else ""
+    if not _gains(record, physical, corrected):
+        return _Fit(plant, NO_CORRECTION, physical, f"{fitted}.{advice}")
+    finding = f"{fitted}, with a correction for shading and the like.{advice}"
+    return _Fit(plant, _correction(plant, record), corrected, finding)
 
 
 def _with_usual_air(table: Site, record: Record) -> Site:

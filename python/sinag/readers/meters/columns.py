@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sinag.base.errors import InputError, warn
 from sinag.readers.sites.ratings import KILOWATTS
 from sinag.readers.tables import numbers
-from sinag.readers.tables.column import BRACKETS, Column
+from sinag.readers.tables.column import BRACKETS, Column, name_key
 from sinag.readers.tables.table import IDENTIFIERS, NAME_SYNONYMS, Table, heading_key
 
 SYNONYMS = {
@@ -24,45 +25,12 @@ _UNIT_IN_A_NAME = re.compile(
 _OTHER_UNIT = re.compile(
     r".*(/ ?m|m-2|m²).*|(°|deg) ?[cf]?|%|[km]?(v|a|var?h?|j|pa)|hz|hpa|mm|[cf]", re.IGNORECASE
 )
-_OF_OUTPUT = {
-    "ac",
-    "pac",
-    "power",
-    "active",
-    "real",
-    "energy",
-    "output",
-    "generation",
-    "generated",
-    "production",
-}
-_OF_OUTPUT |= {
-    "export",
-    "exported",
-    "yield",
-    "value",
-    "reading",
-    "meter",
-    "net",
-    "pv",
-    "avg",
-    "mean",
-    "p",
-    "e",
-}
+_OF_OUTPUT = {"ac", "pac", "p", "e", "power", "active", "real", "energy", "output", "yield", "net", "pv"}
+_OF_OUTPUT |= {"generation", "generated", "production", "export", "exported"}
+_OF_OUTPUT |= {"value", "reading", "meter", "avg", "mean"}
 _OF_A_TOTAL = {"total", "cumulative", "accumulated", "counter", "register", "lifetime", "today", "daily"}
-_NOT_OUTPUT = {
-    "dc",
-    "pdc",
-    "import",
-    "imported",
-    "consumption",
-    "load",
-    "reactive",
-    "apparent",
-    "capacity",
-    "limit",
-}
+_NOT_OUTPUT = {"dc", "pdc", "import", "imported", "consumption", "load", "reactive", "apparent"}
+_NOT_OUTPUT |= {"capacity", "limit"}
 _OF_OTHER_THINGS = re.compile(
     r"ghi|dni|dhi|poa|gti|irradiance|radiation|temp(erature)?|air|ambient|module|wind|speed|humidity|rh"
     r"|voltage|current|frequency|pf|factor|status|quality|flag|record|index|unnamed|lat(itude)?|lon(gitude)?"
@@ -92,6 +60,7 @@ class Readings:
 
 def parse_unit(text: str) -> Unit | None:
     spelled = re.sub(r"\b(avg|mean|in)\b|[,.·]", "", text.casefold()).strip()
+    spelled = re.sub(r"^([kmg]?) ?w ?(h?)\b", r"\1w\2", spelled)
     match = re.fullmatch(_UNIT, spelled) or re.fullmatch(
         rf"{_UNIT}.*", spelled if re.match(r"[kmg]?wh\b", spelled) else ""
     )
@@ -140,12 +109,12 @@ def find_readings(table: Table, names: Column | None, time_headings: list[str]) 
             for column in chosen
             for name, unit in [_name_and_unit(column)]
         ]
-    column, owners = _best(columns), np.array(names.names())
+    column, spellings = _best(columns), pd.Series(names.names())
     values, unit = column.numbers(), _name_and_unit(column)[1]
-    groups = {name: np.flatnonzero(owners == name) for name in dict.fromkeys(owners.tolist())}
     return [
-        Readings(name, column, rows, values[rows], unit or _unit_of_rows(table, rows))
-        for name, rows in groups.items()
+        Readings(own.iloc[0], column, rows, values[rows], unit or _unit_of_rows(table, rows))
+        for _, own in spellings.groupby(spellings.map(name_key), sort=False)
+        for rows in [own.index.to_numpy()]
     ]
 
 

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 
-from sinag.base.errors import warn
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.numbers import is_missing, parse_degrees
 
@@ -103,9 +102,7 @@ def _warn_of_radians(column: Column, angles: np.ndarray, most: float) -> None:
     given = angles[np.isfinite(angles)]
     states_degrees = re.search(r"°|deg|rad|%", _statement(column) + "".join(column.text()))
     if not states_degrees and (np.abs(given) <= 1.001 * most).all() and (2 * given % 1).any():
-        warn(
-            str(column.heading_fault("it is read as degrees. If it is in radians, add (rad) to the heading."))
-        )
+        column.warn("it is read as degrees. If it is in radians, add (rad) to the heading.")
 
 
 def _convention(column: Column, stated: str, northern: bool) -> tuple[float, int] | None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sinag.base.errors import warn
 from sinag.readers.sites.site import Tracking
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.numbers import is_missing
@@ -50,7 +49,7 @@ def read_tracking(column: Column, *, is_strict: bool) -> list[Tracking | None]:
         cause = f"{column.text()[index]!r} is no known mount. Write fixed, single-axis or two-axis."
         if is_strict:
             raise column.fault(index, cause)
-        warn(str(column.fault(index, f"{cause} Until then it is taken as fixed.")))
+        column.warn(f"{cause} Until then it is taken as fixed.", index)
     return mounts
 
 

@@ -11,7 +11,7 @@ from sinag.base.errors import InputError, warn
 from sinag.readers.sites import angles, equipment, ratings
 from sinag.readers.sites.collection import Sites
 from sinag.readers.sites.site import DC_TO_AC_RATIO, FLEET, Array, Site, usual_orientation
-from sinag.readers.tables.column import Column
+from sinag.readers.tables.column import Column, name_key
 from sinag.readers.tables.table import IDENTIFIERS, NAME_SYNONYMS, POSITION_SYNONYMS, Table, heading_key
 from sinag.sky.axes import wrap_longitude
 
@@ -71,6 +71,12 @@ def _rows_by_name(names: Column) -> dict[str, list[int]]:
                 index, f"{FLEET!r} is kept for the sum of all plants. Rename or delete the row."
             )
         rows[name].append(index)
+    spellings: dict[str, str] = {}
+    for name, (index, *_) in rows.items():
+        if (other := spellings.setdefault(name_key(name), name)) != name:
+            names.warn(
+                f"{name!r} and {other!r} are taken as two sites. If they are one, spell them alike.", index
+            )
     if len(rows) > MOST_SITES:
         raise InputError(f"{names.place}: {len(rows):,} sites are more than {MOST_SITES:,}. Split them.")
     return rows

@@ -1,6 +1,7 @@
 """One column of a table, read as text, numbers, angles or times."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import SupportsIndex, TypeVar
 
 import numpy as np
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
 from sinag.readers.tables import dates, numbers
 from sinag.readers.tables.dates import DateOrder
 from sinag.readers.tables.sheets import Cell, as_text
@@ -16,7 +17,7 @@ from sinag.readers.tables.sheets import Cell, as_text
 Given = TypeVar("Given")
 Parsed = TypeVar("Parsed")
 
-BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+BRACKETS = re.compile(r"[(\[（［【]([^)\]）］】]*)[)\]）］】]")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Column:
 
     def heading_fault(self, cause: str) -> InputError:
         return InputError(f"{self.place}, column {self.heading!r}: {cause}")
+
+    def warn(self, cause: str, index: SupportsIndex | None = None) -> None:
+        warn(str(self.heading_fault(cause) if index is None else self.fault(index, cause)))
 
     @property
     def remarks(self) -> str:
@@ -144,3 +148,8 @@ class Column:
             except ValueError as error:
                 raise self.fault(index, str(error)) from None
         return parsed
+
+
+def name_key(name: str) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")

@@ -193,9 +193,9 @@ def _above_dates(rows: list[Row]) -> list[int]:
     counts, header = [0] * len(rows), None
     for index, row in enumerate(rows):
         texts = list(map(as_text, row.cells))
-        if any(dates.is_date(dates.ZONE_SUFFIX.sub("", text)) for text in texts):
+        if stamp := next((text for text in texts if dates.is_date(dates.ZONE_SUFFIX.sub("", text))), None):
             if header is not None and 1 < len(texts) <= len(rows[header].cells):
-                counts[header] += any(map(numbers.interpretations, texts[1:]))
+                counts[header] += any(numbers.interpretations(text) for text in texts if text != stamp)
         elif len(texts) > 1 and (header is None or not (counts[header] > 1 or _holds_units(row))):
             header = index
     return counts
