@@ -11,6 +11,7 @@ from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 import sinag
 from simulated_plants import at_sites, chain_kw, plant, synthetic_sky, wander, with_faults
 from sinag.cli.main import main
+from sinag.sky.sun import clear_sky
 
 BENCHMARK = runpy.run_path(str(Path(__file__).resolve().parents[2] / "benchmarks/meters.py"))
 LAT, LON, TRAINING = -30, 135, slice(None, "2026-04-10")
@@ -137,12 +138,35 @@ def test_a_few_days_leave_the_tables_values_and_say_so(ghi, meters):
         (lambda kw: kw.shift(freq="-570min"), "about 570 minutes earlier"),
         (lambda kw: kw.where(kw.index < "2026-03-12 12:00", kw.shift(4)), "daylight saving"),
         (lambda kw: kw.shift(freq="365D"), "no output by day.*2027-03-02"),
+        (lambda kw: 0 * kw + 600, "output while the sun is down"),
         (lambda kw: 0 * kw, "no output by day"),
     ],
 )
 def test_a_faulty_meter_is_refused_with_its_cause(ghi, meters, spoil, message):
     with pytest.raises(sinag.InputError, match=f"The meter of 'roof'.*{message}"):
         sinag.calibrate(TABLE[:1], ghi[:2000], at_sites(roof=spoil(meters["roof"][:2000])))
+
+
+@pytest.mark.filterwarnings("error:.*are moved for the fit")
+def test_a_hill_under_clear_winter_skies_is_neither_a_late_clock_nor_an_ac_limit():
+    times = pd.date_range("2026-01-10", periods=14 * 96, freq="15min")
+    sky = pd.Series(clear_sky(times, 48, 0).ravel().astype(float), times)
+    sun = solarposition.spa_python(times, 48, 0)
+    kw = chain_kw(sky, 48, 0, [(90, FixedMount(20, 180))]) * (
+        1 - 0.8 * ((sun["elevation"] < 12) & (sun["azimuth"] < 180))
+    )
+    (fitted,) = sinag.calibrate([plant("a", 48, 0, 100)], at_sites(a=sky), at_sites(a=kw))
+    assert fitted.ac_limit_kw == pytest.approx(fitted.capacity_kw / 1.2, rel=0.05)
+    with pytest.raises(sinag.InputError, match=r"minutes later.*--timezone"):
+        sinag.calibrate([plant("a", 48, 0, 100)], at_sites(a=sky), at_sites(a=kw.shift(freq="1h")))
+
+
+def test_weeks_with_half_of_the_plant_off_stay_out_of_the_scatter(ghi, meters, truth):
+    kw = meters["as listed"].copy()
+    kw["2026-03-25":"2026-04-14"] /= 2
+    fitted = sinag.calibrate(TABLE[3:], ghi, at_sites(**{"as listed": kw}))
+    members = sinag.power(ghi[:960].expand_dims(member=20), fitted)
+    assert float(members.mean()) == pytest.approx(truth["as listed"][:960].mean(), rel=0.015)
 
 
 def test_the_command_mends_a_slight_lag_leaves_out_a_faulty_meter_and_reports(

@@ -166,7 +166,11 @@ FIXED, TRACKER = pvsystem.FixedMount, pvsystem.SingleAxisTrackerMount
     ("columns", "arrays", "options"),
     [
         ({"tracking": "single-axis"}, [(900, TRACKER(0, 180, 60, gcr=0.35))], {}),
-        ({"mount": "1-axis, no backtracking", "max_angle": 45}, [(900, TRACKER(0, 180, 45, False))], {}),
+        (
+            {"mount": "Ground tracker, no backtracking", "max_angle": "±45"},
+            [(900, TRACKER(0, 180, 45, False))],
+            {},
+        ),
         (
             {"tracking": "yes", "tilt": 15, "azimuth": 170, "gcr": "50%"},
             [(900, TRACKER(15, 170, 60, gcr=0.5))],
@@ -208,9 +212,9 @@ def test_each_kind_of_plant_matches_pvlibs_own_chain(lat, columns, arrays, optio
 
 def test_a_series_of_air_temperature_is_interpolated_and_kelvins_are_refused():
     ghi = synthetic_sky(0, 0, days=1)["2026-03-02 10:00":"2026-03-02 14:00"]
-    air = xr.DataArray([0.0, 32.0], {"time": ghi.index[[0, -1]]})
+    air = xr.DataArray([32, 89.6], {"time": ghi.index[[0, -1]]}, attrs={"units": "degF"})
     kw = sinag.power(at_sites(a=ghi), [plant("a", 0, 0, 100)], air_temperature=air)
     expected = chain_kw(ghi, 0, 0, [(100, FIXED(10, 180))], air=np.linspace(0, 32, len(ghi)))
     np.testing.assert_allclose(kw[:, 0], expected, rtol=1e-3)
     with pytest.raises(sinag.InputError, match="273 is no temperature"):
-        sinag.power(at_sites(a=ghi), [plant("a", 0, 0, 100)], air_temperature=air + 273)
+        sinag.power(at_sites(a=ghi), [plant("a", 0, 0, 100)], air_temperature=273)

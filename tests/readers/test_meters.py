@@ -48,6 +48,8 @@ def read(tmp_path):
             {"labels": "end"},
         ),
         ({"power （K W）": KW, "site": ["A", "a"] * 96, "time": ENDS}, {"labels": "end"}),
+        ({"Timestamp (period ending)": ENDS, "A (kW)": KW}, {}),
+        ({"time": ENDS, "A (kWh)": 9000 + np.cumsum(np.where(KW, KW / 4, -0.05))}, {}),
         ({"time": ENDS, "A (MWh)": 9000 + TOTAL / 1000}, {}),
         ({"time": ENDS, "A (kWh)": -9000 - TOTAL}, {}),
     ],
@@ -56,6 +58,22 @@ def test_every_way_of_logging_gives_the_same_power(read, columns, options):
     kw = read(columns, **options)
     assert (kw["site"].item(), kw["labels"].item(), kw["interval_minutes"].item()) == ("A", "end", 15)
     np.testing.assert_allclose(kw.sel(time=ENDS[1:])[:, 0], KW[1:], atol=1e-6)
+
+
+def test_a_range_of_times_is_labelled_by_its_start_and_a_size_in_a_name_is_no_unit(read):
+    starts = ENDS - pd.Timedelta("15min")
+    kw = read({"period": starts.strftime("%F %R - ") + ENDS.strftime("%R"), "Digos 28 MW (kWh)": KW / 4})
+    assert (kw["site"].item(), kw["labels"].item(), kw["time"][0]) == ("Digos 28 MW", "start", starts[0])
+    with pytest.warns(sinag.SinagWarning, match="no unit is stated"):
+        np.testing.assert_allclose(read({"time": ENDS, "Digos 28 MW": KW})[:, 0], KW)
+
+
+@pytest.mark.parametrize("code", [-32768, -888, 65535])
+def test_a_loggers_own_code_is_missing(read, code):
+    is_coded = np.arange(192) % 20 == 9
+    with pytest.warns(sinag.SinagWarning, match=f"{code} is taken as a code"):
+        kw = read({"time": ENDS, "A (kW)": np.where(is_coded, code, KW)})
+    np.testing.assert_allclose(kw[:, 0], np.where(is_coded, np.nan, KW))
 
 
 def test_a_row_for_each_plant_is_read_as_a_column_for_each_is(read):
@@ -89,6 +107,7 @@ def test_a_workbook_with_a_row_of_units_and_one_of_totals_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
+        ({"time": ENDS, "A (kW)": np.where(KW, -KW, 200)}, "load behind it. Its negative readings"),
         ({"time": ENDS, "A": KW}, "no unit is stated for 'A'"),
         ({"time": ENDS, "A (kWh)": KW / 4}, "labelled by its end"),
         (

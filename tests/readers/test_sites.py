@@ -50,6 +50,7 @@ def test_synonyms_and_units_give_the_same_site(read, text):
         ("name,lat,lon,azimuth (west)\na,7,124,20\n", "how it counts azimuth is not clear"),
         ("name,lat,lon,azimuth (magnetic)\na,7,124,20\n", "declination"),
         ("name,lat,lon,kwp,tracking\na,7,124,5,sometimes\n", "row 2.*no known mount"),
+        ("name,lat,lon,kwp,tracking\na,7,124,5,vertical single axis\n", "no known mount"),
         ("name,lat,lon,kwp,ac_limit_mw\na,7,124,500,400\n", "Check both units"),
         ("name,lat,lon,kwp\na,7,124,5\na,7,124,5\n", "row 3.*in row 2 too"),
         ("name,lat,lon,kwp,tilt\na,7,124,5,10\na,8,124,5,20\n", "row 3.*in row 2 too"),
@@ -69,6 +70,12 @@ def test_a_bad_site_is_refused(read, text, message):
         ("name,lat,lon,kwp,azimuth\na,19,110,5,15\n", "South is azimuth 180"),
         ("name,lat,lon,kwp,azimuth\na,-12,131,5,170\n", "North is azimuth 0"),
         ("name,lat,lon,kwp,tilt,azimuth\na,50,7,5,0.52,180\n", "radians"),
+        (
+            "name,lat,lon,kwp,Losses (kW),Temperature (%/C)\na,7,9,50,5,-0.35\n",
+            "not used: 'Losses .kW.', 'Temp",
+        ),
+        ("name,lat,lon,kwp,Type\na,7,9,50,tracker\n", "not used: 'Type'.*tracking"),
+        ("name,lat,lon,kwp,Export limit (kW)\na,7,9,50,0\n", "0 is taken as no limit"),
         ("name,lat,lon\nMall,7,9\nMALL.,7,9\n", "row 3.*taken as two sites"),
         (
             "name,lat,lon,kwp,tilt,azimuth,owner,Bifacial gain\na,50,7,5,30,180,me,8\n",
@@ -127,6 +134,8 @@ def test_a_dataframe_is_read_by_the_rules_of_a_file_and_prints_as_it_was_underst
         ("Azimuth (° west of south)", "30", 35, 210),
         ("Azimuth (180 = south)", "200", 35, 200),
         ("Azimuth (counterclockwise from east)", "300", 35, 150),
+        ("Azimuth (true north)", "200", 35, 200),
+        ("Azimuth (deg N)", "200", 35, 200),
         ("Azimuth (0-360)", "200", 35, 200),
         ("Azimuth (PVGIS)", "-20", 35, 160),
         ("Azimuth (0=South)", "170", -30, 350),
@@ -154,6 +163,12 @@ def test_any_stated_convention_gives_degrees_clockwise_from_north(read, heading,
     ("heading", "cell", "tilt"),
     [
         *[("Tilt (rad)", "0.7853982", 45), ("tilt_rad", "1.5708", 90), ("tilt", "0.7853982 rad", 45)],
+        *[
+            (f"Tilt ({words})", "20", 20)
+            for words in ("0=horizontal 90=vertical", "from horizontal to vertical")
+        ],
+        *[(f"Tilt ({words})", "20", 20) for words in ("horizontal=0 vertical=90", "0 to 90 vertical")],
+        ("Tilt (0=vertical)", "20", 70),
         *[("Slope (%)", "100", 45), ("slope", "100%", 45), ("Roof pitch", "12:12", 45)],
         *[("Tilt (from vertical)", "60", 30), ("Panel tilt", "30 deg", 30), ("tilt", "Flat", 0)],
     ],
@@ -169,6 +184,8 @@ def test_any_stated_unit_gives_degrees_from_level(read, heading, cell, tilt):
             (f"{heading}\n1", 1200, 1000)
             for heading in ("Capacity MW (AC)", "Capacity (MWac)", "MVA", "ac_capacity_mw")
         ],
+        ("Capacity (MW a.c.)\n1", 1200, 1000),
+        ("System size (kW),Inverter size (kW)\n1300,1000", 1300, 1000),
         ("capacity_kw_ac,DC/AC ratio\n1000,1.4", 1400, 1000),
         ("Capacity (MWdc),Capacity (MWac)\n1.3,1", 1300, 1000),
         ("kWp,Inverter rating (kW),Export limit (MW)\n1300,1000,0.8", 1300, 800),

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sinag.base.errors import InputError, warn
 from sinag.readers.quality_control import HIGH_SUN
+from sinag.readers.sites.equipment import to_celsius
 from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import Site
 from sinag.sky.conventions import choose_variable, origin_of
@@ -68,7 +69,7 @@ def air_at_sites(
         )
         times = series.dropna("time", how="all")
         known = Timing.of(times["time"].to_numpy(), labels_of(given, "air_temperature") or "instant")
-        air = known.resample(times.to_numpy(), timing)
+        air = to_celsius(known.resample(times.to_numpy(), timing), str(given.attrs.get("units", "")))
     else:
         raise InputError(
             "air_temperature must be a number, or an xarray.DataArray on (time) or (time, site)."

@@ -15,6 +15,8 @@ from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.sites.places import plants_among
 from sinag.reports.calibration_page import CalibrationPage
 
+_FEW_DAYS = 28
+
 
 def calibrate(
     sites: SitesLike,
@@ -74,6 +76,17 @@ def calibrate(
             if progress:
                 progress(done, len(plants))
     report_faults(faults, len(plants), "Its plant is left as it was.")
+    if brief := [
+        plant.name
+        for plant in learned
+        if plant.arrays != plant.as_listed.arrays
+        and plant.calibration
+        and len(plant.calibration.days) < _FEW_DAYS
+    ]:
+        warn(
+            f"Under {_FEW_DAYS} days of readings have fitted {some_names(brief)}, "
+            "which may be worse than the table in another season. Calibrate again when there are more."
+        )
     calibrated = {plant.name: plant for plant in with_fleet_correlation(learned, scores)}
     if page:
         page.write(faults, lacking, light.attrs)

@@ -1,27 +1,26 @@
 """Faults of a meter that a fit would hide in a wrong plant: its clock, and its unit."""
 
-import math
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from sinag.base.errors import InputError, warn
+from sinag.plants.calibration.lag import find_lag
 from sinag.plants.calibration.record import Record, spread_evenly
 from sinag.plants.pv import Weather
 from sinag.readers.meters.clock_jumps import clock_jumps
 from sinag.readers.meters.meter import Meter
+from sinag.readers.quality_control import too_many
 from sinag.readers.sites.site import Site
+from sinag.sky.sun import sin_elevation
 from sinag.sky.times import format_time
 from sinag.sky.timing import Timing
 
-_DAY = 86_400  # seconds
-_ROUGH_LAGS = range(-840, 841, 30)  # minutes, as far as time zones go
 _MISLABELLED, _WRONG_CLOCK = 7, 45  # minutes
 _SLIGHT_GAIN, _CLEAR_GAIN = 0.015, 0.06
-_CHANCE_GAIN_IN_A_DAY = 0.2
-_MODEL_ERROR = 0.04  # share of the output, below which a better fit shows nothing
-_FEWEST_READINGS, _MOST_READINGS = 20, 1500
+_MOST_READINGS = 1500
+_LIT = 0.02  # share of the peak power
+_BELOW_THE_HORIZON = 0.05  # the sine of 3°
 _ODD_SIZE, _WRONG_UNIT = 1.7, 15  # times the table's output, or as many times less
 
 
@@ -47,58 +46,37 @@ def checked_record(plant: Site, meter: Meter, weather: Weather, timing: Timing) 
 
 def _on_time(plant: Site, meter: Meter, weather: Weather, timing: Timing) -> Meter:
     """Without its clock's small error, which would bend the azimuth. A large one is refused."""
-    lag, gain = _lag(meter, weather, timing)
-    if gain < (_SLIGHT_GAIN if abs(lag) < _MISLABELLED else _CLEAR_GAIN):
-        return meter
+    lit = meter[meter.kw > _LIT * np.quantile(meter.kw, 0.99)]
+    lag, gain, clouds_agree = find_lag(lit, weather, timing)
+    is_lagged = gain > (_SLIGHT_GAIN if abs(lag) < _MISLABELLED else _CLEAR_GAIN)
+    is_sure = is_lagged and (clouds_agree or _shines_by_night(plant, lit.timing))
     found = (
-        f"its times are about {abs(lag):g} minutes {'later' if lag > 0 else 'earlier'} than the irradiance's"
+        f"its times are about {abs(lag)} minutes {'later' if lag > 0 else 'earlier'} than the irradiance's"
     )
-    labels = "say which end of its interval labels each mean, with --meter-labels (in Python, labels=)"
-    if abs(lag) >= _WRONG_CLOCK:
-        raise InputError(f"{found}. Check its time zone (--timezone) and daylight saving, and {labels}.")
-    if abs(lag) >= _MISLABELLED:
-        warn(
-            f"The meter of {plant.name!r}: {found}, and are moved for the fit. Check its clock, and {labels}."
+    advice = (
+        "Check its time zone (--timezone) and daylight saving, and say which end of its interval labels "
+        "each mean, with --meter-labels (in Python, labels=)."
+    )
+    if is_sure and abs(lag) >= _WRONG_CLOCK:
+        raise InputError(f"{found}. {advice}")
+    if _shines_by_night(plant, lit.timing.later_by(-60 * lag * is_sure)):
+        raise InputError(
+            "it shows output while the sun is down. Check --timezone, --meter-labels and the plant's place. "
+            "If it is stuck, or has a load or a battery behind it, give the panels' own meter."
         )
-    return replace(meter, timing=meter.timing.later_by(-60 * lag))
+    if is_sure and abs(lag) >= _MISLABELLED:
+        warn(f"The meter of {plant.name!r}: {found}, and are moved for the fit. {advice}")
+    elif is_lagged and abs(lag) >= _WRONG_CLOCK:
+        warn(
+            f"The meter of {plant.name!r} is fitted as if deeply shaded at one end of the day. "
+            f"If it is not, {found}. {advice}"
+        )
+    return replace(meter, timing=meter.timing.later_by(-60 * lag * is_sure))
 
 
-def _lag(meter: Meter, weather: Weather, timing: Timing) -> tuple[float, float]:
-    """The minutes by which the meter's times are late, and the share of the error that this explains.
-
-    A linear mix of the light's parts stands in for any mount, so only the clouds and the dawn can tell.
-    """
-    dni, dhi = weather.dni_and_dhi
-    zenith, azimuth = np.radians(weather.sun.zenith), np.radians(weather.sun.azimuth)
-    east, north = np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth)
-    parts = np.hstack(
-        [dhi, weather.ghi, weather.ghi**2 / 1000, dni, dni * east, dni * north, dni * abs(east)]
-    )
-    lit = meter[meter.kw > 0.01 * np.quantile(meter.kw, 0.99)]
-    lit = lit[np.isin(lit.timing.middles // _DAY, timing.middles // _DAY)]
-    lit = lit[spread_evenly(len(lit.kw), _MOST_READINGS)]
-
-    @cache
-    def error_and_count(lag: float) -> tuple[float, int]:
-        light = timing.resample(parts, lit.timing.later_by(-60 * lag))
-        if (known := np.isfinite(light[:, 0])).sum() < _FEWEST_READINGS:
-            return math.inf, 0
-        light, kw = light[known], lit.kw[known]
-        return np.abs(light @ np.linalg.lstsq(light, kw)[0] - kw).sum() / kw.sum(), kw.size
-
-    # Daytime logs overlap less and less as they are moved apart, and a few readings are easy to fit.
-    enough = 0.7 * max(error_and_count(lag)[1] for lag in _ROUGH_LAGS)
-
-    def error(lag: float) -> float:
-        return error_and_count(lag)[0] if error_and_count(lag)[1] >= enough else math.inf
-
-    best = min(_ROUGH_LAGS, key=error)
-    for stride in (5, 1):
-        best = min(range(best - 3 * stride, best + 4 * stride, stride), key=error)
-    if error(best) == math.inf:
-        return 0, 0
-    by_chance = _CHANCE_GAIN_IN_A_DAY / np.unique(lit.timing.middles // _DAY).size
-    return best, 1 - (error(best) + _MODEL_ERROR) / (error(0) + _MODEL_ERROR) - by_chance
+def _shines_by_night(plant: Site, lit: Timing) -> bool:
+    times = lit.times[spread_evenly(len(lit), _MOST_READINGS)]
+    return too_many((sin_elevation(times, plant.lat, plant.lon) < -_BELOW_THE_HORIZON).sum(), times.size)
 
 
 def _check_size(plant: Site, record: Record) -> None:

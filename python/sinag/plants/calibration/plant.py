@@ -18,6 +18,7 @@ FEWEST_DAYS = 7
 _DAYS_OF_A_SEASON = 90
 _FOLDS, _LONGEST_BLOCK = 3, 7  # days are held out in blocks, since weather and dirt last
 _LEAST_GAIN, _LEAST_GAIN_IN_SDS = 0.005, 2.0
+_FEWEST_AT_A_LIMIT = 10
 _LOWEST_SUN = 85.0  # zenith angle, in degrees, for the errors that are reported
 
 
@@ -108,16 +109,19 @@ def _whole_days(record: Record) -> int:
 def _with_true_limit(table: Site, start: Site, record: Record) -> tuple[Site, float]:
     """The fit, and the least AC limit that it was allowed.
 
-    Heat and the irradiance's errors flatten the top of a day too. So a limit below the meter's peak
-    stands only if it beats a correction.
+    Heat and the irradiance's errors flatten the top of a day too, and a winter never nears the limit. So a
+    fitted limit stands only if readings pile up at it, or if it beats a correction.
     """
     limited, peak = fit_mount(table, record, start), float(np.quantile(record.kw, 0.999))
-    if limited.most_kw > 0.97 * peak:
+    just_below, at_peak = (np.sum(np.abs(record.kw / peak - level) < 0.005) for level in (0.97, 0.997))
+    if limited.most_kw > 0.97 * peak and at_peak > 2 * just_below + _FEWEST_AT_A_LIMIT:
         return limited, 0.0
-    unlimited = fit_mount(table, record, limited, peak)
+    usual = replace(limited, ac_limit_kw=table.ac_limit_kw).most_kw
+    least = usual if peak < 1.02 * usual else max(peak, limited.capacity_kw or 0)
+    unlimited = fit_mount(table, record, limited, least)
     if _gains(record, _corrected(unlimited, record, record), _corrected(limited, record, record)):
         return limited, 0.0
-    return unlimited, peak
+    return unlimited, least
 
 
 def _held_out(table: Site, fitted: Site, record: Record, least_limit: float) -> np.ndarray:

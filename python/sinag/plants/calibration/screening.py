@@ -8,7 +8,7 @@ from sinag.plants.calibration.record import Record
 _DEAD, _SHOULD_RUN = 0.002, 0.08  # shares of the peak power
 _RUINED_DAY = 0.4  # of the usual yield
 _POOR_DAY, _POOR_DAY_SDS = 0.9, 4
-_DAYS_OF_A_SEASON = 31
+_SEASON = "91D"
 _FLAT = 0.004  # share of the peak power within which a curtailed plant is held
 _SHORTEST_PLATEAU = 3  # readings
 
@@ -22,7 +22,8 @@ def is_dead(record: Record, expected: np.ndarray) -> np.ndarray:
 def is_sound(record: Record, expected: np.ndarray) -> np.ndarray:
     """Given what a robust first fit expects."""
     dead = is_dead(record, expected)
-    return ~(dead | _is_held_down(record, expected) | _is_on_a_poor_day(record, expected, dead))
+    is_stuck = pd.Series(record.kw).groupby(record.days).transform("std").to_numpy() == 0
+    return ~(dead | is_stuck | _is_held_down(record, expected) | _is_on_a_poor_day(record, expected, dead))
 
 
 def _is_held_down(record: Record, expected: np.ndarray) -> np.ndarray:
@@ -46,8 +47,8 @@ def _is_on_a_poor_day(record: Record, expected: np.ndarray, dead: np.ndarray) ->
     metered, modelled, clear = (
         np.bincount(record.days, values * ~dead) + 1e-9 for values in (record.kw, expected, record.clear_sky)
     )
-    yields = pd.Series(metered / modelled)
-    usual = yields.rolling(_DAYS_OF_A_SEASON, center=True, min_periods=1).median()
+    yields = pd.Series(metered / modelled, pd.DatetimeIndex(np.unique(record.dates)))
+    usual = yields.rolling(_SEASON, center=True, min_periods=1).median()
     # The irradiance of a dull day is less sure.
     shortfall = (1 - yields / usual) * np.sqrt(modelled / clear)
     is_poor = (yields < _POOR_DAY * usual) & (shortfall > _POOR_DAY_SDS * 1.48 * shortfall.abs().median())

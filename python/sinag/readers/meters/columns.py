@@ -18,7 +18,7 @@ SYNONYMS = {
     "unit": ("units", "uom"),
 }
 
-_UNIT = r"([kmg]?)w(h?)(?: ?ac)?"
+_UNIT = r"([kmg]?)w(h?)(?: ?[ad]c)?"
 _UNIT_IN_A_NAME = re.compile(
     rf"(?:^|[ _/-]+(?:in )?|(?<=[a-z])(?=kW|MW)){_UNIT}(?:[ _](?:avg|mean|tot))?$", re.IGNORECASE
 )
@@ -26,14 +26,14 @@ _OTHER_UNIT = re.compile(
     r".*(/ ?m|m-2|m²).*|(°|deg) ?[cf]?|%|[km]?(v|a|var?h?|j|pa)|hz|hpa|mm|[cf]", re.IGNORECASE
 )
 _OF_OUTPUT = {"ac", "pac", "p", "e", "power", "active", "real", "energy", "output", "yield", "net", "pv"}
-_OF_OUTPUT |= {"generation", "generated", "production", "export", "exported"}
-_OF_OUTPUT |= {"value", "reading", "meter", "avg", "mean"}
+_OF_OUTPUT |= {"generation", "generated", "production", "produced", "export", "exported"}
+_OF_OUTPUT |= {"value", "reading", "meter", "avg", "mean", "analog", "kw", "mw"}
 _OF_A_TOTAL = {"total", "cumulative", "accumulated", "counter", "register", "lifetime", "today", "daily"}
 _NOT_OUTPUT = {"dc", "pdc", "import", "imported", "consumption", "load", "reactive", "apparent"}
-_NOT_OUTPUT |= {"capacity", "limit"}
+_NOT_OUTPUT |= {"capacity", "limit", "consumed"}
 _OF_OTHER_THINGS = re.compile(
     r"ghi|dni|dhi|poa|gti|irradiance|radiation|temp(erature)?|air|ambient|module|wind|speed|humidity|rh"
-    r"|voltage|current|frequency|pf|factor|status|quality|flag|record|index|unnamed|lat(itude)?|lon(gitude)?"
+    r"|batt(ery)?|volt(s|age)|current|frequency|pf|factor|status|quality|flag|record|index|unnamed|lat(itude)?|lon(gitude)?"
 )
 
 
@@ -126,7 +126,7 @@ def _candidates(table: Table, taken: list[str]) -> list[Column]:
         words = _words(BRACKETS.sub("", column.heading))
         others = set(filter(_OF_OTHER_THINGS.fullmatch, words))
         is_other = _OTHER_UNIT.fullmatch(column.unit) or (
-            others and not words - others - _OF_OUTPUT - {"dc", "c", "w", "m", "wm"}
+            others and not words - others - _OF_OUTPUT - {"dc", "c", "v", "w", "m", "wm", "min", "max"}
         )
         return any(map(numbers.interpretations, filled)) and not is_other
 
@@ -168,10 +168,15 @@ def _name_and_unit(column: Column) -> tuple[str, Unit | None]:
     stated = [unit for text in (column.unit, *BRACKETS.findall(column.heading)) if (unit := parse_unit(text))]
     name = " ".join(BRACKETS.sub(lambda part: "" if parse_unit(part[1]) else part[0], column.heading).split())
     suffix = _UNIT_IN_A_NAME.search(name)
-    # In "Roof W", the W is more likely west than watts.
-    if stated or not suffix or (suffix[0].casefold() == " w" and plain_name(name[: suffix.start()])):
+    if stated or not suffix or _is_part_of_a_name(name[: suffix.start()], suffix[0]):
         return name or column.heading, stated[0] if stated else None
     return name[: suffix.start()] or name, parse_unit(suffix[1] + "w" + suffix[2])
+
+
+def _is_part_of_a_name(before: str, unit: str) -> bool:
+    """As in "Roof W", which faces west, and "Digos 28 MW"."""
+    is_a_size = before[-1:].isdecimal() and unit.casefold() in (" kw", " mw")
+    return is_a_size or (unit.casefold() == " w" and bool(plain_name(before)))
 
 
 def _unit_of_rows(table: Table, rows: np.ndarray) -> Unit | None:

@@ -15,6 +15,9 @@ from sinag.sky.timing import usual_step
 _MOST_RESETS = 0.2  # share of a running total's changes; a day's power falls about as often as it rises
 _LONGEST_STEP = 3 * 3600  # seconds
 _DRIFT = 0.05  # of a step, by which a logger's stamps may stray
+_NIGHT_DRAW = 0.05  # of a good step of a running total
+_MOST_DRAW = 0.1  # of the peak
+_CODES_BEYOND = 5  # times any other reading
 _STEADY_RUN = 6  # equal gaps in a row, which missing readings do not make
 
 
@@ -65,18 +68,38 @@ def _series(meter: Readings, times: np.ndarray) -> pd.Series:
             "Delete one of them. If the clocks went back then, give the zone by name with --timezone; "
             "if they are two plants', add a column `site`.",
         )
-    values = values.groupby(level=0).first()
+    values = _without_codes(meter, values.groupby(level=0).first())
     if usual_step(values.index.to_numpy()) > _LONGEST_STEP:
         raise meter.column.heading_fault("the readings are over 3 hours apart. Export them hourly, or finer.")
     # A plant draws a little by night, and a log of one night alone must not pass for export.
     low, high = values.quantile([0.02, 0.98])
     is_negated = -low > 2 * abs(high) and (values.min() < 2 * values.max() or _seldom_falls(-values))
+    if min(-low, high) > _MOST_DRAW * max(-low, high):
+        meter.column.warn(
+            f"{meter.name!r} runs far both ways, as with a load behind it. Its "
+            f"{'negative' if is_negated else 'positive'} readings are taken as output, and the others as 0."
+        )
     return -values if is_negated else values
 
 
+def _without_codes(meter: Readings, values: pd.Series) -> pd.Series:
+    """A logger's own code for no reading, such as -888 or 65535, recurs far beyond all other values."""
+    for code in (values.min(), values.max()):
+        others = values[values != code]
+        is_apart = (
+            abs(code) > _CODES_BEYOND * (others * np.sign(code)).max() and abs(code) > others.abs().max() / 10
+        )
+        if is_apart and len(values) - len(others) > 1 and others.nunique() > _STEADY_RUN:
+            meter.column.warn(f"{code:g} is taken as a code for no reading of {meter.name!r}.")
+            values = others
+    return values
+
+
 def _seldom_falls(values: pd.Series) -> bool:
-    changes = np.diff(values.to_numpy())
-    return bool((changes < 0).sum() < _MOST_RESETS * (changes != 0).sum())
+    """Apart from what a net total loses by night."""
+    changes = values.diff()
+    changes = changes[changes.abs() > _NIGHT_DRAW * changes[changes > 0].quantile(0.9)]
+    return bool((changes < 0).sum() < _MOST_RESETS * len(changes))
 
 
 def _is_running_total(meter: Readings, values: pd.Series) -> bool:
@@ -93,10 +116,11 @@ def _is_running_total(meter: Readings, values: pd.Series) -> bool:
 
 
 def _increments(total: pd.Series, step: float) -> pd.Series:
-    """Unknown across a gap or a reset, and where a total that had dropped out comes back."""
+    """Unknown across a gap or a reset, and where it comes back from a dropout or a stall."""
     increments = total.diff().where(np.abs(np.diff(total.index, prepend=np.nan) - step) < _DRIFT * step)
-    # No plant gives ten times its usual best.
-    return increments.where(increments.between(0, 10 * increments[increments > 0].quantile(0.9)))
+    good = increments[increments > 0].quantile(0.9)
+    catches_up = (increments.shift() == 0) & (increments > good)
+    return increments.where(increments.between(-_NIGHT_DRAW * good, 10 * good) & ~catches_up)
 
 
 def _require_one_interval(meter: Readings, energy: pd.Series, step: float) -> None:

@@ -21,10 +21,6 @@ from sinag.sky.series import Labels, require_labels
 from sinag.sky.times import parse_zone
 
 _SUMMARY = re.compile(r"(grand)?totals?|sum|average|mean|(max|min)(imum)?")
-_LABEL_WORDS: dict[Labels, str] = {
-    "start": r"start|begin|^from",
-    "end": r"end(ing|time|utc|local)?$|^end|^to$",
-}
 
 
 def open_meters(
@@ -67,7 +63,7 @@ def open_meters(
     clock = Clock.of(table, zone, date_order)
     names = name_column(table, clock.headings)
     meters = _with_units(find_readings(table, names, clock.headings), parse_unit(unit or ""), table.place)
-    labels = _stated_labels(clock, labels)
+    labels = clock.labels or labels  # of a column for each end, the one that was read is what counts
 
     def read(clock: Clock) -> tuple[xr.DataArray, dict[str, str]]:
         times = clock.utc(names.names() if names else None, by_day_alone=True)  # clocks change at night
@@ -115,12 +111,3 @@ def _with_units(meters: list[Readings], given: Unit | None, place: str) -> list[
             "State it in the heading, or with --meter-unit (in Python, unit=)."
         )
     return [replace(meter, unit=given or meter.unit) for meter in meters]
-
-
-def _stated_labels(clock: Clock, given: Labels | None) -> Labels | None:
-    """A log may have a column for each end of its intervals, and the one that was read is what counts."""
-    for heading in clock.read:
-        for labels, words in _LABEL_WORDS.items():
-            if re.search(words, heading_key(heading)):
-                return labels
-    return given

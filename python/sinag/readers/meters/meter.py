@@ -63,13 +63,14 @@ def match_meters(meters: Sequence[Meter], plants: Sequence[Site]) -> dict[str, M
         pairs = {claims[spelling]: owners[spelling] for spelling in claims.keys() & owners.keys()}
         matched |= {pairs[meter.name]: meter for meter in strays if meter.name in pairs}
         strays = [meter for meter in strays if meter.name not in pairs]
-    if len(strays) == len(meters) == len(plants) == 1:
-        if plain_name(strays[0].name).strip("0123456789"):
-            warn(
-                f"The only meter, {strays[0].name!r}, has no site of that name, "
-                f"and is taken to be {plants[0].name!r}'s."
-            )
-        return {plants[0].name: strays[0]}
+    unnamed = [meter for meter in strays if not plain_name(meter.name).strip("0123456789")]
+    if len(plants) == len(unnamed) == 1 and not matched:
+        matched[plants[0].name] = strays.pop(strays.index(unnamed[0]))
+    if len(plants) == len(strays) == 1 and not matched:
+        warn(
+            f"No site is called {strays[0].name!r}, as the only meter is. It is taken for {plants[0].name!r}."
+        )
+        matched[plants[0].name] = strays.pop()
     if not meters:
         raise InputError("`meters` holds no reading. Check the selection.")
     if strays:

@@ -24,6 +24,10 @@ _ANTICLOCKWISE = re.compile(r"(counter|anti)[ -]?clock|\b[ca]cw\b")
 _TOOLS = {"pvgis": "0=south", "pvsyst": "0=equator"}
 _DEGREES_IN = {r"rad(ians?)?": 180 / math.pi, r"gons?|gradians?": 0.9}
 _TILT_WORDS = {"flat": 0.0, "level": 0.0, "horizontal": 0.0, "vertical": 90.0, "upright": 90.0, "wall": 90.0}
+_FROM_VERTICAL = re.compile(
+    r"(from|off) (the )?vertical|(?<![\d=] )(?<![\d=])0°? ?[=:] ?vertical"
+    r"|vertical ?[=:] ?0|90°? ?[=:] ?(flat|horiz)"
+)
 _RISE_AND_RUN = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|in) ?(12)")  # a roof's pitch
 _BEARINGS = (
     re.compile(r"(?P<start>[ns])(?P<angle>\d+(\.\d+)?)(?P<side>[ew])"),
@@ -43,9 +47,7 @@ AZIMUTH = re.compile(rf"({_QUALIFIERS})*(azimuth|orientation|aspect|facing|beari
 def read_tilts(column: Column) -> np.ndarray:
     stated = _statement(column)
     is_gradient = bool(re.search(r"%|percent|pct", stated))
-    upright = re.search(
-        r"(from|to|off) (the )?vertical|(?<!\d)0\W*vertical|vertical\W*0|90\W*(flat|horiz)", stated
-    )
+    upright = _FROM_VERTICAL.search(stated)
 
     def tilt(text: str) -> float:
         if text in _TILT_WORDS:
@@ -126,6 +128,8 @@ def _convention(column: Column, stated: str, northern: bool) -> tuple[float, int
     turning = (
         [-1] if _ANTICLOCKWISE.search(stated) else [1] if re.search(r"clockwise|\bcw\b", stated) else [1, -1]
     )
+    if not anchors and set(re.findall(_SIDE, stated)) & {"n", "north"}:  # as in (true north) or (deg N)
+        anchors = [(0.0, bearing(side)) for side in re.findall(_SIDE, _SENSE.sub(";", stated))]
     if not (anchors or senses or turning == [-1] or re.search(_SIDE, stated)):
         return None
     if "equator" in stated and not northern:

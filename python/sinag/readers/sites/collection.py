@@ -69,7 +69,11 @@ def describe_sites(sites: Sequence[Site]) -> str:
     if any(plant.ac_limit_kw for plant in plants):
         words.append(f"At most {sum(plant.most_kw for plant in plants):,.7g} kW AC.")
     if calibrated := sum(bool(plant.calibration) for plant in plants):
-        words.append(f"{calibrated:,} calibrated by a meter.")
+        as_listed = sum(
+            bool(plant.calibration) and plant.arrays == plant.as_listed.arrays for plant in plants
+        )
+        kept = f", of which {as_listed:,} kept the table's values" if as_listed else ""
+        words.append(f"{calibrated:,} calibrated by a meter{kept}.")
     if others := len(sites) - len(plants):
         words.append(f"{others:,} without a capacity: irradiance only.")
     return " ".join(words)

@@ -24,15 +24,24 @@ SYNONYMS = {
     ),
 }
 
+_OTHER_UNITS = {"losses": r"\b[kmg]?wh?\b", "air_temperature": r"%|/"}
+
 _YES, _NO = r"yes|y|true|1|on", r"no|n|false|0|off"
-_MOUNTS: dict[Tracking, str] = {
-    "two-axis": r"(two|dual|double|2) ?ax[ie]s|^(two|dual|biaxial)\b",
-    "fixed": r"fix|static|(no|non|not|without) ?track",
-    "single-axis": r"(single|one|1) ?ax[ie]s|^(single|[ht]?sat|track(er|ers|ing))\b",
+# The first that matches counts.
+_MOUNTS: dict[str, Tracking] = {
+    r"(two|dual|double|2) ?ax[ie]s|^(two|dual|biaxial)\b": "two-axis",
+    r"(single|one|1) ?ax[ie]s|^single\b|\b[ht]?sat\b": "single-axis",
+    r"fix|static|(no|non|not|without) ?track": "fixed",
+    r"track": "single-axis",
 }
 _COUNTS: dict[Tracking, str] = {"fixed": _NO, "single-axis": _YES, "two-axis": "2"}
 _STILL = r"roof|ground|carport|canopy|facade|float|ballast|flush|rack|pole|wall"
+_NOT_MODELLED = r"(vertical|azimuth\w*) (single |1 )?(ax|track)|vsat|seasonal"
 _NO_BACKTRACKING = r"(no|non|not|without) ?back|true ?tracking"
+
+
+def is_in_another_unit(name: str, column: Column) -> bool:
+    return name in _OTHER_UNITS and bool(re.search(_OTHER_UNITS[name], column.remarks.casefold()))
 
 
 def read_tracking(column: Column, *, is_strict: bool) -> list[Tracking | None]:
@@ -40,10 +49,13 @@ def read_tracking(column: Column, *, is_strict: bool) -> list[Tracking | None]:
     mounts: list[Tracking | None] = []
     unknown = []
     for index, words in enumerate(_words(column)):
-        mounts.append(next((mount for mount, name in _MOUNTS.items() if re.search(name, words)), None))
+        mounts.append(next((mount for name, mount in _MOUNTS.items() if re.search(name, words)), None))
         if is_strict and not mounts[-1]:
             mounts[-1] = next((mount for mount, name in _COUNTS.items() if re.fullmatch(name, words)), None)
-        if words and not (mounts[-1] or re.search(_STILL, words)):
+        if re.search(_NOT_MODELLED, words):
+            mounts[-1] = None
+            unknown.append(index)
+        elif words and not (mounts[-1] or re.search(_STILL, words)):
             unknown.append(index)
     for index in unknown[:1]:
         cause = f"{column.text()[index]!r} is no known mount. Write fixed, single-axis or two-axis."
@@ -80,12 +92,15 @@ def read_shares(column: Column, most: float) -> np.ndarray:
 
 
 def read_celsius(column: Column) -> np.ndarray:
-    values, stated = column.numbers(), f"{column.heading} {column.unit}".casefold()
-    if re.search(r"(?<![a-z])(deg)?(f|fahrenheit)\b", stated):
-        values = (values - 32) / 1.8
-    elif re.search(r"(?<![a-z])(k|kelvin)\b", stated):
-        values = values - 273.15
+    values = to_celsius(column.numbers(), f"{column.heading} {column.unit}")
     return column.within(values, -50, 55, "Give °C, or state (°F) or (K) in the heading.")
+
+
+def to_celsius(values: np.ndarray, stated: str) -> np.ndarray:
+    """From the unit that a heading or an attribute states, if any."""
+    if re.search(r"(?<![a-z])(deg(rees?)?)?(f|fahrenheit)\b", stated.casefold()):
+        return (values - 32) / 1.8
+    return values - 273.15 if re.search(r"(?<![a-z])(k|kelvin)\b", stated.casefold()) else values
 
 
 def _words(column: Column) -> list[str]:

@@ -32,9 +32,9 @@ SYNONYMS = {
 _USUAL_KEYS = set(map(heading_key, SYNONYMS["capacity_kw"]))
 
 _OF_A_LIMIT = {"limit", "export", "grid", "connection", "interconnection", "feedin"}
-_OF_AC = {"ac", "inverter", "inverters"}
-_OF_A_CAPACITY = {"capacity", "nameplate", "installed", "rating", "dc", "p"}
-_OTHERS = {"rated", "peak", "nominal", "total", "plant", "system", "array", "pv", "power", "size", "output"}
+_OF_AC = {"ac", "inverter"}
+_OF_A_CAPACITY = {"capacity", "nameplate", "installed", "rating", "size", "dc", "p"}
+_OTHERS = {"rated", "peak", "nominal", "total", "plant", "system", "array", "pv", "power", "output", "s"}
 _WORDS = sorted(_OF_A_LIMIT | _OF_AC | _OF_A_CAPACITY | _OTHERS | {"max", "maximum", "in"}, key=len)[::-1]
 _UNIT = re.compile(r"([kmg]?)(w|va)")
 _WORD = re.compile(rf"{'|'.join(_WORDS)}|[kmg]?(?:w|va)")
@@ -56,6 +56,12 @@ def read_ratings(table: Table) -> Ratings:
     dc, ac, limit = (
         _kilowatts(columns[kind]) if kind in columns else blank for kind in ("dc", "ac", "limit")
     )
+    for index in (
+        np.flatnonzero((columns["limit"].numbers() == 0) & (dc > 0))[:1] if "limit" in columns else ()
+    ):
+        columns["limit"].warn(
+            "0 is taken as no limit, since the plant's output is forecast, not its export.", index
+        )
     ratio = blank
     if column := table.find("dc_ac_ratio"):
         columns["ratio"], ratio = column, column.within(column.numbers(), 0.5, 3, "Give it as in 1.25.")
@@ -94,7 +100,7 @@ def _words(column: Column) -> list[str]:
     """Of the heading, if it has no others; and of its brackets and its unit, among any others."""
     if not (words := _split(heading_key(column.heading))):
         return []
-    remarks = re.findall(r"[^\W_]+", column.remarks.casefold())
+    remarks = re.findall(r"[^\W_]+", column.remarks.casefold().replace(".", ""))
     return words + [word for remark in remarks for word in _split(remark)]
 
 

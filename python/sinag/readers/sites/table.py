@@ -32,6 +32,7 @@ _MEANINGFUL = re.compile(
     r"|azim|orient|tilt|angle|export|clip|soil|horizon|\bratio|capac|power|derat|performance|rotation"
     r"|\b([ad]c|pr|[kmg]?(w|va)(p|ac|dc)?)\b"
 )
+_OPTIONAL = ["tracking", "capacity_kw_ac", "ac_limit_kw", "losses", "air_temperature"]
 _WIDEST_PLANT = 0.02  # degrees between the arrays of one plant
 _POLEWARD = 67.5  # degrees from the pole, short of the roofs that face about east or west
 _STEEPEST_AXIS = 40.0
@@ -91,7 +92,11 @@ def _optional_columns(table: Table) -> dict[str, Column]:
         found[name] = _only(table, heading_key(name)) or _only(
             table, "|".join(map(heading_key, SYNONYMS[name]))
         )
-    return {name: column for name, column in found.items() if column}
+    return {
+        name: column
+        for name, column in found.items()
+        if column and not equipment.is_in_another_unit(name, column)
+    }
 
 
 def _only(table: Table, pattern: str) -> Column | None:
@@ -124,7 +129,8 @@ def _arrays(columns: dict[str, Column], capacities: np.ndarray, lat: list[float]
     if column := columns.get("gcr"):
         given["ground_coverage"] = equipment.read_shares(column, most=1)
     if column := columns.get("max_angle"):
-        given["max_rotation"] = column.within(np.abs(column.degrees()), 0, 90, "Give degrees from level.")
+        either_way = replace(column, cells=[text.lstrip("±+/- ") for text in column.text()])
+        given["max_rotation"] = angles.read_tilts(either_way)
 
     arrays: list[tuple[Array, ...]] = []
     for row, capacity in enumerate(capacities.tolist()):
@@ -186,18 +192,18 @@ def _ac_limit(plant: Site, rated: ratings.Ratings, rows: list[int]) -> float | N
 def _warn_of_unread_columns(table: Table, read: dict[str, Column]) -> None:
     """A misspelt heading would otherwise pass for an optional column that was left out."""
     used = {column.heading for column in (*read.values(), table.column("lat"), table.column("lon"))}
-    unread = [
-        column.heading for column in table.columns() if column.heading not in used and any(column.text())
-    ]
+    unread = [column for column in table.columns() if column.heading not in used and any(column.text())]
     absent = [name for name in ("tilt", "azimuth") if name not in read]
     absent = absent if read.keys() & {"dc", "ac"} else ["capacity_kw", *absent]
-    meaningful = [heading for heading in unread if _MEANINGFUL.search(heading.casefold().replace("_", " "))]
-    if named := unread if absent else meaningful:
-        wanted = absent + ["tracking", "ac_limit_kw", "losses", "air_temperature"] * bool(meaningful)
-        warn(
-            f"{table.place}: not used: {', '.join(map(repr, named))}. If one holds {' or '.join(wanted)}, "
-            "call it that."
-        )
+    meaningful = [
+        column
+        for column in unread
+        if _MEANINGFUL.search(column.heading.casefold().replace("_", " "))
+        or "track" in "".join(column.text()).casefold()
+    ]
+    if named := ", ".join(repr(column.heading) for column in (unread if absent else meaningful)):
+        wanted = ", ".join(absent + _OPTIONAL * bool(meaningful))
+        warn(f"{table.place}: not used: {named}. If one holds any of {wanted}, call it that.")
 
 
 def _warn_of_unlikely_mounts(sites: list[Site]) -> None:

@@ -15,6 +15,7 @@ from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
 from sinag.readers.tables.table import Table, heading_key
 from sinag.readers.tables.zones import stated_zone
+from sinag.sky.series import Labels
 from sinag.sky.times import parse_zone, to_utc
 
 _TIME_WORDS = ("time", "timestamp", "date time", "time of day", "clock", "hour", "时间")
@@ -26,6 +27,7 @@ TIME_SYNONYMS = {
     ],
     "date": ["day", "date utc", "local date", "日期"],
 }
+_LABEL_WORDS: dict[Labels, str] = {"start": r"start|begin|^from\b", "end": r"\bend|ending\b|^to\b"}
 _ZONE_KEYS = ("timezone", "tz", "utcoffset")
 _TIME_OF_DAY = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
@@ -33,7 +35,7 @@ _TIME_OF_DAY = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNOR
 @dataclass(frozen=True, eq=False)
 class Clock:
     stamps: Column
-    read: list[str]  # the headings of the one or two columns that hold them
+    labels: Labels | None  # which end of an interval they mark, if the log says
     headings: list[str]  # of every column that is about time
     wall: np.ndarray  # each row's time as written, without its zone
     zones: list[tzinfo]  # of each row
@@ -62,13 +64,15 @@ class Clock:
         )
         for column in (column for column in table.columns() if heading_key(column.heading) in _ZONE_KEYS):
             zones, others = column.each(zone_of, column.text()), [*others, column]
-        moments = replace(stamps, cells=[dates.ZONE_SUFFIX.sub("", text) for text in texts]).datetimes(order)
+        moments = replace(stamps, cells=[dates.bare(text) for text in texts]).datetimes(order)
         for index in np.argsort([moment.year for moment in moments])[[0, -1]]:
             replace(stamps, rows=[stamps.rows[index]]).each(to_utc, [moments[index]])  # refuses a wild year
         wall = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in moments]).as_unit("ns").to_numpy()
         zones = [moment.tzinfo or stated for moment, stated in zip(moments, zones, strict=True)]
         headings = [column.heading for column in (*read, *others)]
-        return cls(stamps, headings[: len(read)], headings, wall, zones)
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", " ".join(headings[: len(read)])).casefold()
+        labels = next((end for end, spelling in _LABEL_WORDS.items() if re.search(spelling, words)), None)
+        return cls(stamps, "start" if dates.UNTIL.search(texts[0]) else labels, headings, wall, zones)
 
     @property
     def is_fixed(self) -> bool:
@@ -119,7 +123,7 @@ def _time_columns(table: Table) -> tuple[list[Column], list[Column]]:
     clocks = [
         column
         for column in columns
-        if re.fullmatch(r"\d\d?:\d\d.{0,12}", _first(column)) or _counts_hours(column)
+        if re.fullmatch(r"\d\d?:\d\d.{0,14}", _first(column)) or _counts_hours(column)
     ]
     time, days = table.find("time"), table.find("date")
     if time and _TIME_OF_DAY.match(_first(time)):
@@ -140,7 +144,7 @@ def _holds_dates(column: Column) -> bool:
     """A reading may look like a spreadsheet's count of days, so a number needs a heading that says so."""
     text = _first(column)
     is_named = bool(re.search(r"time|date|epoch|unix|start|end|^$", heading_key(column.heading)))
-    return dates.is_date(dates.ZONE_SUFFIX.sub("", text)) and (is_named or not numbers.interpretations(text))
+    return dates.is_date(text) and (is_named or not numbers.interpretations(text))
 
 
 def _counts_hours(column: Column) -> bool:

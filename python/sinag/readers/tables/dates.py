@@ -11,6 +11,7 @@ from sinag.sky.times import parse_zone
 DateOrder = Literal["ymd", "dmy", "mdy"]
 
 ZONE_SUFFIX = re.compile(r"(?<=[\dMm]) \(?(?!GMT)([A-Z]{2,4}T)\)?$")  # as in 09:00 MST
+UNTIL = re.compile(r"(?<=:\d\d) (?:[-–]|to) ([\d./-]+ )?\d\d?:[\d:]+$")  # as in 09:00 - 09:15
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -67,9 +68,14 @@ def require_order(order: object) -> None:
         raise InputError(f'date_order must be "dmy", "mdy" or "ymd", not {order!r}.')
 
 
+def bare(text: str) -> str:
+    """Without a zone's abbreviation, or the end of a range."""
+    return UNTIL.sub("", ZONE_SUFFIX.sub("", text))
+
+
 def is_date(text: str) -> bool:
     try:
-        return bool(interpretations(text))
+        return bool(interpretations(bare(text)))
     except ValueError:
         return False
 

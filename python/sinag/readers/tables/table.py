@@ -112,7 +112,10 @@ def read_table(
     file = as_path("A table", path)
     keys = {heading_key(synonym): name for name, others in expected.items() for synonym in (name, *others)}
     if above_dates:
-        search, lacking = _above_dates, "no header has rows of a time and a reading below it. Check the times"
+        search, lacking = (
+            _above_dates,
+            "no header has rows of a time and a plain number below it. Put any unit in the heading",
+        )
     else:
         names = ", ".join(list(expected)[:3])
         search, lacking = (
@@ -193,7 +196,7 @@ def _above_dates(rows: list[Row]) -> list[int]:
     counts, header = [0] * len(rows), None
     for index, row in enumerate(rows):
         texts = list(map(as_text, row.cells))
-        if stamp := next((text for text in texts if dates.is_date(dates.ZONE_SUFFIX.sub("", text))), None):
+        if stamp := next((text for text in texts if dates.is_date(text)), None):
             if header is not None and 1 < len(texts) <= len(rows[header].cells):
                 counts[header] += any(numbers.interpretations(text) for text in texts if text != stamp)
         elif len(texts) > 1 and (header is None or not (counts[header] > 1 or _holds_units(row))):

@@ -25,6 +25,8 @@ def stated_zone(text: str, given: tzinfo) -> tzinfo | None:
     usual = {given.utcoffset(day) or timedelta() for day in _SEASONS}
     if _STANDARD_TIME.search(text):
         return timezone(min(usual))
+    if text == "DST" and len(usual) > 1:
+        return timezone(max(usual))
     words = dict.fromkeys(word.upper() for word in _ABBREVIATION.findall(text))
     meanings = [word for word in words if word in _abbreviations()]
     if len(meanings) > 1 and {given.tzname(day) for day in _SEASONS} == set(meanings):  # as in CET/CEST
