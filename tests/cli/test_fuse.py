@@ -78,6 +78,7 @@ def test_the_bias_is_found_and_every_station_is_accounted_for(dawn):
 
 
 @pytest.mark.parametrize("labels", ["instant", "end"])
+@pytest.mark.usefixtures("no_pixels")
 def test_python_gives_what_the_command_writes_whatever_the_stations_steps(tmp_path, labels):
     truth = sky(drifting(24, east=0.5, shape=(3, 4)))
     log = log_of(truth, {"whole": (1, 1), "sparse": (2, 3), "gappy": (0, 2), "drifting": (2, 0)})
@@ -125,6 +126,7 @@ def test_with_no_usable_station_the_file_and_the_reason_are_named(tmp_path, caps
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_eight_simulated_stations_halve_the_error_on_a_real_field(real_data, tmp_path):
     day = real_data / "hainan" / "2026-04-08.nc"
     truth = sinag.open_irradiance(day, start="2026-04-08T03:00", end="2026-04-08T05:00")[:, 15:35, 20:44]

@@ -33,6 +33,7 @@ def test_times_come_back_as_given_with_the_truth_beside_them(table, tmp_path):
     assert reconstruct(tmp_path, table, "--instrumental=heat") == 2
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_a_proxy_that_goes_against_the_others_is_named(table, tmp_path, capsys):
     assert (
         reconstruct(tmp_path, table.assign(ring1=-table["ring1"]), "--instrumental=heat", "--chains=2") == 0
@@ -65,6 +66,7 @@ def test_a_table_that_cannot_be_calibrated_is_refused(table, tmp_path, capsys, s
     assert cause in error
 
 
+@pytest.mark.usefixtures("no_pixels")
 def test_tree_rings_recover_withheld_years_of_drought(real_data, tmp_path):
     table = pd.read_csv(real_data / "hudson" / "pdsi_and_tree_rings.csv")
     truth = table["pdsi"].where(table["year"] % 2 == 1)
