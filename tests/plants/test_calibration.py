@@ -1,5 +1,6 @@
 import runpy
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,8 @@ def test_a_seed_fixes_each_plants_members_whatever_is_around_them(fitted, ghi):
     kw = sinag.power(forecast, fitted, seed=3)
     xr.testing.assert_equal(sinag.power(forecast[:, 5:], fitted[2:], seed=3), kw[:, 5:, 2:])
     assert not kw.equals(sinag.power(forecast, fitted, seed=4))
+    with mock.patch("sinag.plants.output._VALUES_PER_BLOCK", 20):
+        xr.testing.assert_allclose(sinag.power(forecast, fitted, seed=3), kw)
     hourly = sinag.power(forecast, fitted, period=60, seed=3)[:, :4]
     trapezoids = kw.rolling(time=2).mean()[:, 1:17].coarsen(time=4).mean()
     np.testing.assert_allclose(hourly, trapezoids, rtol=0.015)

@@ -107,7 +107,10 @@ def test_a_workbook_with_a_row_of_units_and_one_of_totals_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"time": ENDS, "A (kW)": np.where(KW, -KW, 200 + np.arange(192))}, "load behind it. Its negative readings"),
+        (
+            {"time": ENDS, "A (kW)": np.where(KW, -KW, 200 + np.arange(192))},
+            "load behind it. Its negative readings",
+        ),
         ({"time": ENDS, "A": KW}, "no unit is stated for 'A'"),
         ({"time": ENDS, "A (kWh)": KW / 4}, "labelled by its end"),
         (

@@ -14,7 +14,7 @@ from sinag.sky.sun_path import Ephemeris, SunPath
 from sinag.sky.timing import Timing
 
 _VALUES_PER_BLOCK = 100_000
-_WORKING_BYTES_PER_VALUE = 200  # of a block: pvlib's intermediate arrays
+_WORKING_BYTES_PER_VALUE = 120  # of one plant, whose members get their scatter all at once
 _TWILIGHT = 5.0  # W/m² added to the clear sky, whose shape is then flat at night
 
 
@@ -55,6 +55,9 @@ def output(
 
 def expected_power(weather: Weather, plants: Sequence[Site]) -> np.ndarray:
     """The physical model's, times each calibrated plant's correction."""
+    if (times := len(weather.sun.zenith)) > 1 and weather.ghi.size > 2 * _VALUES_PER_BLOCK:
+        halves = (weather.at_times(rows) for rows in (slice(times // 2), slice(times // 2, None)))
+        return np.concatenate([expected_power(half, plants) for half in halves], axis=-2)
     learned = [plant.calibration for plant in plants]
     if not any(learned):
         return ac_power(weather, plants)

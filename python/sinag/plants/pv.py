@@ -35,7 +35,7 @@ class Weather:
     def clear_sky_index(self) -> np.ndarray:
         return np.nan_to_num(self.ghi) / (self.sun.clear_sky + _DIM_SKY)
 
-    def at_times(self, rows: np.ndarray) -> "Weather":
+    def at_times(self, rows: np.ndarray | slice) -> "Weather":
         air = None if self.air_temperature is None else self.air_temperature[rows]
         return Weather(self.sun.at_times(rows), self.ghi[..., rows, :], air)
 

@@ -96,7 +96,7 @@ def site_forecasts(
         probability = power.drop_probability(step, drop * capacity)
         return SiteForecast(entry.name, entry.site, entry.ghi, capacity, power, probability)
 
-    capacities = [plant.capacity_kw or 0.0 for plant in plants]
+    capacities = [plant.as_listed.capacity_kw or 0.0 for plant in plants]
     for index, capacity, power in zip(
         indices, capacities, _by_site(observed, members, clear_sky), strict=True
     ):

@@ -23,7 +23,7 @@ class SunPath:
     day_of_year: np.ndarray
     clear_sky: np.ndarray  # W/m², as `sun.clear_sky` has it
 
-    def at_times(self, rows: np.ndarray) -> "SunPath":
+    def at_times(self, rows: np.ndarray | slice) -> "SunPath":
         return SunPath(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
