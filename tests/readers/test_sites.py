@@ -70,6 +70,7 @@ def test_a_bad_site_is_refused(read, text, message):
         ("name,lat,lon,kwp,azimuth\na,19,110,5,15\n", "South is azimuth 180"),
         ("name,lat,lon,kwp,azimuth\na,-12,131,5,170\n", "North is azimuth 0"),
         ("name,lat,lon,kwp,tilt,azimuth\na,50,7,5,0.52,180\n", "radians"),
+        (f"name,lat,lon,kwp,{'1' * 60} x\na,7,9,50,5\n", "not used: '111"),
         (
             "name,lat,lon,kwp,Losses (kW),Temperature (%/C)\na,7,9,50,5,-0.35\n",
             "not used: 'Losses .kW.', 'Temp",

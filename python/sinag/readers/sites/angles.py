@@ -38,7 +38,7 @@ _BEARINGS = (
 _QUALIFIERS = (
     r"surface|panel|module|array|roof|pv|axis|tracker|angle|in|deg|degrees?|rad|radians?|gons?|percent|pct"
     r"|from|of|is|true|magnetic|north|south|east|west|equator|[nsew]|(counter|anti)?(clockwise)?|c?cw"
-    r"|positive|negative|horizontal|vertical|\d+"
+    r"|positive|negative|horizontal|vertical|\d"
 )
 TILT = re.compile(rf"({_QUALIFIERS})*(tilt|slope|inclination|roofpitch)({_QUALIFIERS})*")
 AZIMUTH = re.compile(rf"({_QUALIFIERS})*(azimuth|orientation|aspect|facing|bearing)({_QUALIFIERS})*")
