@@ -7,7 +7,7 @@ import numpy as np
 from sinag.base.limits import require_memory
 from sinag.plants.correction import NO_CORRECTION, corrected_power
 from sinag.plants.periods import Periods
-from sinag.plants.pv import Weather, ac_power
+from sinag.plants.pv import DIM_SKY, Weather, ac_power
 from sinag.plants.scatter import add_scatter
 from sinag.readers.sites.site import Site
 from sinag.sky.sun_path import Ephemeris, SunPath
@@ -15,7 +15,6 @@ from sinag.sky.timing import Timing
 
 _VALUES_PER_BLOCK = 100_000
 _WORKING_BYTES_PER_VALUE = 120  # of one plant, whose members get their scatter all at once
-_TWILIGHT = 5.0  # W/m² added to the clear sky, whose shape is then flat at night
 
 
 def output(
@@ -94,7 +93,7 @@ class _Averaging:
             means = self._periods.parts.resample(sun.clear_sky, self._timing)
             clear_sky = np.where(np.isnan(means), clear_sky, means)
         ghi = weather.ghi if self._timing.length else _bridged(weather.ghi, clear_sky)
-        at_parts = self._at_parts(ghi) * (sun.clear_sky + _TWILIGHT) / (self._at_parts(clear_sky) + _TWILIGHT)
+        at_parts = self._at_parts(ghi) * (sun.clear_sky + DIM_SKY) / (self._at_parts(clear_sky) + DIM_SKY)
         air = None if weather.air_temperature is None else self._at_parts(weather.air_temperature)
         kw = expected_power(Weather(sun, at_parts, air), plants)
         if seed is not None and any(plant.calibration for plant in plants):
@@ -114,7 +113,7 @@ class _Averaging:
 
 def _bridged(ghi: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
     """A lone missing instant, such as the scan that Himawari skips daily, from its neighbours' clouds."""
-    ghi, sky = ghi.copy(), clear_sky + _TWILIGHT
+    ghi, sky = ghi.copy(), clear_sky + DIM_SKY
     between = sky[1:-1] * (ghi[:, :-2] + ghi[:, 2:]) / (sky[:-2] + sky[2:])
     np.copyto(ghi[:, 1:-1], between, where=np.isnan(ghi[:, 1:-1]))
     return ghi

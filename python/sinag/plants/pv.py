@@ -15,7 +15,7 @@ ALBEDO = 0.2
 POWER_PER_KELVIN = -0.0037
 INVERTER_EFFICIENCY = 0.96
 
-_DIM_SKY = 5.0  # W/m² added to the clear sky, so that the index is finite at dawn
+DIM_SKY = 5.0  # W/m² added to the clear sky, so that the index is finite at dawn
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Weather:
 
     @cached_property
     def clear_sky_index(self) -> np.ndarray:
-        return np.nan_to_num(self.ghi) / (self.sun.clear_sky + _DIM_SKY)
+        return np.nan_to_num(self.ghi) / (self.sun.clear_sky + DIM_SKY)
 
     def at_times(self, rows: np.ndarray | slice) -> "Weather":
         air = None if self.air_temperature is None else self.air_temperature[rows]

@@ -11,10 +11,9 @@ from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
 from sinag.sky.grid import time_step
 from sinag.sky.himawari import scan_delay
-from sinag.sky.series import Labels
+from sinag.sky.series import TO_MIDDLE, Labels
 from sinag.sky.times import SECOND
 
-_TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
 _INSTANT = 1e-3  # seconds; a length lets instants share the arithmetic of means
 _SECONDS_BETWEEN_SUNS = 900
 
@@ -47,7 +46,7 @@ class Frames:
 
     def edges(self, readings: Labels) -> np.ndarray:
         """Between frames, in seconds from the first stamp. Instants go by the stamp, means by the scan."""
-        middle = _TO_MIDDLE[self.labels] * self.step
+        middle = TO_MIDDLE[self.labels] * self.step
         if self.labels == "instant" and readings != "instant":
             middle = float(scan_delay(self.swr) / SECOND)
         return middle + self.step * (np.arange(len(self.times) + 1) - 0.5)
@@ -105,6 +104,6 @@ def mean_clear_sky(
 ) -> np.ndarray:
     """As (time, lat, lon), over intervals of `step` seconds."""
     parts = 1 if labels == "instant" else int(np.ceil(step / _SECONDS_BETWEEN_SUNS))
-    offsets = step * (_TO_MIDDLE[labels] - 0.5 + (np.arange(parts) + 0.5) / parts)
+    offsets = step * (TO_MIDDLE[labels] - 0.5 + (np.arange(parts) + 0.5) / parts)
     skies = (sun.clear_sky(times + round(offset) * SECOND, lat, lon) for offset in offsets)
     return sum(skies, np.zeros(1, np.float32)) / parts

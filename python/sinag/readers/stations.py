@@ -110,9 +110,10 @@ def read_stations(
         table = table.with_constants(station=at.name, lat=at.lat, lon=at.lon)
     names, readings = table.name_column("station"), table.column("ghi")
     positions = np.transpose(table.positions())
-    times, ghi = Clock.of(table, zone, date_order).utc(names.names()), _irradiance(readings)
+    owners = names.names()
+    times, ghi = Clock.of(table, zone, date_order).utc(owners), _irradiance(readings)
     members = defaultdict(list)
-    for index, name in enumerate(names.names()):
+    for index, name in enumerate(owners):
         members[name].append(index)
 
     stations = []
@@ -140,7 +141,7 @@ def _irradiance(column: Column) -> np.ndarray:
 def _watts_per_unit(column: Column) -> float:
     unit = re.sub(r"(?i)\b(avg|mean|smp)\b|,", "", column.unit).strip(" -")
     in_heading = re.search(r"(k?w)(m2)?(avg|mean)?$", heading_key(column.heading))
-    with faults_of(f"{column.place}, column {column.heading!r}"):
+    with faults_of(column.where):
         return watts_per_unit({"units": unit or (f"{in_heading[1]}/m2" if in_heading else "")})
 
 

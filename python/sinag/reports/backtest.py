@@ -23,7 +23,6 @@ from sinag.readers.station_array import split_stations
 from sinag.reports.backtest_files import FILES, PAGE, write_report
 from sinag.sky.box import as_box
 from sinag.sky.times import MINUTE, to_utc_window
-from sinag.verify.backtest.day import METERS
 from sinag.verify.backtest.journal import Journal
 from sinag.verify.backtest.metered import metered_plants, with_meters
 from sinag.verify.backtest.plan import (
@@ -133,8 +132,8 @@ def backtest(
         journal = _open_journal(folder, plan, overwrite)
         skipped = score_unfinished(plan, journal, workers, progress or (lambda done, total: None))
         dates = [day.date for day in plan.days if day.date not in skipped]
-        summaries, warnings = summarise(dates, journal)
-        by_meter = meter_scores([journal.read(date).sums.get(METERS) for date in dates]) if metered else None
+        summaries, meter_cases, warnings = summarise(dates, journal)
+        by_meter = meter_scores(meter_cases) if metered else None
         for warning in warnings:
             warn(warning)
         if skipped:

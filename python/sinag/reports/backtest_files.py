@@ -21,9 +21,8 @@ from sinag.reports.backtest_words import (
     with_intervals,
 )
 from sinag.reports.figures.backtest import calibration_figure, meter_figure, skill_figure, skill_maps
-from sinag.reports.static_page import render_report, render_section
+from sinag.reports.static_page import describe_source, render_report, render_section
 from sinag.reports.tables import write_csv
-from sinag.sky.conventions import is_synthetic
 from sinag.verify.backtest.day import METERS, SATELLITE, STATIONS
 from sinag.verify.backtest.plan import Plan
 from sinag.verify.backtest.summary import Summary
@@ -110,9 +109,7 @@ def _by_station(diagnostics: xr.Dataset, plan: Plan) -> pd.DataFrame:
 def _facts(plan: Plan, table: pd.DataFrame, origin: Mapping[str, str]) -> dict[str, str]:
     settings, grid = plan.settings, plan.grid
     return {
-        "Data": "SYNTHETIC, not observations"
-        if is_synthetic(origin)
-        else origin.get("source", origin["product"]),
+        "Data": describe_source(origin),
         "Days": f"{table['days'].max()} scored, from {plan.days[0].date} to {plan.days[-1].date}",
         "Region": f"{grid.extent}; {grid.lat.size} × {grid.lon.size} cells",
         "Forecasts": f"{settings.members} members, issued every {settings.every:g} minutes in daylight",

@@ -12,9 +12,8 @@ from sinag.plants.calibration.plant import Outcome
 from sinag.readers.meters.meter import some_names
 from sinag.readers.sites.site import Site
 from sinag.reports.figures.calibration import calibration_figure
-from sinag.reports.static_page import render_report, render_section
+from sinag.reports.static_page import describe_source, render_report, render_section
 from sinag.reports.tables import format_table
-from sinag.sky.conventions import is_synthetic
 
 _TITLE = "Sinag calibration"
 _MOST_PICTURES = 500  # of 100 kB each
@@ -76,12 +75,7 @@ class CalibrationPage:
         )
 
     def write(self, faults: Sequence[str], unmetered: Sequence[str], origin: Mapping[Any, Any]) -> None:
-        source = (
-            "SYNTHETIC, not observations"
-            if is_synthetic(origin)
-            else origin.get("source") or origin.get("product")
-        )
-        facts = {"Irradiance": source or "as given", "Made with": f"Sinag {__version__}"}
+        facts = {"Irradiance": describe_source(origin), "Made with": f"Sinag {__version__}"}
         facts |= {"No meter": some_names(unmetered)} if unmetered else {}
         overview = render_section("All plants", [], [], [findings(self._plants)], _COLUMNS)
         write_text(

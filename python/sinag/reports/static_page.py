@@ -5,11 +5,13 @@ import io
 from collections.abc import Mapping, Sequence
 from html import escape
 from string import Template
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from sinag.reports.figures.style import styled
+from sinag.sky.conventions import is_synthetic
 
 Columns = Mapping[str, tuple[str, str]]  # by name, a heading and a format, which is empty for text
 
@@ -53,6 +55,13 @@ def render_report(
         _list(glossary),
     ]
     return "\n".join([*parts, "</html>\n"])
+
+
+def describe_source(origin: Mapping[Any, Any]) -> str:
+    """Where the irradiance came from, by its attributes."""
+    if is_synthetic(origin):
+        return "SYNTHETIC, not observations"
+    return origin.get("source") or origin.get("product") or "as given"
 
 
 def render_section(

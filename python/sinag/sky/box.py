@@ -35,6 +35,10 @@ class Box(NamedTuple):
         half_height, half_width = np.outer(cell_degrees(lat, lon), [-0.5, 0.5])
         return cls.of_centres(lat[[0, -1]] + half_height, lon[[0, -1]] + half_width)
 
+    def short_of_the_poles(self) -> "Box":
+        """For the edges of cells, which may pass them."""
+        return self._replace(south=max(self.south, -90), north=min(self.north, 90))
+
     def holds_lat(self, lat: np.ndarray) -> np.ndarray:
         return (lat >= self.south - _EDGE_TOLERANCE) & (lat <= self.north + _EDGE_TOLERANCE)
 

@@ -14,6 +14,7 @@ from sinag.sky.grid import require_numbers, utc_times
 from sinag.sky.times import MINUTE, format_time
 
 Labels = Literal["instant", "start", "end"]  # a value is instantaneous, or a mean labelled by this end
+TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
 
 # W/m²: a thermopile cooling at night, and the brightest cloud edge.
 LOWEST_READING, HIGHEST_READING = -50.0, 2200.0

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sinag.sky.series import Labels
+from sinag.sky.series import TO_MIDDLE, Labels
 from sinag.sky.times import EPOCH, SECOND
-
-_TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +25,7 @@ class Timing:
         """From UTC `times`. Means are `minutes` long, or else as long as the usual step."""
         seconds = (times - EPOCH) / SECOND
         step = 60 * minutes if minutes > 0 else usual_step(seconds)
-        return cls(seconds + _TO_MIDDLE[labels] * step, 0.0 if labels == "instant" else step, step)
+        return cls(seconds + TO_MIDDLE[labels] * step, 0.0 if labels == "instant" else step, step)
 
     def __len__(self) -> int:
         return len(self.middles)

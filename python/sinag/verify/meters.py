@@ -64,6 +64,7 @@ class MeterCases:
         by_day = self._frames.resample(clear_sky, self._scored) >= DIMMEST_CLEAR_SKY
         self._readings = np.where(by_day, readings, np.nan)
         self._cases: dict[int, np.ndarray] = {}
+        self._persistence: dict[int, np.ndarray] = {}  # which every model's forecast of a time shares
 
     def add(self, model: str, issue: int, forecast: np.ndarray) -> None:
         """`forecast` is (member, time, cell), from after the newest scan that had been delivered."""
@@ -77,19 +78,17 @@ class MeterCases:
         so_far = np.broadcast_to(
             self._observed[since:first], (len(forecast), first - since, len(self._plants))
         )
-        ghi, timing = (
-            np.concatenate([so_far, forecast[..., self._cells]], axis=1),
-            self._frames[since : first + count],
-        )
+        ghi = np.concatenate([so_far, forecast[..., self._cells]], axis=1)
+        timing = self._frames[since : first + count]
 
         def members_kw(plants: Sequence[Site]) -> np.ndarray:
             kw = output(ghi, timing, plants, seed=issue_seed(self._schedule.seed, self._labels[issue]))
             return timing.resample(kw.swapaxes(0, 1), scored).swapaxes(0, 1)
 
         members, listed = members_kw(self._plants), [plant.as_listed for plant in self._plants]
-        points = np.array(
-            [members.mean(axis=0), self._persisted(issue, scored), members_kw(listed).mean(axis=0)]
-        )
+        if issue not in self._persistence:
+            self._persistence[issue] = self._persisted(issue, scored)
+        points = np.array([members.mean(axis=0), self._persistence[issue], members_kw(listed).mean(axis=0)])
         readings = self._readings[rows]
         is_case = np.isfinite(readings + points.sum(axis=0))
 
@@ -99,10 +98,8 @@ class MeterCases:
             total = np.where(is_case.any(axis=1), np.nansum(values, axis=-1), np.nan)
             return np.append(values, total[..., None], axis=-1)
 
-        truth, capacities = (
-            with_fleet(readings),
-            with_fleet(np.array([plant.capacity_kw for plant in listed])),
-        )
+        truth = with_fleet(readings)
+        capacities = with_fleet(np.array([plant.capacity_kw for plant in listed]))
         case = [*(with_fleet(points) - truth), coverage(with_fleet(members), truth), capacities]
         shape = len(case), len(self._models), len(self._leads), len(self._plants) + 1
         cases = self._cases.setdefault(issue, np.full(shape, np.nan, np.float32))
@@ -125,25 +122,18 @@ class MeterCases:
         kw = self._frames.resample(self._clear_kw, scored)
         for column, (plant, meter) in enumerate(zip(self._plants, self._meters, strict=True)):
             ends = meter.timing.ends
-            last, share = (
-                meter[np.flatnonzero((ends <= now) & (ends >= now - _FRESH - meter.timing.step))[-1:]],
-                np.nan,
-            )
+            last = meter[np.flatnonzero((ends <= now) & (ends >= now - _FRESH - meter.timing.step))[-1:]]
+            share, dawn = np.nan, _DAWN * plant.most_kw
             if last.kw.size:
-                clear, dawn = (
-                    self._frames.resample(self._clear_kw[:, column], last.timing)[0],
-                    _DAWN * plant.most_kw,
-                )
+                clear = self._frames.resample(self._clear_kw[:, column], last.timing)[0]
                 share = (last.kw[0] + TYPICAL_INDEX * dawn) / (clear + dawn)
             kw[:, column] = np.minimum(share * kw[:, column], max(plant.most_kw, *last.kw, 0))
         return kw
 
 
-def meter_scores(days: Sequence[xr.Dataset | None]) -> pd.DataFrame:
+def meter_scores(days: Sequence[xr.Dataset]) -> pd.DataFrame:
     """A row for each site, model and lead, from each day's cases. The fleet comes last."""
-    tables = [
-        day.to_dataframe(["site", "model", "lead", "issue"]).dropna() for day in days if day is not None
-    ]
+    tables = [day.to_dataframe(["site", "model", "lead", "issue"]).dropna() for day in days]
     if not sum(map(len, tables)):
         raise InputError(
             "--meters: no reading by day falls at a forecast's time, "

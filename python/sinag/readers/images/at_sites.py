@@ -25,13 +25,11 @@ def read_at_sites(catalog: Catalog, layout: Layout, sites: Sequence[Site], *, sk
         axis[max(cells.min() - 1, 0) : cells.max() + 2]
         for axis, cells in ((layout.lat, rows), (layout.lon, columns))
     )
-    west, south, east, north = Box.of_cells(lat, lon)
+    box = Box.of_cells(lat, lon).short_of_the_poles()
     times = np.unique(np.concatenate([piece.times for piece in layout.pieces]))
     parts = []
     for part in np.array_split(times, -(-layout.shape[0] * lat.size * lon.size // _VALUES_AT_A_TIME)):
-        swr = read_catalog(
-            catalog, (west, max(south, -90), east, min(north, 90)), part[0], part[-1], skip_bad=skip_bad
-        )
+        swr = read_catalog(catalog, box, part[0], part[-1], skip_bad=skip_bad)
         row, column = (xr.DataArray(cells, dims="site") for cells in locate(sites, swr))
         parts.append(swr.isel(lat=row, lon=column))
     return xr.concat(parts, "time").assign_coords(site=[site.name for site in sites])

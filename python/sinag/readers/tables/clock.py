@@ -9,10 +9,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from sinag.base.errors import InputError
+from sinag.base.errors import faults_of
 from sinag.readers.tables import dates, numbers
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.sheets import as_text
 from sinag.readers.tables.table import Table, heading_key
 from sinag.readers.tables.zones import stated_zone
 from sinag.sky.series import Labels
@@ -46,10 +47,8 @@ class Clock:
         read, others = _time_columns(table)
         stamps = read[0].with_clock(read[1]) if read[1:] else read[0]
         for column in read:
-            try:
+            with faults_of(column.where):
                 zone = stated_zone(f"{column.heading} {column.unit}", zone) or zone
-            except InputError as error:
-                raise column.heading_fault(str(error)) from None
 
         @cache
         def zone_of(text: str) -> tzinfo:
@@ -137,7 +136,7 @@ def _time_columns(table: Table) -> tuple[list[Column], list[Column]]:
 
 
 def _first(column: Column) -> str:
-    return replace(column, cells=column.cells[:1]).text()[0]
+    return as_text(column.cells[0])
 
 
 def _holds_dates(column: Column) -> bool:

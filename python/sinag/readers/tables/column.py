@@ -33,8 +33,12 @@ class Column:
         """An error that names the file, row and column of the cell at `index`."""
         return InputError(f"{self.place}, row {self.rows[int(index)]}, column {self.heading!r}: {cause}")
 
+    @property
+    def where(self) -> str:
+        return f"{self.place}, column {self.heading!r}"
+
     def heading_fault(self, cause: str) -> InputError:
-        return InputError(f"{self.place}, column {self.heading!r}: {cause}")
+        return InputError(f"{self.where}: {cause}")
 
     def warn(self, cause: str, index: SupportsIndex | None = None) -> None:
         warn(str(self.heading_fault(cause) if index is None else self.fault(index, cause)))

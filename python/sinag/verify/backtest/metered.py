@@ -31,10 +31,9 @@ def metered_plants(sites: Sequence[Site], meters: xr.DataArray) -> list[MeteredP
 
 def with_meters(plan: Plan, metered: Sequence[MeteredPlant], ghi: xr.DataArray) -> tuple[Plan, list[str]]:
     """The plan with its days' plants, and warnings for its report. `ghi` is the archive at the plants."""
-    checked = list(_records(metered, ghi))
-    faults = [record for _, record in checked if isinstance(record, str)]
-    report_faults(faults, len(metered), "It is not scored.")
-    sound = [own for own, (_, record) in zip(metered, checked, strict=True) if not isinstance(record, str)]
+    faults = {plant.name: record for plant, record in _records(metered, ghi) if isinstance(record, str)}
+    report_faults([*faults.values()], len(metered), "It is not scored.")
+    sound = [own for own in metered if own.plant.name not in faults]
     plain = [own for own in sound if not own.plant.calibration]
     by_parity, short = zip(*(_calibrated_for(parity, plain, ghi) for parity in (0, 1)), strict=True)
     days = [
@@ -67,7 +66,7 @@ def with_meters(plan: Plan, metered: Sequence[MeteredPlant], ghi: xr.DataArray) 
         f"{len(plain):,} plant(s) were calibrated here: on odd weeks to forecast the even ones, "
         "and the reverse. In operation, give --sites the file from 'sinag calibrate'."
     ] * bool(plain)
-    return replace(plan, days=days, calibration=" ".join(words)), faults + notes
+    return replace(plan, days=days, calibration=" ".join(words)), [*faults.values(), *notes]
 
 
 def _records(metered: Sequence[MeteredPlant], ghi: xr.DataArray) -> Iterator[tuple[Site, Record | str]]:
@@ -98,11 +97,9 @@ def _calibrated_for(
 
 
 def _of_the_day(day: Day, metered: Sequence[MeteredPlant], calibrated: dict[str, Site]) -> list[MeteredPlant]:
-    plants = []
+    plants, window = [], Timing.of(np.array([day.first - _MARGIN, day.last + _MARGIN]))
     for own in metered:
-        first, last = np.searchsorted(
-            own.meter.timing.middles, Timing.of(np.array([day.first - _MARGIN, day.last + _MARGIN])).middles
-        )
+        first, last = np.searchsorted(own.meter.timing.middles, window.middles)
         if last > first and not _has_seen(own.plant, day.date):
             plants.append(
                 MeteredPlant(calibrated.get(own.plant.name, own.plant), own.meter[np.arange(first, last)])

@@ -60,8 +60,7 @@ class Grid:
     @property
     def box(self) -> Box:
         """Wide enough to hold the outermost centres, however a file rounds them."""
-        west, south, east, north = Box.of_cells(self.lat, self.lon)
-        return Box(west, max(south, -90), east, min(north, 90))
+        return Box.of_cells(self.lat, self.lon).short_of_the_poles()
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from functools import partial
 
+import xarray as xr
+
 from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
 from sinag.base.threads import usable_cores
@@ -39,8 +41,9 @@ def score_unfinished(plan: Plan, journal: Journal, workers: int | str | None, pr
     return skipped
 
 
-def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], list[str]]:
-    """A summary for each thing that was scored against, and the workers' warnings, each once."""
+def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], list[xr.Dataset], list[str]]:
+    """A summary for each truth, each day's cases against meters, and the workers' warnings, each once."""
+    meter_cases = []
     summaries: dict[str, Summary] = {}
     warnings: dict[str, None] = {}
     faults: defaultdict[str, dict[str, str]] = defaultdict(dict)  # by station, and then by date
@@ -50,9 +53,9 @@ def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], l
         for station, fault in scores.station_faults.items():
             faults[station][date] = fault
         for truth, sums in scores.sums.items():
-            if truth == METERS:  # cases, and not sums
-                continue
-            if truth in summaries:
+            if truth == METERS:
+                meter_cases.append(sums)
+            elif truth in summaries:
                 summaries[truth].add(sums)
             else:
                 summaries[truth] = Summary(sums)
@@ -71,4 +74,4 @@ def summarise(dates: list[str], journal: Journal) -> tuple[dict[str, Summary], l
         about_stations.append(
             "--stations: no usable reading falls at a forecast's time. Check --station-labels and --timezone."
         )
-    return scored, [*warnings, *about_stations]
+    return scored, meter_cases, [*warnings, *about_stations]
