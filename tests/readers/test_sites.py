@@ -48,6 +48,11 @@ def test_synonyms_and_units_give_the_same_site(read, text):
         ("name,lat,lon,capacity_kw\na,7,124,-5\n", "negative"),
         ("name,lat,lon,azimuth\na,7,124,-90\n", "180 south"),
         ("name,lat,lon,azimuth (west)\na,7,124,20\n", "how it counts azimuth is not clear"),
+        ("name,lat,lon,azimuth (±180)\na,7,124,100\n", "how it counts azimuth is not clear"),
+        ("name,lat,lon,tilt (0.1°)\na,7,124,50\n", "has a factor"),
+        ("name,lat,lon,capacity (100 kW)\na,7,124,5\n", "unit is not clear"),
+        ("name,lat,lon,capacity (kW)\n,,,MW\na,7,124,5\n", "the units 'kW' and 'MW'"),
+        ("name,lat (rad),lon\na,0.1,124\n", "not in degrees"),
         ("name,lat,lon,azimuth (magnetic)\na,7,124,20\n", "declination"),
         ("name,lat,lon,kwp,tracking\na,7,124,5,sometimes\n", "row 2.*no known mount"),
         ("name,lat,lon,kwp,tracking\na,7,124,5,vertical single axis\n", "no known mount"),
@@ -202,3 +207,21 @@ def test_capacity_is_dc_or_ac_as_its_heading_says(read, columns, dc, ac):
 def test_rows_of_one_name_are_a_plants_arrays_whose_ac_capacities_add_up(read):
     plant, mast = read("name,array,lat,lon,kwp,kw_ac\na,1,7,9,50,40\nmast,,8,9\na,2,7.001,9,70,45\n")
     assert (plant.capacity_kw, plant.ac_limit_kw, len(plant.arrays), mast.arrays) == (120, 85, 2, ())
+
+
+def test_a_row_of_units_may_state_conventions(read):
+    (site,) = read("name,lat,lon,capacity_kw,tilt,azimuth\n,,,AC,mrad,0=south\na,35,139,100,500,30\n")
+    assert (site.capacity_kw, site.tilt, site.azimuth) == pytest.approx((120, 28.648, 210), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("note", "column", "message"),
+    [
+        ("# azimuth: 0 = south", "town", "note '# azimuth: 0 = south' is not applied"),
+        ("Capacities are AC", "town", "note 'Capacities are AC' is not applied"),
+        ("", "availability", "not used: 'availability'"),
+    ],
+)
+def test_what_would_change_the_power_and_is_not_used_is_named(read, note, column, message):
+    with pytest.warns(SinagWarning, match=message):
+        read(f"{note}\nname,lat,lon,capacity_kw,tilt,azimuth,{column}\na,35,139,100,20,100,x\n")

@@ -38,6 +38,8 @@ def log(*readings):
         "station,lat,lon,date,JST,ghi\nA,7.5,125,2026-04-13,10:00,512.5",
         "station,lat,lon,time,ghi\nA,7.5,125,2026-04-13 03:00 CEST,512.5",
         "station,lat,lon,time,UTC offset,ghi\nA,7.5,125,2026-04-13 06:30,5.5,512.5",
+        "station,lat,lon,time,ghi,unit\nA,7.5,125,2026-04-13 09:00,0.5125,kW/m2",
+        HEADER + "A,7.5,125,2026-04-13 09:00,\na.,7.5,125,2026-04-13 09:00,512.5",
         "station,lat,lon,timestamp,ghi\nA,7.5,125,1776042000,512.5",
         "station,lat,lon,epoch_ms,ghi\nA,7.5,125,1776042000000,512.5",
         "TOA5\nstation,lat,lon,TIMESTAMP,SlrkW_Avg\n,,,TS,kW/m^2\n,,,,Avg\nA,7.5,125,202604130900,.5125",

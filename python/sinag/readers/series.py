@@ -11,7 +11,8 @@ from sinag.base.storage import PathLike
 from sinag.readers.tables import numbers
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
-from sinag.readers.tables.steps import regular_steps
+from sinag.readers.tables.size import within_memory
+from sinag.readers.tables.steps import MOST_STEPS, regular_steps
 from sinag.readers.tables.table import (
     IDENTIFIERS,
     NAME_SYNONYMS,
@@ -41,6 +42,7 @@ class SeriesTable:
     proxies: dict[str, np.ndarray]
 
 
+@within_memory
 def read_series(
     path: PathLike,
     instrumental: Sequence[str],
@@ -50,7 +52,7 @@ def read_series(
 ) -> SeriesTable:
     """The first column holds the times, `instrumental` names others, and all the rest are proxies."""
     expected = {**dict.fromkeys(instrumental, ()), "time": _TIME_HEADINGS}
-    table = read_table(path, expected, encoding=encoding)
+    table = read_table(path, expected, encoding=encoding, most_rows=MOST_STEPS)
     times, columns = _split_off_times(table)
     for column in columns:
         if not column.heading:
@@ -73,6 +75,7 @@ def read_series(
     )
 
 
+@within_memory
 def read_places(path: PathLike, *, encoding: str | None = None) -> dict[str, tuple[float, float]]:
     """Each series' latitude and longitude, from a table with the columns name, lat and lon."""
     table = read_table(path, _PLACE_SYNONYMS, encoding=encoding)

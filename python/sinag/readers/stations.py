@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
 
@@ -13,12 +13,14 @@ from sinag.base.storage import PathLike
 from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
 from sinag.readers.sites.site import Site
 from sinag.readers.tables.clock import TIME_SYNONYMS, Clock
-from sinag.readers.tables.column import Column
+from sinag.readers.tables.column import Column, name_key
 from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.size import within_memory
 from sinag.readers.tables.table import (
     IDENTIFIERS,
     NAME_SYNONYMS,
     POSITION_SYNONYMS,
+    Table,
     heading_key,
     read_table,
 )
@@ -90,6 +92,7 @@ class Station:
         return sun_leeway(np.append(np.diff(self.times), LONGEST_MEAN).min())
 
 
+@within_memory
 def read_stations(
     path: PathLike,
     *,
@@ -110,8 +113,13 @@ def read_stations(
         table = table.with_constants(station=at.name, lat=at.lat, lon=at.lon)
     names, readings = table.name_column("station"), table.column("ghi")
     positions = np.transpose(table.positions())
-    owners = names.names()
-    times, ghi = Clock.of(table, zone, date_order).utc(owners), _irradiance(readings)
+    # "DAVAO" and "Davao" at one place are one station.
+    spellings: dict[tuple, str] = {}
+    owners = [
+        spellings.setdefault((name_key(name), *place), name)
+        for name, place in zip(names.names(), map(tuple, positions), strict=True)
+    ]
+    times, ghi = Clock.of(table, zone, date_order).utc(owners), _irradiance(readings, table)
     members = defaultdict(list)
     for index, name in enumerate(owners):
         members[name].append(index)
@@ -125,8 +133,14 @@ def read_stations(
     return stations
 
 
-def _irradiance(column: Column) -> np.ndarray:
-    values = column.numbers(_LOGGER_CODES) * _watts_per_unit(column)
+def _irradiance(column: Column, table: Table) -> np.ndarray:
+    units = [column.unit] * len(column.cells)
+    if not column.unit:
+        table.warn_of_note(r"\b([km]?j|k?wh|kw) ?/ ?c?m", "ghi (kW/m2)")
+        if unit_column := table.find("unit") or table.find("units"):
+            units = unit_column.text()
+    watts = {unit: _watts_per_unit(replace(column, unit=unit)) for unit in set(units)}
+    values = column.numbers(_LOGGER_CODES) * np.array([watts[unit] for unit in units])
     impossible = np.flatnonzero((values < LOWEST_READING) | (values > HIGHEST_READING))
     if impossible.size:
         count, first = impossible.size, impossible[0]

@@ -9,7 +9,7 @@ import pandas as pd
 from sinag.base.errors import InputError, warn
 from sinag.readers.sites.ratings import KILOWATTS
 from sinag.readers.tables import numbers
-from sinag.readers.tables.column import BRACKETS, Column, name_key
+from sinag.readers.tables.column import BRACKETS, FACTOR, Column, name_key
 from sinag.readers.tables.table import IDENTIFIERS, NAME_SYNONYMS, Table, heading_key
 
 SYNONYMS = {
@@ -24,6 +24,11 @@ _UNIT_IN_A_NAME = re.compile(
 )
 _OTHER_UNIT = re.compile(
     r".*(/ ?m|m-2|m²).*|(°|deg) ?[cf]?|%|[km]?(v|a|var?h?|j|pa)|hz|hpa|mm|[cf]", re.IGNORECASE
+)
+_PER_CAPACITY = re.compile(
+    r"wh?(?: ?ac)?(?: ?/ ?|[ _]per[ _]|_)[kmg]?w(?:p|dc)?\b"
+    r"|\(p\.?u\.?\)|per.unit|specific.yield|normali[sz]ed",
+    re.IGNORECASE,
 )
 _OF_OUTPUT = {"ac", "pac", "p", "e", "power", "active", "real", "energy", "output", "yield", "net", "pv"}
 _OF_OUTPUT |= {"generation", "generated", "production", "produced", "export", "exported"}
@@ -61,6 +66,9 @@ class Readings:
 def parse_unit(text: str) -> Unit | None:
     spelled = re.sub(r"\b(avg|mean|in)\b|[,.·]", "", text.casefold()).strip()
     spelled = re.sub(r"^([kmg]?) ?w ?(h?)\b", r"\1w\2", spelled)
+    spelled = re.sub(r"^([kmg]?w)h ?/ ?h(r|our)?$", r"\1", spelled)
+    if _PER_CAPACITY.search(spelled) or FACTOR.search(spelled):
+        return None
     match = re.fullmatch(_UNIT, spelled) or re.fullmatch(
         rf"{_UNIT}.*", spelled if re.match(r"[kmg]?wh\b", spelled) else ""
     )
@@ -91,6 +99,13 @@ def find_readings(table: Table, names: Column | None, time_headings: list[str]) 
             for column in columns
             if heading_key(column.heading) not in map(heading_key, ("id", *SYNONYMS["id"]))
         ]
+    shares = [column for column in columns if _PER_CAPACITY.search(f"{column.heading} ({column.unit})")]
+    cause = "it is output for each unit of capacity"
+    if shares and len(shares) == len(columns):
+        raise shares[0].heading_fault(f"{cause}. Multiply it by the capacity, and head it kW or kWh.")
+    for column in shares:
+        column.warn(f"{cause}, so it is not read.")
+        columns.remove(column)
     if not columns:
         raise InputError(f"{table.place}: no column holds power or energy. Add one, such as power_kw.")
     if sum(bool(re.match(r"\d\d?:\d\d", column.heading)) for column in columns) > 1:
@@ -161,6 +176,7 @@ def _best(rivals: list[Column]) -> Column:
         warn(
             f"{first.place}: {first.heading!r} is read, and not {', '.join(repr(c.heading) for c in others)}."
         )
+    first.require_unscaled()
     return first
 
 

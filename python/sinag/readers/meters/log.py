@@ -1,6 +1,5 @@
 """`sinag.open_meters`: a log of power or energy, however it was kept, as kW."""
 
-import re
 from dataclasses import replace
 from datetime import tzinfo
 
@@ -14,15 +13,14 @@ from sinag.readers.meters.kilowatts import as_kilowatts
 from sinag.readers.meters.meter import some_names, split_meters
 from sinag.readers.tables.clock import TIME_SYNONYMS, Clock
 from sinag.readers.tables.dates import DateOrder, require_order
-from sinag.readers.tables.sheets import as_text
-from sinag.readers.tables.table import Table, heading_key, read_table
+from sinag.readers.tables.size import within_memory
+from sinag.readers.tables.table import read_table
 from sinag.readers.tables.zones import has_daylight_saving
 from sinag.sky.series import Labels, require_labels
 from sinag.sky.times import parse_zone
 
-_SUMMARY = re.compile(r"(grand)?totals?|sum|average|mean|(max|min)(imum)?")
 
-
+@within_memory
 def open_meters(
     path: PathLike,
     *,
@@ -59,7 +57,7 @@ def open_meters(
     if unit is not None and not parse_unit(str(unit)):
         raise InputError(f"unit (--meter-unit) must be W, kW, MW, Wh, kWh or MWh, not {unit!r}.")
     zone = parse_zone(timezone)
-    table = _without_totals(read_table(path, TIME_SYNONYMS | SYNONYMS, encoding=encoding, above_dates=True))
+    table = read_table(path, TIME_SYNONYMS | SYNONYMS, encoding=encoding, above_dates=True)
     clock = Clock.of(table, zone, date_order)
     names = name_column(table, clock.headings)
     meters = _with_units(find_readings(table, names, clock.headings), parse_unit(unit or ""), table.place)
@@ -92,15 +90,6 @@ def open_meters(
         raise InputError(fault)
     warn(f"{fault} Put such meters in a log of their own: {some_names(list(jumps))}.")
     return kw
-
-
-def _without_totals(table: Table) -> Table:
-    totals = [row for row in table.rows[-5:] if _SUMMARY.fullmatch(heading_key(as_text(row.cells[0])))]
-    totals = [row for row in totals if not any(":" in as_text(cell) for cell in row.cells[1:])]
-    if not totals or len(totals) == len(table.rows):
-        return table
-    warn(f"{table.place}, row {totals[0].number}: this row of totals is left out.")
-    return replace(table, rows=[row for row in table.rows if row not in totals])
 
 
 def _with_units(meters: list[Readings], given: Unit | None, place: str) -> list[Readings]:

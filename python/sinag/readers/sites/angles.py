@@ -21,8 +21,10 @@ _ORIGIN = re.compile(
 _SIGN = r"(positive|negative|pos\b|neg\b|\+|-(?![a-z\d]))"
 _SENSE = re.compile(rf"{_SIGN} ?(?:=|to|towards?)? ?(?:the )?{_SIDE}|{_SIDE} ?(?:=|is|:)? ?{_SIGN}")
 _ANTICLOCKWISE = re.compile(r"(counter|anti)[ -]?clock|\b[ca]cw\b")
+_OTHER_COUNT = re.compile(r"±|(?<![\d°])(?<![\d°] )-(90|180)|\b0 ?°? ?=|= ?0\b")  # as in (±180) or (0=sur)
 _TOOLS = {"pvgis": "0=south", "pvsyst": "0=equator"}
-_DEGREES_IN = {r"rad(ians?)?": 180 / math.pi, r"gons?|gradians?": 0.9}
+_DEGREES_IN = {r"rad(ians?)?": 180 / math.pi, r"m(illi)?rad(ians?)?": 0.18 / math.pi, r"gons?|gradians?": 0.9}
+_DEGREES_IN |= {r"arc ?min(utes?)?": 1 / 60, r"turns?|rev(olutions?)?": 360, r"mils?": 360 / 6400}
 _TILT_WORDS = {"flat": 0.0, "level": 0.0, "horizontal": 0.0, "vertical": 90.0, "upright": 90.0, "wall": 90.0}
 _FROM_VERTICAL = re.compile(
     r"(from|off) (the )?vertical|(?<![\d=] )(?<![\d=])0°? ?[=:] ?vertical"
@@ -36,7 +38,7 @@ _BEARINGS = (
 
 # A heading is a tilt's or an azimuth's if it has one of these words, and none but the words of a convention.
 _QUALIFIERS = (
-    r"surface|panel|module|array|roof|pv|axis|tracker|angle|in|deg|degrees?|rad|radians?|gons?|percent|pct"
+    r"surface|panel|module|array|roof|pv|axis|tracker|angle|in|deg|degrees?|m?rad|radians?|gons?|percent|pct"
     r"|from|of|is|true|magnetic|north|south|east|west|equator|[nsew]|(counter|anti)?(clockwise)?|c?cw"
     r"|positive|negative|horizontal|vertical|\d"
 )
@@ -86,6 +88,7 @@ def read_azimuths(column: Column, lat: list[float]) -> tuple[np.ndarray, np.ndar
 
 
 def _statement(column: Column) -> str:
+    column.require_unscaled()
     words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|_", " ", f"{column.heading}; {column.unit}")
     return " ".join(words.casefold().replace("−", "-").split())
 
@@ -94,7 +97,7 @@ def _degrees(text: str, stated: str) -> float:
     """A cell's own unit overrules the column's."""
     if is_missing(text):
         return math.nan
-    number, unit = re.fullmatch(r"(.*?) ?(deg(?:rees?)?|rad(?:ians?)?|gons?|)", text, re.DOTALL).groups()  # type: ignore[union-attr]
+    number, unit = re.fullmatch(r"(.*?) ?(deg(?:rees?)?|m?rad(?:ians?)?|gons?|)", text, re.DOTALL).groups()  # type: ignore[union-attr]
     unit = unit or ("°" if "°" in number else stated)
     factor = next((size for name, size in _DEGREES_IN.items() if re.search(rf"\b({name})\b", unit)), 1.0)
     return factor * parse_degrees(number, "")
@@ -102,7 +105,7 @@ def _degrees(text: str, stated: str) -> float:
 
 def _warn_of_radians(column: Column, angles: np.ndarray, most: float) -> None:
     given = angles[np.isfinite(angles)]
-    states_degrees = re.search(r"°|deg|rad|%", _statement(column) + "".join(column.text()))
+    states_degrees = re.search(r"°|deg|rad|%|turn|rev|mil", _statement(column) + "".join(column.text()))
     if not states_degrees and (np.abs(given) <= 1.001 * most).all() and (2 * given % 1).any():
         column.warn("it is read as degrees. If it is in radians, add (rad) to the heading.")
 
@@ -130,7 +133,7 @@ def _convention(column: Column, stated: str, northern: bool) -> tuple[float, int
     )
     if not anchors and set(re.findall(_SIDE, stated)) & {"n", "north"}:  # as in (true north) or (deg N)
         anchors = [(0.0, bearing(side)) for side in re.findall(_SIDE, _SENSE.sub(";", stated))]
-    if not (anchors or senses or turning == [-1] or re.search(_SIDE, stated)):
+    if not (anchors or senses or turning == [-1] or re.search(_SIDE, stated) or _OTHER_COUNT.search(stated)):
         return None
     if "equator" in stated and not northern:
         turning.reverse()  # so that west is positive in both hemispheres, as PVsyst has it

@@ -12,7 +12,8 @@ from sinag.base.errors import InputError
 from sinag.base.storage import PathLike, as_path, build_stored
 from sinag.readers.sites.collection import KIND, Sites, load_sites
 from sinag.readers.sites.site import Site
-from sinag.readers.sites.table import SYNONYMS, sites_of
+from sinag.readers.sites.table import MOST_ROWS, SYNONYMS, sites_of
+from sinag.readers.tables.size import within_memory
 from sinag.readers.tables.table import read_table, table_of_frame
 
 SitesLike: TypeAlias = Sequence[Site] | PathLike | pd.DataFrame
@@ -20,6 +21,7 @@ SitesLike: TypeAlias = Sequence[Site] | PathLike | pd.DataFrame
 _NETCDF_4 = b"\x89HDF"
 
 
+@within_memory
 def open_sites(path: PathLike | pd.DataFrame, *, encoding: str | None = None) -> Sites:
     """Read a table of PV plants, or of other places to forecast for.
 
@@ -49,7 +51,7 @@ def open_sites(path: PathLike | pd.DataFrame, *, encoding: str | None = None) ->
     if _is_stored(path):
         refusal = "it holds Sinag's {kind}, and no sites. Give a table, or a file from `sinag calibrate`."
         return build_stored(path, {KIND: partial(load_sites, origin=str(path))}, refusal)
-    return sites_of(read_table(path, SYNONYMS, encoding=encoding))
+    return sites_of(read_table(path, SYNONYMS, encoding=encoding, most_rows=MOST_ROWS))
 
 
 def as_sites(sites: SitesLike, encoding: str | None = None) -> Sites:

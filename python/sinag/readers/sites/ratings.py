@@ -72,6 +72,8 @@ def read_ratings(table: Table) -> Ratings:
             raise columns[kind].fault(
                 index, f"{values[index]:g} kW cannot go with {dc[index]:g} kW of panels. Check both units."
             )
+    if "limit" in columns and not columns.keys() & {"dc", "ac"}:
+        columns["limit"].warn("it is read as a limit, and no site has a capacity. Add a column capacity_kw.")
     return Ratings(dc, ac, limit, columns)
 
 
@@ -100,7 +102,7 @@ def _words(column: Column) -> list[str]:
     """Of the heading, if it has no others; and of its brackets and its unit, among any others."""
     if not (words := _split(heading_key(column.heading))):
         return []
-    remarks = re.findall(r"[^\W_]+", column.remarks.casefold().replace(".", ""))
+    remarks = re.findall(r"[^\W_]+", column.remarks.casefold().replace(".", "").replace("alternating", "ac"))
     return words + [word for remark in remarks for word in _split(remark)]
 
 
@@ -126,7 +128,9 @@ def _kind(column: Column) -> str | None:
 
 def _kilowatts(column: Column) -> np.ndarray:
     prefixes = {match[1] for match in map(_UNIT.fullmatch, _words(column)) if match}
-    if len(prefixes) != 1:
+    column.require_unscaled()
+    is_multiple = re.search(r"\d ?k? ?[kmg]?wp?\b(?! ?/)", column.remarks.casefold())  # as in (100 kW)
+    if len(prefixes) != 1 or is_multiple:
         raise column.heading_fault(
             "its unit is not clear. Call it capacity_kw or capacity_mw, "
             "and give the DC capacity in that unit."

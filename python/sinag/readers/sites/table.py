@@ -16,6 +16,7 @@ from sinag.readers.tables.table import IDENTIFIERS, NAME_SYNONYMS, POSITION_SYNO
 from sinag.sky.axes import wrap_longitude
 
 MOST_SITES = 10_000
+MOST_ROWS = 10 * MOST_SITES  # since a plant may have several arrays
 SYNONYMS = {
     "name": NAME_SYNONYMS,
     **POSITION_SYNONYMS,
@@ -30,8 +31,23 @@ SYNONYMS = {
 _MEANINGFUL = re.compile(
     r"track|mount|ax[ie]s|limit|invert|loss|temp|albedo|bifacial|gcr|shad|curtail|efficien|degrad|batter"
     r"|azim|orient|tilt|angle|export|clip|soil|horizon|\bratio|capac|power|derat|performance|rotation"
-    r"|\b([ad]c|pr|[kmg]?(w|va)(p|ac|dc)?)\b"
+    r"|availab|outage|ownership|snow|yield|output|storage|grid|connection|rating|gamma|noct|modules|panels"
+    r"|quantity|multipl|factor|\b([ad]c|pr|[kmg]?(w|va)(p|ac|dc)?)\b"
+    r"|\b(p[ad]c0?|poi|cap|eta|share|count|qty|scale)\b"
 )
+_MEANINGFUL_CELL = re.compile(
+    r"track|ax[ie]s\b|bifacial|decommission|retired|offline|^(ac|[kmg]?wp?(ac)?|csp)$"
+)
+# By the columns that they bear on: notes that state another convention, and a heading that would.
+_NOTES = {
+    "azimuth": (
+        r"(azimuth|orientation).*((from|to|0 ?°? ?(=|:|is)) ?(due |the )?(s|south|equator)\b"
+        r"|\b(s|south) ?(=|:|is) ?0|(counter|anti).?clock|\bradians)",
+        "azimuth (0=south)",
+    ),
+    "tilt": (r"(tilt|slope).*(\bradians|percent|from (the )?vertical)", "tilt (rad)"),
+    "dc": (r"^(?!.*dc\b).*(capacit|rating|power|values).*\b([kmg]w ?)?ac\b", "capacity (kW AC)"),
+}
 _OPTIONAL = ["tracking", "capacity_kw_ac", "ac_limit_kw", "losses", "air_temperature"]
 _WIDEST_PLANT = 0.02  # degrees between the arrays of one plant
 _POLEWARD = 67.5  # degrees from the pole, short of the roofs that face about east or west
@@ -60,6 +76,11 @@ def sites_of(table: Table) -> Sites:
             site = replace(site, air_temperature=float(np.nanmean(air[rows])))
         sites.append(site)
     _warn_of_unread_columns(table, {"name": names} | rated.columns | columns)
+    for name, column in (rated.columns | columns).items():
+        if name in _NOTES and not re.search(
+            r"south|rad|%|dc|wp", f"{column.heading} {column.unit}".casefold()
+        ):
+            table.warn_of_note(*_NOTES[name])
     _warn_of_unlikely_mounts(sites)
     return Sites(sites)
 
@@ -199,7 +220,7 @@ def _warn_of_unread_columns(table: Table, read: dict[str, Column]) -> None:
         column
         for column in unread
         if _MEANINGFUL.search(column.heading.casefold().replace("_", " "))
-        or "track" in "".join(column.text()).casefold()
+        or any(_MEANINGFUL_CELL.search(text.casefold()) for text in set(column.text()))
     ]
     if named := ", ".join(repr(column.heading) for column in (unread if absent else meaningful)):
         wanted = ", ".join(absent + _OPTIONAL * bool(meaningful))

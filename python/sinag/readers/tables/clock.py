@@ -1,23 +1,24 @@
-"""A log's times: the columns that hold them, the zone of each row, and the hour that autumn repeats."""
+"""A log's times: the zone of each row, and the hour that autumn repeats."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import timezone, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from sinag.base.errors import faults_of
-from sinag.readers.tables import dates, numbers
+from sinag.base.errors import faults_of, warn
+from sinag.readers.tables import dates
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
-from sinag.readers.tables.sheets import as_text
-from sinag.readers.tables.table import Table, heading_key
-from sinag.readers.tables.zones import stated_zone
+from sinag.readers.tables.stamps import find_stamps
+from sinag.readers.tables.table import Table
+from sinag.readers.tables.zone_notes import zone_columns, zone_in_notes, zones_of_rows
+from sinag.readers.tables.zones import stated_zone, zone_named
 from sinag.sky.series import Labels
-from sinag.sky.times import parse_zone, to_utc
+from sinag.sky.times import to_utc
 
 _TIME_WORDS = ("time", "timestamp", "date time", "time of day", "clock", "hour", "时间")
 TIME_SYNONYMS = {
@@ -29,8 +30,6 @@ TIME_SYNONYMS = {
     "date": ["day", "date utc", "local date", "日期"],
 }
 _LABEL_WORDS: dict[Labels, str] = {"start": r"start|begin|^from\b", "end": r"\bend|ending\b|^to\b"}
-_ZONE_KEYS = ("timezone", "tz", "utcoffset")
-_TIME_OF_DAY = re.compile(r"\d\d?(:|([.h]\d\d){0,2}( ?[ap]\.?m\.?)?$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,32 +42,19 @@ class Clock:
 
     @classmethod
     def of(cls, table: Table, zone: tzinfo, order: DateOrder | None) -> "Clock":
-        """A row's own zone comes first, then a column of zones, then the heading's, and last `zone`."""
-        read, others = _time_columns(table)
-        stamps = read[0].with_clock(read[1]) if read[1:] else read[0]
-        for column in read:
-            with faults_of(column.where):
-                zone = stated_zone(f"{column.heading} {column.unit}", zone) or zone
-
-        @cache
-        def zone_of(text: str) -> tzinfo:
-            if re.fullmatch(r"[+-]?\d\d?([.,]\d+)?", text):
-                minutes = round(60 * float(text.replace(",", ".")))
-                text = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02}"
-            return (stated_zone(text, zone) or parse_zone(text)) if text else zone
-
-        texts = stamps.text()
-        zones = stamps.each(
-            zone_of, [match[1] if (match := dates.ZONE_SUFFIX.search(text)) else "" for text in texts]
-        )
-        for column in (column for column in table.columns() if heading_key(column.heading) in _ZONE_KEYS):
-            zones, others = column.each(zone_of, column.text()), [*others, column]
+        """A row's own zone comes first; then a column of zones, the heading, a note, and last `zone`."""
+        stamps, read, others = find_stamps(table)
+        texts, apart = stamps.text(), zone_columns(table)
         moments = replace(stamps, cells=[dates.bare(text) for text in texts]).datetimes(order)
+        suffixes = [match[1] if (match := dates.ZONE_SUFFIX.search(text)) else "" for text in texts]
+        named = stamps.each(cache(lambda text: zone_named(text, zone) if text else None), suffixes)
+        own = [moment.tzinfo or suffix for moment, suffix in zip(moments, named, strict=True)]
+        stated = [zone] * len(own) if all(own) else _stated_zones(table, read, apart, zone, moments[0])
+        zones = [first or second for first, second in zip(own, stated, strict=True)]
         for index in np.argsort([moment.year for moment in moments])[[0, -1]]:
             replace(stamps, rows=[stamps.rows[index]]).each(to_utc, [moments[index]])  # refuses a wild year
         wall = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in moments]).as_unit("ns").to_numpy()
-        zones = [moment.tzinfo or stated for moment, stated in zip(moments, zones, strict=True)]
-        headings = [column.heading for column in (*read, *others)]
+        headings = [column.heading for column in (*read, *others, *apart)]
         words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", " ".join(headings[: len(read)])).casefold()
         labels = next((end for end, spelling in _LABEL_WORDS.items() if re.search(spelling, words)), None)
         return cls(stamps, "start" if dates.UNTIL.search(texts[0]) else labels, headings, wall, zones)
@@ -115,36 +101,21 @@ class Clock:
         return times
 
 
-def _time_columns(table: Table) -> tuple[list[Column], list[Column]]:
-    """That of the stamps, with that of the time of day if they are dates alone; and any others of times."""
-    columns = table.columns(unnamed=True)
-    dated = [column for column in columns if _holds_dates(column)]
-    clocks = [
-        column
-        for column in columns
-        if re.fullmatch(r"\d\d?:\d\d.{0,14}", _first(column)) or _counts_hours(column)
-    ]
-    time, days = table.find("time"), table.find("date")
-    if time and _TIME_OF_DAY.match(_first(time)):
-        clocks.insert(0, time)
-        time = None
-    stamps = time or days or (dated[0] if dated else table.column("time"))
-    if ":" in _first(stamps).removesuffix("T00:00:00"):
-        return [stamps], dated + clocks
-    with_clocks = [column for column in dated if ":" in _first(column).removesuffix("T00:00:00")]
-    return [stamps, clocks[0]] if clocks else with_clocks[:1] or [stamps], [stamps, *dated, *clocks]
-
-
-def _first(column: Column) -> str:
-    return as_text(column.cells[0])
-
-
-def _holds_dates(column: Column) -> bool:
-    """A reading may look like a spreadsheet's count of days, so a number needs a heading that says so."""
-    text = _first(column)
-    is_named = bool(re.search(r"time|date|epoch|unix|start|end|^$", heading_key(column.heading)))
-    return dates.is_date(text) and (is_named or not numbers.interpretations(text))
-
-
-def _counts_hours(column: Column) -> bool:
-    return bool(re.fullmatch(r"hour(ending|beginning|starting|end|start)", heading_key(column.heading)))
+def _stated_zones(
+    table: Table, read: list[Column], apart: list[Column], given: tzinfo, first: datetime
+) -> list[tzinfo]:
+    """For each row, from the headings of the columns `read`, the columns of zones or the notes."""
+    headed = None
+    for column in read:
+        with faults_of(column.where):
+            headed = stated_zone(f"{column.heading} ({column.unit})", headed or given) or headed
+    # Beside a time in UTC, a column of zones is about the place.
+    if apart and headed != UTC:
+        return zones_of_rows(apart[-1], headed or given)
+    zone, note = (headed, "") if headed else zone_in_notes(table, given)
+    if note and zone.utcoffset(first) != given.utcoffset(first):
+        warn(
+            f"{table.place}: the times are read in {zone}, not in {given}, since it says {note[:80]!r}. "
+            "If that is wrong, put the zone in their heading, as in 'time (UTC-7)'."
+        )
+    return [zone] * len(table.rows)

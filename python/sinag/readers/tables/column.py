@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import SupportsIndex, TypeVar
 
@@ -18,6 +18,12 @@ Given = TypeVar("Given")
 Parsed = TypeVar("Parsed")
 
 BRACKETS = re.compile(r"[(\[（［【]([^)\]）］】]*)[)\]）］】]")
+FACTOR = re.compile(  # in a heading's words, without case
+    r"((?<![a-z])[kmg]?w[hp]?|deg|°) ?[x×*/÷] ?\d[\d.,]*(?![\d.,]| ?-?(min|h|s))"
+    r"|(^|[(\[] ?|in )([x×*] ?\d[\d.,]*|0[.,]0*1|1/10+|10\^-?\d|10+(?= ?([x×*]|[kmg]?wh)))"
+    r"[x×* ]*([kmg]?w|°|deg|\))"
+    r"|'000|\b(000s|tenths|hundredths|hundreds|thousands?)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,14 @@ class Column:
     def remarks(self) -> str:
         """All that the heading has in brackets, and the unit."""
         return " ".join([*BRACKETS.findall(self.heading), self.unit])
+
+    def require_unscaled(self) -> None:
+        """Loggers write "kWh x 10" both for tens and for tenths."""
+        if factor := FACTOR.search(f"{self.heading} ({self.unit})".casefold().replace("_", " ")):
+            raise self.heading_fault(
+                f"its unit has a factor, {factor[0].strip('([) ')!r}. "
+                "Convert the values to a plain unit, and name only that."
+            )
 
     def within(
         self, values: np.ndarray, low: float, high: float, advice: str, slack: float = 0
@@ -104,6 +118,9 @@ class Column:
     def coordinates(self, sides: str, limit: float) -> list[float]:
         """As `degrees`, but every row must have one, within ±`limit`."""
         values = self.degrees(sides)
+        self.require_unscaled()
+        if re.search(r"\b(m?rad(ians?)?|gons?)\b", self.remarks, re.IGNORECASE):
+            raise self.heading_fault("it is not in degrees. Convert it.")
         if re.fullmatch(rf"(°|deg(rees?)?)?[ _]?({sides[1]}|south|west)", self.unit, re.IGNORECASE):
             raise self.fault(0, f"degrees are counted towards {sides[1]}. Count them towards {sides[0]}.")
         for index in np.flatnonzero(~(np.abs(values) <= limit)):
@@ -136,12 +153,6 @@ class Column:
                 )
             datetimes.append(first)
         return datetimes
-
-    def with_clock(self, clock: "Column") -> "Column":
-        """This column of dates joined to one of times of day."""
-        days = (text.removesuffix("T00:00:00") for text in self.text())  # a workbook's dates are midnights
-        times = (f"{text}:00" if text.isdecimal() and len(text) < 3 else text for text in clock.text())
-        return replace(self, cells=[f"{day} {time}" for day, time in zip(days, times, strict=True)])
 
     def each(self, parse: Callable[[Given], Parsed], values: Sequence[Given]) -> list[Parsed]:
         """Parse a value for each row, and name the cell of any that raises ValueError."""

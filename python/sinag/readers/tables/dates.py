@@ -10,20 +10,47 @@ from sinag.sky.times import parse_zone
 
 DateOrder = Literal["ymd", "dmy", "mdy"]
 
-ZONE_SUFFIX = re.compile(r"(?<=[\dMm]) \(?(?!GMT)([A-Z]{2,4}T)\)?$")  # as in 09:00 MST
-UNTIL = re.compile(r"(?<=:\d\d) (?:[-–]|to) ([\d./-]+ )?\d\d?:[\d:]+$")  # as in 09:00 - 09:15
+ZONE_SUFFIX = re.compile(  # as in 09:00 MST, 09:00 (UTC-7) or 09:00 Asia/Manila
+    r"(?<=[\dMm])(?:(?<=\d)| )[(\[]?(?!GMT$)([A-Z]{2,4}T|MES?Z|[a-z]{1,2}[sd]t|[A-Z][A-Za-z]+/[\w/+-]+"
+    r"|(?<=\()(?:UTC|GMT)[+\d:-]*|(?<=\()[A-Z][A-Za-z ]+ Time)[)\]]?$"
+)
+UNTIL = re.compile(  # as in 09:00 - 09:15
+    r"(?<=:\d\d)(?: (?:[-–]|to) ([\d./-]+ )?|/[\d-]{10}T)\d\d?:[\d:]+$"
+)
+SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)(\d\d)?)?(?![\d.])")
+_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t _:-]?(\d\d):?(\d\d)(?::?(\d\d))?)?(?![\d.])")
+# Other spellings, each with what makes it a usual one.
+_RESPELLINGS = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"^([a-z]+ \d\d?) (\d\d:[\d:]+)( utc| gmt)? (\d{4})$", r"\1 \4 \2\3"),  # C's
+        (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (.{6,})$", r"\2 \1"),
+        (r"^(\d\d)([a-z]{3})(\d{4})[: ]", r"\1 \2 \3 "),
+        (r"(?<=\d\d[-/.]\d\d)([t _])(\d\d)-?(\d\d)(?:-?(\d\d))?$", r"\1\2:\3:\4"),
+        (r":$", ""),
+    )
+]
+_PARTS = {
+    "year": r"year|yr|yy(yy)?|jahr|ano|年",
+    "month": r"month|mon?|mm|monat|mes|月",
+    "day": r"day(ofmonth)?|dd|dy|tag|dia|日",
+    "day of year": r"doy|dayofyear|j(ulian)?day|julian|yday",
+    "hhmm": r"hhmm|hourminute|hrmi?n",
+    "hour": r"hour(ending|beginning|starting|end|start)?|hh|hr|stunde|hora|时",
+    "minute": r"minutes?|min?|mn|minuto|分",
+    "second": r"seconds?|sec|ss|秒",
+}
 # pandas.to_datetime reads UTC+8 as eight hours west, and refuses 24:00 and a spreadsheet's serial numbers.
 _STAMP = re.compile(
     r"(\d{1,4}|[a-z]+)(?:st|nd|rd|th)?[-/. 年]+(\d{1,2}|[a-z]+)(?:st|nd|rd|th)?[-/., 月]+(\d{1,4})日?"
     r"(?:[t, _]+(\d{1,2})(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(?= ?[ap]))"
-    r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|(?:utc|gmt)? ?[+-][\d:]+)?)?"
+    r" ?(?:([ap])\.? ?m\.?)? ?(z|utc|gmt|(?:utc|gmt)? ?[+-][\d:]+)?)?"
 )
 _MONTH_SPELLINGS = (
     re.compile(r"(?P<year>\d{4})(?:[-/ m年]|-m)(?P<month>\d\d?|[a-z]+)月?"),
@@ -32,9 +59,8 @@ _MONTH_SPELLINGS = (
     re.compile(r"(?P<month>\d\d)\.(?P<year>[12]\d{3})"),
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?(Z|[+-](0\d|1[0-3]):[0-5]\d)?")
-_UNIX = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")  # seconds or milliseconds, from 2001 to 2033
+_UNIX = re.compile(r"(1\d{9})((?:\d{3}){0,3})(\.\d+)?")  # seconds to nanoseconds, from 2001 to 2033
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # a spreadsheet's count of days, from 1927 to 2119
-_SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 _LAST_SHORT_YEAR = 2068  # as in POSIX
 
 
@@ -43,13 +69,15 @@ def interpretations(text: str) -> dict[DateOrder, datetime]:
     if _ISO.fullmatch(text):  # most logs, and ten times as fast
         with suppress(ValueError):
             return {"ymd": datetime.fromisoformat(text)}
-    if _UNIX.fullmatch(text):
-        seconds = float(text)
-        return {"ymd": datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)}
+    if unix := _UNIX.fullmatch(text):
+        return {"ymd": datetime.fromtimestamp(float(text) / 10 ** len(unix[2]), UTC)}
     if _SERIAL.fullmatch(text):
-        return {"ymd": _SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
-    spelled = _WEEKDAY.sub("", " ".join(text.casefold().split()))
+        return {"ymd": SERIAL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
+    spelled = _WEEKDAY.sub("", " ".join(text.casefold().replace("−", "-").split()))
     spelled = _COMPACT.sub(_spell_out, spelled)
+    if not _STAMP.fullmatch(spelled):
+        for pattern, usual in _RESPELLINGS:
+            spelled = pattern.sub(usual, spelled)
     found: dict[DateOrder, datetime] = {}
     if stamp := _STAMP.fullmatch(spelled):
         *day, hour, minute, second, half, zone = stamp.groups("")
@@ -61,6 +89,12 @@ def interpretations(text: str) -> dict[DateOrder, datetime]:
     if not found:
         raise ValueError(f"{text!r} is not a date and time. Write it as 2026-04-08 09:00.")
     return found
+
+
+def part_named(key: str) -> str | None:
+    """The part of a time that a column holds, by its heading's letters. Campbell's loggers add "RTM"."""
+    word = re.sub(r"(rtm|utc|gmt|lst|local)$", "", key)
+    return next((part for part, spelling in _PARTS.items() if re.fullmatch(spelling, word)), None)
 
 
 def require_order(order: object) -> None:

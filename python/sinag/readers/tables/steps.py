@@ -8,6 +8,7 @@ import numpy as np
 from sinag.readers.tables import dates, numbers
 from sinag.readers.tables.column import Column
 from sinag.readers.tables.dates import DateOrder
+from sinag.readers.tables.size import require_at_most
 
 MOST_STEPS = 1_000_000
 
@@ -19,6 +20,7 @@ _SPARSEST = 3  # whole units between most rows, up to which the step may still b
 
 def regular_steps(column: Column, order: DateOrder | None = None) -> np.ndarray:
     """Rows may be absent or in any order. Repeated and irregular times are refused."""
+    require_at_most(column.place, len(column.cells) - 1, MOST_STEPS, "steps")
     labels, positions = column.text(), _positions(column, order)
     rows = np.argsort(positions, kind="stable")
     gaps = np.diff(positions[rows])
