@@ -19,8 +19,8 @@ import xarray as xr
 
 import sinag
 from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.exposure import observation_times
 from sinag.sky.grid import irradiance_array
-from sinag.sky.himawari import observation_times
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 SURFRAD = {"bon": (40.05192, -88.37309), "tbl": (40.12498, -105.2368)}

@@ -21,7 +21,7 @@ import xarray as xr
 from pvlib.pvsystem import FixedMount, SingleAxisTrackerMount
 
 import sinag
-from sinag.sky.himawari import scan_delay
+from sinag.sky.exposure import observation_times
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
@@ -38,7 +38,7 @@ def known_truth(swr: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
         tilt, azimuth = (rng.uniform(8, 35), rng.uniform(90, 270)) if number < FIXED else (0, 180)
         mount = FixedMount(tilt, azimuth) if number < FIXED else SingleAxisTrackerMount(0, 180, 55, gcr=0.4)
         ghi = swr.sel(lat=lat, lon=lon, method="nearest").to_series().astype(float)
-        ghi.index += scan_delay(swr)
+        ghi.index = pd.DatetimeIndex(observation_times(swr))
         kw = chain_kw(ghi, lat, lon, [(capacity, mount)], capacity / rng.uniform(1.1, 1.45))
         meter = with_faults(kw * (1 + 0.05 * wander(rng, len(kw), 0.5)), lon, rng)
         (found,) = sinag.calibrate([plant("a", lat, lon, 1000)], swr, at_sites(a=meter))

@@ -44,7 +44,7 @@ def make_certificate(folder):
 
 
 @contextmanager
-def serve(root, certificate=None):
+def serve(root, certificate=None, *, implicit=False):
     root.mkdir(parents=True, exist_ok=True)
     loopback, stopping = Loopback(root), threading.Event()
     logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
@@ -54,6 +54,16 @@ def serve(root, certificate=None):
         auth_failed_timeout = 0
         certfile = certificate and str(certificate)
         tls_control_required = tls_data_required = True
+
+        def handle(self):
+            if implicit:  # the greeting waits for the handshake
+                self.secure_connection(self.ssl_context)
+            else:
+                super().handle()
+
+        def handle_ssl_established(self):
+            if implicit:
+                super().handle()
 
         def pre_process_command(self, line, command, argument):
             loopback.commands.append(command)

@@ -34,8 +34,8 @@ def open_watcher(words, clock):
     """The watcher of that command line, to be polled by hand."""
     args = build_parser("watch").parse_args(words)
     if args.folder:
-        return follow_folder(job_from_arguments(args), args.folder, args.bbox, args.variable)
-    return follow_server(job_from_arguments(args), source_from_arguments(args), args.bbox, clock)
+        return follow_folder(job_from_arguments(args), args.folder, args.bbox, args.variable, clock)
+    return follow_server(job_from_arguments(args), source_from_arguments(args), args.url, args.bbox, clock)
 
 
 def replay(server, out, flags, faults, **scan_options):

@@ -7,7 +7,7 @@ from sinag.base.errors import EngineError, InputError, SinagWarning
 from sinag.base.version import __version__
 
 if TYPE_CHECKING:
-    from sinag.feeds.ptree.server import ServerError
+    from sinag.feeds.provider import ServerError
     from sinag.feeds.ptree.source import PTree
     from sinag.models.advection.enks import EnKS
     from sinag.models.advection.exact import ExactSmoother
@@ -44,7 +44,7 @@ _HOMES = {
     "PTree": "sinag.feeds.ptree.source",
     "Posterior": "sinag.models.advection.posterior",
     "RecursiveGP": "sinag.models.recursive_gp.model",
-    "ServerError": "sinag.feeds.ptree.server",
+    "ServerError": "sinag.feeds.provider",
     "calibrate": "sinag.reports.calibration",
     "clear_sky": "sinag.models.clear_sky",
     "download": "sinag.service.download",

@@ -51,3 +51,14 @@ def test_a_version_1_container_sees_its_limit_at_the_root(cgroups):
         }
     )
     assert limits.available_memory() == 400
+
+
+@pytest.mark.skipif(not hasattr(limits.psutil, "RLIMIT_AS"), reason="this system has no such cap")
+def test_a_cap_on_address_space_binds():
+    process, kind = limits.psutil.Process(), limits.psutil.RLIMIT_AS
+    before = process.rlimit(kind)
+    process.rlimit(kind, (process.memory_info().vms + 10**9, before[1]))
+    try:
+        assert limits.available_memory() <= 10**9
+    finally:
+        process.rlimit(kind, before)

@@ -7,8 +7,8 @@ import sinag
 from sinag.cli.main import main
 from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.exposure import observation_times
 from sinag.sky.grid import irradiance_array
-from sinag.sky.himawari import observation_times
 from skies import drifting, sky
 
 pytestmark = pytest.mark.filterwarnings("always::sinag.SinagWarning")

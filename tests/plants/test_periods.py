@@ -101,7 +101,9 @@ def test_energy_csv_and_forecast_json_across_a_change_of_the_clocks(tmp_path):
     assert reply["issue_time"] == reply["scan_time"] == "2026-10-25T02:10:00+02:00"
     assert [site["name"] for site in reply["sites"]] == ["=a", "b", "mast", "Fleet total"]
     rows = pd.DataFrame([row for site in reply["sites"] for row in site["forecast"]])
-    pd.testing.assert_frame_equal(rows, table.drop(columns=["name", "issue_time", "scan_time", "source"]))
+    pd.testing.assert_frame_equal(
+        rows, table.drop(columns=["name", "issue_time", "scan_time", "source", "scan_delay_minutes"])
+    )
     assert reply["sites"][2]["forecast"][0]["power_kw_p50"] is None
 
     sinag.NowcastJob(tmp_path, sites, model="persistence").run(swr)

@@ -8,7 +8,7 @@ from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import screen
 from sinag.readers.stations import Station
 from sinag.sky import sun
-from sinag.sky.himawari import observation_times
+from sinag.sky.exposure import observation_times
 from skies import drifting, sky
 
 MINUTE = np.timedelta64(1, "m")

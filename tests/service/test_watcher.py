@@ -138,6 +138,12 @@ def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
     assert server.commands.count("PASS") == 1
 
 
+def test_a_server_with_nothing_is_reported_at_once_with_its_answer(command, caplog):
+    with watching([*command, *BOX]) as watcher:
+        assert [poll(watcher), poll(watcher)] == [None, None]
+    assert caplog.text.count("the server answered 550 for /pub/himawari/L2/PAR/021/202604/08/03") == 1
+
+
 def test_a_setting_that_can_never_work_exits_with_2(server, command, tmp_path, capsys):
     folder = str(write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent)
     for flags, expected in (

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
-import xarray as xr
 
 from sinag import open_irradiance
 from sinag.sky import sun
-from sinag.sky.himawari import observation_times
+from sinag.sky.exposure import observation_times
 
 TIMES = pd.date_range("2015-01-01", "2030-01-01", periods=300).floor("s")
 LAT, LON = [-55.0, 7.5, 78.0], [-105.0, 122.0, 200.0]
@@ -28,25 +27,6 @@ def test_the_grid_agrees_with_pvlib_at_a_point(atmosphere, row, column):
     np.testing.assert_allclose(clear, solis["ghi"], atol=0.1)
     assert cosine.dtype == clear.dtype == np.float32
     assert not clear[elevation < -0.01].any()
-
-
-def blank(lat, lon, step, **attrs):
-    coords = {"time": pd.date_range("2026-04-08", periods=3, freq=step), "lat": [lat], "lon": [lon]}
-    return xr.DataArray(np.zeros((3, 1, 1)), coords, list(coords), attrs=attrs)
-
-
-@pytest.mark.parametrize(
-    ("swr", "minutes"),
-    [
-        (blank(18.0, 110.05, "10min"), 4),
-        (blank(-36.0, -175.0, "10min"), 7),
-        (blank(18.0, 110.0, "1h", source="Himawari-9"), 4),
-        (blank(18.0, 110.0, "30min"), 0),
-        (blank(50.0, 6.0, "10min"), 0),
-    ],
-)
-def test_only_himawari_has_a_scan_delay(swr, minutes):
-    np.testing.assert_array_equal(observation_times(swr), swr.time + np.timedelta64(minutes, "m"))
 
 
 def test_real_clear_cells_have_an_index_near_one_from_low_sun_to_noon(real_data):

@@ -4,8 +4,8 @@ import xarray as xr
 
 from sinag import InputError, open_irradiance
 from sinag.sky import sun
+from sinag.sky.exposure import observation_times
 from sinag.sky.grid import as_irradiance
-from sinag.sky.himawari import observation_times
 from sinag.sky.synthetic import synthetic_scene
 
 SMALL = (120, 8, 120.5, 8.5)

@@ -32,7 +32,10 @@ def test_instants_are_joined_by_lines_over_one_missing_value_and_no_more(length)
 @given(st.floats(-80, 80), st.floats(-180, 360))
 def test_the_suns_path_is_pvlibs(lat, lon):
     times = pd.date_range("2026-01-05", periods=7, freq="1211h")
-    path, theirs = Ephemeris(times.to_numpy()).seen_from(lat, lon), solarposition.spa_python(times, lat, lon)
+    path, theirs = (
+        Ephemeris(Timing.of(times.to_numpy())).seen_from(lat, lon),
+        solarposition.spa_python(times, lat, lon),
+    )
     np.testing.assert_allclose(path.zenith[:, 0], theirs["zenith"], atol=1e-4)
     np.testing.assert_allclose((path.azimuth[:, 0] - theirs["azimuth"] + 180) % 360, 180, atol=1e-2)
     np.testing.assert_allclose(path.clear_sky[:, 0], sun.clear_sky(times, lat, lon).ravel(), atol=0.01)

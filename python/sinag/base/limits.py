@@ -33,8 +33,8 @@ def require_memory(needed_bytes: float, what: str, way_out: str) -> None:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within the limits of its container or service."""
-    return min([psutil.virtual_memory().available, *_cgroup_headrooms()])
+    """Bytes that this process can still take, within the limits of its container, service or shell."""
+    return min([psutil.virtual_memory().available, *_cgroup_headrooms(), *_ulimit_headrooms()])
 
 
 def format_bytes(count: float) -> str:
@@ -42,6 +42,15 @@ def format_bytes(count: float) -> str:
         if count >= size:
             return f"{count / size:,.1f} {unit}"
     return f"{count / 1e6:.0f} MB"
+
+
+def _ulimit_headrooms() -> list[int]:
+    if not hasattr(psutil, "RLIMIT_AS"):  # macOS and Windows enforce no such cap
+        return []
+    process = psutil.Process()
+    used = process.memory_info()
+    caps = (process.rlimit(psutil.RLIMIT_AS)[0], used.vms), (process.rlimit(psutil.RLIMIT_DATA)[0], used.data)
+    return [max(0, cap - taken) for cap, taken in caps if cap != psutil.RLIM_INFINITY]
 
 
 def _cgroup_headrooms() -> list[int]:

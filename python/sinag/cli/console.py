@@ -110,6 +110,9 @@ def run_command(command: Callable[[], int | None]) -> int:
         except InputError as error:
             note(_with_advice(f"error: {error}", error))
             return 2
+        except MemoryError:
+            note("error: The memory ran out. Give less data, such as a smaller --bbox, or allow more memory.")
+            return 2
         except EngineError as error:
             note(_with_advice(f"error: {error}", error))
             return 1

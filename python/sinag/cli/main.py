@@ -19,7 +19,7 @@ COMMANDS = {
     "nowcast": "forecast sunlight and PV power, as files and a page",
     "watch": "renew the forecast as each scan arrives",
     "calibrate": "learn each PV plant from its meter",
-    "download": "fetch a box and a period from JAXA's P-Tree",
+    "download": "fetch a region's scans from Himawari, GOES or Meteosat",
     "fit": "fit the advection–diffusion model to a region",
     "train": "teach a forecaster your own archive",
     "fuse": "correct the satellite with your own pyranometers",

@@ -8,8 +8,8 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
-from sinag.sky.grid import cell_size_km, step_minutes
-from sinag.sky.times import solar_dates
+from sinag.sky.grid import cell_size_km, step_minutes, time_step
+from sinag.sky.times import require_subdaily, solar_dates
 
 _HELD_OUT_WEEK = 4  # every fourth
 
@@ -43,6 +43,8 @@ class Experience:
 
 def split_days(swr: xr.DataArray) -> dict[str, xr.DataArray]:
     """Each solar day that has at least two frames of daylight, by its date. The values are not copied."""
+    if len(swr) > 1:
+        require_subdaily(time_step(swr))
     dates = solar_dates(swr["time"].to_numpy(), float(swr["lon"].mean()))
     unique, starts = np.unique(dates, return_index=True)
     ends = [*starts[1:], len(dates)]

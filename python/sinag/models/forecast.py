@@ -13,6 +13,7 @@ from sinag.base.limits import require_memory
 from sinag.models.distributions import Generator
 from sinag.sky.clear_sky_index import LONGEST_MEMORY, TYPICAL_INDEX, clear_sky_over, to_index
 from sinag.sky.conventions import IRRADIANCE, origin_of
+from sinag.sky.exposure import Exposure, with_exposure
 from sinag.sky.grid import latest_known, latest_scan
 from sinag.sky.times import MINUTE, local_time
 
@@ -60,7 +61,10 @@ def as_forecast(
         "issue_time": ((), past["time"].to_numpy()[-1], {"standard_name": "forecast_reference_time"}),
     }
     origin = origin_of(past.attrs) | {"scan_time": local_time(latest_scan(past), UTC).isoformat()}
-    return xr.DataArray(values, coords, ("member", "time", "lat", "lon"), "ghi", IRRADIANCE | origin | attrs)
+    dims = ("member", "time", "lat", "lon")
+    return with_exposure(
+        xr.DataArray(values, coords, dims, "ghi", IRRADIANCE | origin | attrs), Exposure.of(past)
+    )
 
 
 def issue_time(forecast: xr.DataArray | xr.Dataset) -> np.datetime64:

@@ -21,8 +21,9 @@ from sinag.models.forecast import (
 )
 from sinag.models.persistence import Persistence
 from sinag.sky.clear_sky_index import cos_zenith_over
-from sinag.sky.grid import as_irradiance, time_step
+from sinag.sky.grid import as_irradiance, time_step, with_a_step
 from sinag.sky.sun import MAX_EXTRATERRESTRIAL
+from sinag.sky.times import require_subdaily
 
 
 def _best_advection_diffusion() -> Forecaster:
@@ -83,9 +84,10 @@ def forecast_at_any_hour(
     swr: xr.DataArray, steps: int, members: int, seed: int | None, model: Forecaster | PathLike
 ) -> xr.DataArray:
     """`nowcast` for callers that go through whole days, to whom the night is no surprise."""
-    forecaster, seed, past = resolve_model(model), checked_seed(seed), as_irradiance(swr)
+    forecaster, seed, past = resolve_model(model), checked_seed(seed), with_a_step(as_irradiance(swr))
     check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
-    times = valid_times(past, time_step(past), steps)
+    require_subdaily(step := time_step(past))
+    times = valid_times(past, step, steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
     np.clip(values, 0, MAX_EXTRATERRESTRIAL * cos_zenith_over(past, times), out=values)
     settings: dict[str, str] = {"model_settings": repr(forecaster)} if is_dataclass(forecaster) else {}

@@ -12,10 +12,11 @@ from sinag.readers.sites.equipment import to_celsius
 from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import Site
 from sinag.sky.conventions import choose_variable, origin_of
+from sinag.sky.exposure import Exposure, with_exposure
 from sinag.sky.grid import as_irradiance, step_minutes
-from sinag.sky.himawari import scan_delay_at
 from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times, require_sunlight
 from sinag.sky.sun import DARK, sin_elevation
+from sinag.sky.times import DAY, SCANS_NEEDED, SECOND
 from sinag.sky.timing import Timing
 
 _MOST_CELSIUS = 65
@@ -37,19 +38,28 @@ def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.
         series = _select(region, sites)
     else:
         series, region = _from_cells(ghi, sites)
-    kept = {name: ghi[name].variable for name in ("member", "issue_time") if name in ghi.coords}
+    members, issued = (
+        {name: ghi[name].variable} if name in ghi.coords else {} for name in ("member", "issue_time")
+    )
     stated = series.coords.get("interval_minutes", ghi.coords.get("interval_minutes"))
     series = series.reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(origin_of(ghi.attrs))
-    series = require_sunlight(series.assign_coords(kept))
+    series = require_sunlight(series.assign_coords(members | issued))
     _warn_of_kilowatts(series, sites[0])
-    times = series["time"].to_numpy()
-    if (labels := labels_of(ghi, "ghi") or "instant") != "instant":
-        minutes = _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
-        means = series.assign_coords(labels=labels, interval_minutes=minutes)
-        return means.assign_attrs(cell_methods="time: mean"), Timing.of(times, labels, minutes)
-    lat, lon = np.transpose([(site.lat, site.lon) for site in sites])
-    lat, lon = region.coords.get("lat", lat), region.coords.get("lon", lon)
-    return series, Timing.of(times + scan_delay_at(ghi, times, lat, lon))
+    if (labels := labels_of(region, "ghi") or "instant") != "instant":
+        exposure = Exposure(
+            labels, 60 * _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
+        )
+    else:
+        exposure = Exposure.of(
+            region.assign_coords(issued), *np.transpose([(site.lat, site.lon) for site in sites])
+        )
+    timing = exposure.timing(series["time"].to_numpy())
+    if timing.step * SECOND >= DAY:
+        warn(
+            "`ghi` has one value a day or fewer. If those are daily means, the power is wrong. "
+            f"{SCANS_NEEDED}"
+        )
+    return with_exposure(series, exposure), timing
 
 
 def air_at_sites(

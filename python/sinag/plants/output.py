@@ -39,7 +39,7 @@ def output(
         "Select fewer sites, members or times.",
     )
     kw = np.empty((len(members), times, len(plants)))
-    ephemeris = Ephemeris(timing.times)
+    ephemeris = Ephemeris(timing)
     averaging = None if periods is None else _Averaging(timing, periods)
     for block in _blocks(len(plants), per_plant) if times else ():
         some = plants[block]
@@ -85,7 +85,7 @@ class _Averaging:
 
     def __init__(self, timing: Timing, periods: Periods) -> None:
         self._timing, self._periods = timing, periods
-        self._ephemeris = Ephemeris(periods.parts.times)
+        self._ephemeris = Ephemeris(periods.parts)
 
     def mean_power(self, weather: Weather, plants: Sequence[Site], seed: int | None) -> np.ndarray:
         sun, clear_sky = _seen_by(plants, self._ephemeris), weather.sun.clear_sky

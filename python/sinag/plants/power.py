@@ -11,6 +11,7 @@ from sinag.plants.output import output
 from sinag.plants.periods import PeriodLike, Periods, period_minutes
 from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.sites.places import plants_among
+from sinag.sky.exposure import Exposure, with_exposure
 from sinag.sky.times import parse_zone
 
 
@@ -30,8 +31,8 @@ def power(
     Without `method`, xarray gives a slightly narrower interval. Its `sum` skips NaN, so the
     total of observed power leaves out any plant under a hole in the image.
 
-    A Himawari scan sees a place some minutes after its time label. The sun's position and the periods
-    allow for that. Means from `open_stations` get the sun of their interval's middle.
+    A scan sees a place some minutes after its time label. The sun's position and the periods allow for
+    that, and the attribute `scan_delay_minutes` records it. Means get the sun of their interval's middle.
 
     Args:
         ghi: Global horizontal irradiance in W/m², observed or forecast, with or without a `member`
@@ -74,9 +75,6 @@ def power(
     members_seed = seed if "member" in light.dims else None
     kw = output(light.to_numpy(), timing, plants, air_temperature=air, seed=members_seed, periods=periods)
     if periods is not None:
-        light = light.reindex(time=periods.starts).assign_coords(
-            labels="start", interval_minutes=float(minutes)
-        )
-        light = light.assign_attrs(cell_methods="time: mean")
+        light = with_exposure(light.reindex(time=periods.starts), Exposure("start", 60.0 * minutes))
     every_site = light.copy(data=kw).rename("power").reindex(site=[site.name for site in sites])
     return every_site.assign_attrs(long_name="AC power", units="kW")

@@ -16,10 +16,9 @@ from sinag.plants.periods import Periods
 from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import FLEET, Site
 from sinag.sky import sun
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import fill_from_nearest, time_step
-from sinag.sky.himawari import observation_times
 from sinag.sky.times import MINUTE
-from sinag.sky.timing import Timing
 
 _BYTES_PER_VALUE = 32  # of irradiance and of power, and a copy of each
 
@@ -74,10 +73,11 @@ def site_forecasts(
     )
     # A cell is not interpolated with its neighbours, which would narrow the spread.
     rows, columns = locate(sites, past)
-    instants = observation_times(past, np.concatenate([past["time"], forecast["time"]]))
+    exposure, times = Exposure.of(past), np.concatenate([past["time"], forecast["time"]])
     observed, members = (field.to_numpy()[..., rows, columns].astype(float) for field in (past, forecast))
     clear_sky = np.array(
-        [sun.clear_sky(time, past["lat"], past["lon"])[0, rows, columns] for time in instants], float
+        [exposure.mean_of(sun.clear_sky, time, past["lat"], past["lon"])[0, rows, columns] for time in times],
+        float,
     )
     ghi = _by_site(observed, members, clear_sky)
     by_site = [SiteForecast(site.name, site, series) for site, series in zip(sites, ghi, strict=True)]
@@ -86,7 +86,7 @@ def site_forecasts(
     if not indices:
         return by_site
     plants, step, now = [sites[index] for index in indices], time_step(past), len(past)
-    timing = Timing.of(instants)
+    timing = exposure.timing(times)
     filled = output(_filled(past, rows[indices], columns[indices]), timing[:now], plants)
     members = output(members[..., indices], timing[now:], plants, seed=seed)
     clear_sky = output(clear_sky[:, indices], timing, plants)
@@ -113,7 +113,7 @@ def period_forecasts(
     issued, step = past["time"].to_numpy()[-1], time_step(past)
     # The scans cover the part of the first period that is over, even if one of them is missing.
     recent = past.sel(time=slice(issued - minutes * MINUTE - 3 * step, None))
-    timing = Timing.of(observation_times(past, np.concatenate([recent["time"], forecast["time"]])))
+    timing = Exposure.of(past).timing(np.concatenate([recent["time"], forecast["time"]]))
     members = forecast.to_numpy()[..., rows, columns]
     so_far = np.broadcast_to(_filled(recent, rows, columns), (len(members), len(recent), len(plants)))
     periods = Periods.within(timing, minutes, zone).ending_after(issued)

@@ -9,7 +9,7 @@ import xarray as xr
 from sinag.base.errors import InputError
 from sinag.sky.grid import time_step
 from sinag.sky.sun import DARK
-from sinag.sky.times import HOUR, format_period
+from sinag.sky.times import HOUR, format_period, require_subdaily
 
 _FRAMES_BEFORE = 3
 
@@ -29,6 +29,8 @@ class ExperimentDay:
     def of(
         cls, swr: xr.DataArray, first: np.datetime64, last: np.datetime64, zone: tzinfo, *, needs_test: bool
     ) -> "ExperimentDay":
+        if len(swr) > 1:
+            require_subdaily(time_step(swr))
         train, window = swr.sel(time=slice(first, last)), np.array([first, last])
         _require_scans(train, 2, "training", format_period(window, zone))
         if float(train.max()) < DARK:

@@ -9,13 +9,12 @@ import xarray as xr
 from sinag.readers.stations import Station
 from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import time_step
-from sinag.sky.himawari import scan_delay
 from sinag.sky.series import TO_MIDDLE, Labels
 from sinag.sky.times import SECOND
 
 _INSTANT = 1e-3  # seconds; a length lets instants share the arithmetic of means
-_SECONDS_BETWEEN_SUNS = 900
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +35,7 @@ class Frames:
 
     @cached_property
     def clear_sky(self) -> np.ndarray:
-        if self.labels == "instant":
-            return clear_sky_over(self.swr)
-        return mean_clear_sky(self.times, self.step, self.labels, self.swr["lat"], self.swr["lon"])
+        return clear_sky_over(self.swr.assign_coords(labels=self.labels))
 
     @cached_property
     def index(self) -> xr.DataArray:
@@ -48,7 +45,7 @@ class Frames:
         """Between frames, in seconds from the first stamp. Instants go by the stamp, means by the scan."""
         middle = TO_MIDDLE[self.labels] * self.step
         if self.labels == "instant" and readings != "instant":
-            middle = float(scan_delay(self.swr) / SECOND)
+            middle = Exposure.of(self.swr.assign_coords(labels=self.labels)).delay
         return middle + self.step * (np.arange(len(self.times) + 1) - 0.5)
 
 
@@ -68,8 +65,8 @@ class Log:
     @cached_property
     def clear_sky(self) -> np.ndarray:
         """At the station, over each reading's own instant or interval."""
-        station = self.station
-        return mean_clear_sky(station.times, self.step, self.labels, station.lat, station.lon).ravel()
+        station, exposure = self.station, Exposure(self.labels, self.step * (self.labels != "instant"))
+        return exposure.mean_of(sun.clear_sky, station.times, station.lat, station.lon).ravel()
 
     def index(self, trusted: np.ndarray) -> np.ndarray:
         """The clear-sky index in each frame, from the `trusted` readings; NaN where there is none."""
@@ -94,16 +91,7 @@ class Log:
         """(reading, start or end), in seconds from the first frame's stamp, and never overlapping."""
         stamps = (self.station.times - self.frames.times[0]) / SECOND
         length = _INSTANT if self.labels == "instant" else self.step
+        stamps -= length / 2 * (self.labels == "middle")
         if self.labels == "end":
             return np.column_stack([np.maximum(stamps - length, np.append(-np.inf, stamps[:-1])), stamps])
         return np.column_stack([stamps, np.minimum(stamps + length, np.append(stamps[1:], np.inf))])
-
-
-def mean_clear_sky(
-    times: np.ndarray, step: float, labels: Labels, lat: xr.DataArray | float, lon: xr.DataArray | float
-) -> np.ndarray:
-    """As (time, lat, lon), over intervals of `step` seconds."""
-    parts = 1 if labels == "instant" else int(np.ceil(step / _SECONDS_BETWEEN_SUNS))
-    offsets = step * (TO_MIDDLE[labels] - 0.5 + (np.arange(parts) + 0.5) / parts)
-    skies = (sun.clear_sky(times + round(offset) * SECOND, lat, lon) for offset in offsets)
-    return sum(skies, np.zeros(1, np.float32)) / parts

@@ -7,7 +7,7 @@ import numpy as np
 from sinag.base.errors import InputError, warn
 from sinag.sky import sun
 from sinag.sky.sun import DARK
-from sinag.sky.times import DAY
+from sinag.sky.times import DAY, EPOCH, HOUR, SCANS_NEEDED
 
 HIGH_SUN = 0.35  # cos(zenith) above which the thickest cloud lets through more than DARK
 
@@ -49,6 +49,7 @@ class QualityControl:
     _negative: int = 0
     _lit_at_night: int = 0
     _under_high_sun: int = 0
+    _may_be_daily: bool = True
 
     def mask(self, values: np.ndarray, times: np.ndarray) -> None:
         """Set the impossible among `values` (time, lat, lon) to NaN, in place."""
@@ -58,6 +59,7 @@ class QualityControl:
         impossible = too_bright | (values < _LOWEST)
         finite = np.isfinite(values)
 
+        self._may_be_daily &= not ((times - EPOCH) % (12 * HOUR)).any()
         self.masked += int(np.count_nonzero(impossible))
         self._present += int(np.count_nonzero(finite))
         self._too_bright += int(np.count_nonzero(too_bright & finite))
@@ -76,6 +78,8 @@ class QualityControl:
             "Times are read as UTC. If they are local, state the time zone in the time's units, as in "
             "'minutes since 2026-01-01 00:00 +08:00', or in the name, as in 20260408T0930+0800."
         )
+        if self._may_be_daily:
+            zone_advice = f"If they are daily means: {SCANS_NEEDED} Otherwise: {zone_advice}"
         if share := self._share_if_many(self._beyond_any_sun):
             raise InputError(
                 f"{share:.0%} of the values are too large for sunlight. Was a scale factor or a fill value "

@@ -14,7 +14,7 @@ from sinag.readers.sites.site import Site
 from sinag.readers.stations import Station, read_stations
 from sinag.readers.tables.dates import DateOrder, require_order
 from sinag.sky.axes import wrap_longitude
-from sinag.sky.conventions import IRRADIANCE
+from sinag.sky.conventions import IRRADIANCE, SCAN_DELAY
 from sinag.sky.grid import as_irradiance, irradiance_array
 from sinag.sky.series import Labels, as_site_series, labels_of, regular_times, require_labels
 from sinag.sky.times import MINUTE, Window, format_time, parse_zone
@@ -82,7 +82,10 @@ def read_site_series(
         )
     place = np.array([station.lat]), np.array([station.lon])
     series = irradiance_array(
-        station.ghi[:, None, None], station.times, *place, {"source": f"The series of {station.name}"}
+        station.ghi[:, None, None],
+        station.times,
+        *place,
+        {"source": f"The series of {station.name}", SCAN_DELAY: 0.0},
     )
     series = series.sel(time=slice(*window))
     if len(series) < 2:

@@ -33,6 +33,7 @@ def describe_survey(survey: Survey, zone: tzinfo) -> str:
         "Step": [
             f"{timeline.step / MINUTE:g} minutes" if survey.step_is_known else "unknown, with only one scan"
         ],
+        "Times": [survey.attrs["exposure"]],
         "Scans": _describe_scans(timeline, 4 * lat.size * lon.size),
         "Gaps": _describe_gaps(timeline, zone),
         "Values": _describe_values(survey),

@@ -110,6 +110,7 @@ def _facts(plan: Plan, table: pd.DataFrame, origin: Mapping[str, str]) -> dict[s
     settings, grid = plan.settings, plan.grid
     return {
         "Data": describe_source(origin),
+        "Times": origin["exposure"],
         "Days": f"{table['days'].max()} scored, from {plan.days[0].date} to {plan.days[-1].date}",
         "Region": f"{grid.extent}; {grid.lat.size} × {grid.lon.size} cells",
         "Forecasts": f"{settings.members} members, issued every {settings.every:g} minutes in daylight",

@@ -12,7 +12,8 @@ from sinag.base.storage import stamp
 from sinag.models.forecast import issue_time, lead_minutes
 from sinag.plants.periods import Periods
 from sinag.plants.site_forecasts import SiteForecast, summarise
-from sinag.sky.conventions import is_synthetic
+from sinag.sky.conventions import SCAN_DELAY, is_synthetic
+from sinag.sky.exposure import Exposure
 from sinag.sky.times import local_time, to_utc
 
 SITES_COLUMNS = ("name", "time", "lead_minutes")
@@ -36,7 +37,12 @@ def sites_table(by_site: Sequence[SiteForecast], forecast: xr.DataArray, zone: t
             blank[0] if entry.drop_probability is None else entry.drop_probability for entry in by_site
         ]
         columns["drop_probability"] = np.ravel(chances).round(3)
-    return pd.DataFrame(columns | _origin(forecast, zone))
+    exposure = Exposure.of(forecast)
+    record: dict[str, object] = exposure.record()
+    if SCAN_DELAY in record:
+        delays = [exposure.delay_minutes(entry.site.lat if entry.site else None) for entry in by_site]
+        record[SCAN_DELAY] = np.repeat(delays, len(leads))
+    return pd.DataFrame(columns | _origin(forecast, zone) | record)
 
 
 def energy_table(
@@ -46,17 +52,20 @@ def energy_table(
     edges = _stamps(periods.edges, zone)
     columns = _rows(ENERGY_COLUMNS, names, edges[:-1], edges[1:])
     columns |= _summary("power_kw", kw, 3) | _summary("energy_kwh", kw * periods.hours[:, None], 3)
-    return pd.DataFrame(columns | _origin(forecast, zone))
+    # Only the delay, which the periods allow for: they have edges of their own.
+    return pd.DataFrame(
+        columns | _origin(forecast, zone) | {SCAN_DELAY: Exposure.of(forecast).delay_minutes()}
+    )
 
 
 def forecast_json(table: pd.DataFrame, forecast: xr.DataArray, zone: tzinfo) -> str:
     """The rows of `sites_table`, grouped by site."""
-    origin, steps = _origin(forecast, zone), forecast.sizes["time"]
+    origin, steps = _origin(forecast, zone) | Exposure.of(forecast).record(), forecast.sizes["time"]
     values = table.drop(columns=["name", *origin])
     rows = values.astype(object).where(values.notna(), None).to_dict("records")
+    heads = table.filter(["name", SCAN_DELAY])[::steps].to_dict("records")
     sites = [
-        {"name": name, "forecast": rows[number * steps : (number + 1) * steps]}
-        for number, name in enumerate(table["name"][::steps])
+        head | {"forecast": rows[number * steps : (number + 1) * steps]} for number, head in enumerate(heads)
     ]
     return json.dumps(stamp() | origin | {"sites": sites}, ensure_ascii=False, allow_nan=False) + "\n"
 

@@ -9,19 +9,19 @@ import numpy as np
 from sinag.base.errors import InputError, require_count, warn
 from sinag.base.progress import Progress, require_progress
 from sinag.base.storage import PathLike, as_path, lock_folder
-from sinag.feeds.ptree.download import Outcome, fetch_all
-from sinag.feeds.ptree.mirror import Mirror
-from sinag.feeds.ptree.scans import cells_within, daylight_times
-from sinag.feeds.ptree.source import PTree, server_of
+from sinag.feeds.coverage import daylight_times
+from sinag.feeds.download import Outcome, fetch_all
+from sinag.feeds.mirror import Mirror
+from sinag.feeds.sources import Source
 from sinag.readers.sites.opening import SitesLike, as_sites
-from sinag.readers.sites.places import box_around
+from sinag.service.region import region_and_provider
 from sinag.service.scan_store import ScanStore
 from sinag.sky.box import Box, as_box
 from sinag.sky.times import TimeLike, solar_dates, to_utc_window, utc_now
 
 DEFAULT_RETRIES = 6
 
-_FIRST_DAY = np.datetime64("2015-01-01", "ns")  # Himawari-8 went into service in that year
+_FIRST_DAY = np.datetime64("2015-01-01", "ns")  # no source goes further back than Himawari-8
 
 
 def download(
@@ -31,13 +31,15 @@ def download(
     *,
     sites: SitesLike | None = None,
     bbox: Iterable[float] | None = None,
-    source: PTree | None = None,
+    source: Source | None = None,
+    url: str | None = None,
     retries: int = DEFAULT_RETRIES,
     progress: Progress | None = None,
 ) -> dict[str, int]:
     """Fetch a region's satellite scans into a folder that `open_irradiance` reads, as `sinag download` does.
 
     Night and scans that are already there are skipped, so the same call completes a run that was stopped.
+    How much it will move is first logged, to the logger "sinag".
 
     Args:
         out: The folder.
@@ -45,7 +47,9 @@ def download(
         end: The last time. A bare date takes in that whole day.
         sites: A table of sites, as for `power`. The region then reaches 2° beyond them.
         bbox: The region as (west, south, east, north) in degrees. It takes precedence over `sites`.
-        source: The server. By default it is JAXA's; see `PTree` for the account.
+        source: "ptree", "goes-east", "goes-west" or "dwd"; by default, the one that sees the region.
+            Only P-Tree needs an account: see `PTree`, which may be given here too.
+        url: The root of a mirror of that source.
         retries: Further tries after a lost connection, at growing intervals.
         progress: Called as `progress(done, total)` after each scan.
 
@@ -59,31 +63,24 @@ def download(
     """
     require_count("retries", retries, least=0)
     require_progress(progress)
-    box = _region(bbox, sites)
-    cells_within(box)
+    places = as_sites(sites) if bbox is None and sites is not None else ()
+    box, provider = region_and_provider(None if bbox is None else as_box(bbox), places, source, url)
     times = _wanted_times(box, start, end)
     outcomes: Counter[Outcome] = Counter()
-    with closing(server_of(source)) as server, lock_folder(as_path("out", out)) as folder:
-        store = ScanStore(folder, box)
-        for outcome in fetch_all(Mirror(server, store), times, retries):
+    with closing(provider), lock_folder(as_path("out", out)) as folder:
+        store = ScanStore(folder, box, provider)
+        for outcome in fetch_all(Mirror(provider, store), list(times), retries):
             outcomes[outcome] += 1
             if progress:
                 progress(outcomes.total(), len(times))
     if outcomes[Outcome.ABSENT] == len(times):
         raise InputError(
-            f"{server} took the account, but has none of the {len(times)} scans from --start to --end. "
-            "Check the dates; a scan appears some 20 minutes after its time."
+            f"{provider} has none of the {len(times)} scans from --start to --end. Check the dates: "
+            f"a scan appears some 20 minutes after its time. {provider.archive} "
+            f"Its last answer: {provider.last_answer}."
         )
     _warn_of_empty_days(times, store)
     return {outcome.value: outcomes[outcome] for outcome in Outcome}
-
-
-def _region(bbox: Iterable[float] | None, sites: SitesLike | None) -> Box:
-    if bbox is not None:
-        return as_box(bbox)
-    if sites is None or not (places := as_sites(sites)):
-        raise InputError("There is no region to fetch. Give --sites or --bbox (in Python, sites= or bbox=).")
-    return box_around(places)
 
 
 def _wanted_times(box: Box, start: TimeLike, end: TimeLike) -> np.ndarray:
@@ -104,5 +101,5 @@ def _wanted_times(box: Box, start: TimeLike, end: TimeLike) -> np.ndarray:
 
 def _warn_of_empty_days(times: np.ndarray, store: ScanStore) -> None:
     dates = solar_dates(times, (store.box.west + store.box.east) / 2)
-    if (empty := np.setdiff1d(dates, dates[np.isin(times, list(store.scans()))])).size:
+    if (empty := np.setdiff1d(dates, dates[np.isin(times, list(store.files()))])).size:
         warn(f"No scan could be had on {', '.join(map(str, empty))}.")

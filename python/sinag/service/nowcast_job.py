@@ -20,7 +20,7 @@ from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.sites.places import locate
 from sinag.reports.nowcast_folder import file_names, publish_nowcast, require_replaceable
 from sinag.service.sites_file import SitesFile
-from sinag.sky.grid import as_irradiance, latest_scan
+from sinag.sky.grid import as_irradiance, latest_scan, with_a_step
 from sinag.sky.times import format_time, parse_zone
 
 
@@ -94,7 +94,7 @@ class NowcastJob:
             InputError: A site is off the grid, or a watcher is writing to the folder.
         """
         require_unlocked(self.out)
-        past = as_irradiance(swr, copy=False)
+        past = with_a_step(as_irradiance(swr, copy=False))
         issued = past["time"].to_numpy()[-1]
         if (scan := latest_scan(past)) < issued:
             warn(

@@ -10,19 +10,22 @@ import xarray as xr
 
 from sinag.base.errors import EngineError, InputError, require_positive
 from sinag.base.storage import PathLike, as_path, lock_folder
-from sinag.feeds.ptree.feed import Clock, Feed
-from sinag.feeds.ptree.mirror import Mirror
-from sinag.feeds.ptree.scans import cells_within
-from sinag.feeds.ptree.server import RefusedError, ServerError
-from sinag.feeds.ptree.source import PTree, server_of
+from sinag.feeds.coverage import daylight_times
+from sinag.feeds.feed import Clock, Feed
+from sinag.feeds.mirror import Mirror
+from sinag.feeds.provider import RefusedError, ServerError
+from sinag.feeds.sources import Source
 from sinag.models.forecast import check_forecast_size
 from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
 from sinag.readers.sites.places import box_around, locate
 from sinag.reports.nowcast_folder import PAGE
 from sinag.service.nowcast_job import NowcastJob, forecast_and_publish
+from sinag.service.region import region_and_provider
 from sinag.service.scan_store import ScanStore
+from sinag.service.silence import Silence
 from sinag.sky.box import Box, as_box
-from sinag.sky.times import utc_now
+from sinag.sky.clear_sky_index import LONGEST_MEMORY
+from sinag.sky.times import DAY, format_time, utc_now
 
 OnForecast = Callable[[xr.DataArray], object]
 
@@ -38,7 +41,8 @@ def watch(
     job: NowcastJob,
     folder: PathLike | None = None,
     *,
-    source: PTree | None = None,
+    source: Source | None = None,
+    url: str | None = None,
     bbox: Iterable[float] | None = None,
     variable: str | None = None,
     interval: float = DEFAULT_INTERVAL,
@@ -53,7 +57,8 @@ def watch(
     Args:
         job: What to forecast, and where to write it.
         folder: A folder in which scans arrive. Without one, they are fetched from `source`.
-        source: The server. By default it is JAXA's; see `PTree` for the account.
+        source: As for `download`; by default, the one that sees the region.
+        url: The root of a mirror of that source.
         bbox: The region as (west, south, east, north) in degrees. By default it is the whole of a
             folder's images, or 2° round the job's sites on a server.
         variable: The variable that holds the irradiance, where a folder's files leave that in doubt.
@@ -67,7 +72,7 @@ def watch(
     """
     if not isinstance(job, NowcastJob):
         raise InputError(f"job must be a sinag.NowcastJob, not {job!r}. Give sinag.NowcastJob(out, sites).")
-    if folder is not None and source is not None:
+    if folder is not None and (source, url) != (None, None):
         raise InputError("Scans come from a folder or from a source, not from both. Leave one out.")
     for name, callback in (("on_forecast", on_forecast), ("until", until)):
         if not (callback is None or callable(callback)):
@@ -75,7 +80,7 @@ def watch(
     require_positive("interval", interval)
     box, is_stopping = None if bbox is None else as_box(bbox), until or (lambda: False)
     if folder is None:
-        following = follow_server(job, source, box)
+        following = follow_server(job, source, url, box)
     else:
         following = follow_folder(job, as_path("folder", folder), box, variable)
     with following as watcher:
@@ -97,38 +102,39 @@ def _keep_polling(
 
 @contextmanager
 def follow_server(
-    job: NowcastJob, source: PTree | None, box: Box | None, clock: Clock = utc_now
+    job: NowcastJob, source: Source | None, url: str | None, box: Box | None, clock: Clock = utc_now
 ) -> Iterator["Watcher"]:
     """Check the settings, and lock the output folder, in which the last hours' scans are cached."""
-    if not (box or job.sites):
-        raise InputError(
-            "There is no region to fetch. Give --sites or --bbox, or a FOLDER to follow "
-            "(in Python, the job's sites, bbox= or folder=)."
-        )
-    box = box or box_around(job.sites)
-    _require_feasible(job, cells_within(box))
-    with closing(server_of(source)) as server, lock_folder(job.out) as out, lock_folder(out / CACHE) as cache:
-        feed = Feed(Mirror(server, ScanStore(cache, box, is_cache=True)), clock)
-        _log_start(f"{server} ({box})", job)
-        yield Watcher(job, Arrivals(cache, box, None), feed)
+    box, provider = region_and_provider(box, job.sites, source, url, otherwise=", or a FOLDER to follow")
+    _require_feasible(job, provider.coverage.cells_within(box))
+    with closing(provider), lock_folder(job.out) as out, lock_folder(out / CACHE) as cache:
+        mirror = Mirror(provider, ScanStore(cache, box, provider, is_cache=True))
+        daily = mirror.volume(daylight_times(box, clock(), clock() + DAY).size)
+        _log_start(f"{provider.name} at {provider} ({box}), which moves {daily} a day", job)
+        yield Watcher(job, Arrivals(cache, box, None), Feed(mirror, clock), clock)
 
 
 @contextmanager
 def follow_folder(
-    job: NowcastJob, folder: Path, box: Box | None, variable: str | None
+    job: NowcastJob, folder: Path, box: Box | None, variable: str | None, clock: Clock = utc_now
 ) -> Iterator["Watcher"]:
     if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. Make it, or leave it out to follow P-Tree.")
+        raise InputError(f"{folder} is not a folder. Make it, or leave it out to fetch the scans.")
     with lock_folder(job.out):
         _log_start(str(folder), job)
-        yield Watcher(job, Arrivals(folder, box, variable))
+        yield Watcher(
+            job, Arrivals(folder, box, variable, box_around(job.sites) if job.sites else None), None, clock
+        )
 
 
 class Watcher:
     """Raises only for a setting that can never work. Other trouble is logged once, and tried again."""
 
-    def __init__(self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None = None) -> None:
-        self._job, self._arrivals, self._feed = job, arrivals, feed
+    def __init__(self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None, clock: Clock) -> None:
+        self._job, self._arrivals, self._feed, self._clock = job, arrivals, feed, clock
+        self._silence = Silence(clock())
+        if feed is not None:  # whose first look shows what the last hours brought
+            self._silence = Silence(max([clock() - LONGEST_MEMORY, *feed.mirror.store.files()]))
         self._versions_read: set[Version] = set()
         self._last_input: xr.DataArray | None = None
         self._has_new_sites = False
@@ -147,6 +153,8 @@ class Watcher:
                 raise
             self._report("forecast", f"No new forecast: {error}")
             return None
+        finally:
+            self._report_silence()
         self._last_faults.pop("forecast", None)
         return forecast
 
@@ -154,6 +162,7 @@ class Watcher:
         try:
             for _ in feed.catch_up():
                 self._last_faults.pop("fetch", None)
+                self._silence.end(self._clock())
                 if is_stopping():
                     return
         except RefusedError:
@@ -166,6 +175,8 @@ class Watcher:
         versions = self._arrivals.recent()
         if not versions or (set(versions) <= self._versions_read and not self._has_new_sites):
             return None
+        if self._feed is None and not set(versions) <= self._versions_read:
+            self._silence.end(self._clock())
         past = self._arrivals.read(versions)
         forecast = None
         if self._needs_forecast(past):
@@ -191,6 +202,22 @@ class Watcher:
             return True
         differs = self._has_new_sites or not past.equals(self._last_input)
         return bool(past["time"][-1] >= self._last_input["time"][-1]) and differs
+
+    def _report_silence(self) -> None:
+        box: Box | None
+        if self._feed is not None:
+            box, provider = self._feed.mirror.store.box, self._feed.mirror.provider
+            cause = f"The last answer of {provider}: {provider.last_answer}."
+        else:
+            box, cause = self._region_of_folder(), "Check the program that fills the folder."
+        if box and self._silence.has_lasted_another_hour(box, self._clock()):
+            since = format_time(self._silence.since, self._job.timezone)
+            _log.warning("No new scan since %s, which is an hour of daylight or more. %s", since, cause)
+
+    def _region_of_folder(self) -> Box | None:
+        if (past := self._last_input) is not None:
+            return Box.of_centres(past["lat"].to_numpy(), past["lon"].to_numpy())
+        return box_around(self._job.sites) if self._job.sites else None
 
     def _report(self, task: str, fault: str) -> None:
         if self._last_faults.get(task) != fault:

@@ -10,11 +10,20 @@ import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
 from sinag.base.limits import require_memory
 from sinag.sky.axes import SAME_PLACE_DEGREES, sort_latitudes, sort_longitudes, spacing, wrap_longitude
 from sinag.sky.box import Box
-from sinag.sky.conventions import IRRADIANCE, UNITS, choose_variable, find_axis, watts_per_unit
+from sinag.sky.conventions import (
+    IRRADIANCE,
+    UNITS,
+    UNPLACED_MEANS,
+    choose_variable,
+    find_axis,
+    says_mean,
+    watts_per_unit,
+)
+from sinag.sky.products import product_of
 from sinag.sky.times import MINUTE, common_step, format_time, snap_times
 
 DIMS = ("time", "lat", "lon")
@@ -57,7 +66,17 @@ def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.
         values *= factor
         attrs["units"] = UNITS
     values, times = _on_regular_times(values, times)
-    return irradiance_array(values, times, lat_axis, lon_axis, attrs, name=array.name or "swr")
+    swr = irradiance_array(values, times, lat_axis, lon_axis, attrs, name=array.name or "swr")
+    return swr.assign_coords(means) if (means := _intervals_of(array)) else swr
+
+
+def _intervals_of(array: xr.DataArray) -> dict[str, Any]:
+    """The coordinates that say that the values are means, and over which intervals."""
+    stated = {name: array[name].variable for name in ("labels", "interval_minutes") if name in array.coords}
+    if says_mean(array.attrs) and "labels" not in {*stated, *array.attrs}:
+        warn(f"The array {UNPLACED_MEANS} If they are not, say so, as in swr.assign_coords(labels='end').")
+        stated["labels"] = xr.Variable((), "middle")
+    return {name: variable for name, variable in stated.items() if not variable.ndim}
 
 
 def irradiance_array(
@@ -84,6 +103,14 @@ def time_step(swr: xr.DataArray) -> np.timedelta64:
     if times.size < 2:
         raise InputError("A single scan has no time step. Give at least two scans.")
     return common_step(times)
+
+
+def with_a_step(past: xr.DataArray) -> xr.DataArray:
+    """A lone scan of a product whose step is known gets a blank frame before it, which shows that step."""
+    product = product_of(past.attrs)
+    if len(past) > 1 or product is None or product.step is None or "labels" in past.coords:
+        return past
+    return past.reindex(time=past["time"].to_numpy() - product.step * np.array([1, 0]))
 
 
 def step_minutes(swr: xr.DataArray) -> float:
@@ -156,7 +183,10 @@ def _on_named_axes(array: xr.DataArray) -> tuple[xr.Variable, list[xr.Variable]]
         raise InputError("The array is a list of points, not a grid. Give it dimensions time, lat and lon.")
     for dim in set(field.dims) - set(sizes):
         if field.sizes[dim] > 1:
-            raise InputError(f"The array has a further dimension, {dim}. Select one {dim} first.")
+            raise InputError(
+                f"The array has a further dimension, {dim}. Select one {dim} first, "
+                "or merge them if each holds a part of the scans."
+            )
         field = field.isel({dim: 0})
     return field.set_dims(sizes), axes
 

@@ -1,7 +1,7 @@
 """The second kind of array: a series for each named site, on (time, site), and what its times label."""
 
 from collections.abc import Hashable
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,13 @@ import xarray as xr
 
 from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.limits import require_memory
-from sinag.sky.conventions import UNITS, find_axis, watts_per_unit
+from sinag.sky.conventions import UNITS, find_axis, says_mean, watts_per_unit
 from sinag.sky.grid import require_numbers, utc_times
 from sinag.sky.times import MINUTE, format_time
 
-Labels = Literal["instant", "start", "end"]  # a value is instantaneous, or a mean labelled by this end
-TO_MIDDLE = {"instant": 0.0, "start": 0.5, "end": -0.5}  # from a label, in intervals
+Labels = Literal["instant", "start", "middle", "end"]  # a value is instantaneous, or a mean labelled there
+LOG_LABELS = ("instant", "start", "end")  # only images are known to be labelled by the middle
+TO_MIDDLE: dict[Labels, float] = {"instant": 0.0, "start": 0.5, "middle": 0.0, "end": -0.5}  # in intervals
 
 # W/m²: a thermopile cooling at night, and the brightest cloud edge.
 LOWEST_READING, HIGHEST_READING = -50.0, 2200.0
@@ -57,13 +58,13 @@ def require_sunlight(series: xr.DataArray) -> xr.DataArray:
 def labels_of(array: xr.DataArray | xr.Dataset, name: str) -> Labels | None:
     """What an array's `labels` coordinate or attribute says of its times; None if it has neither."""
     stated = array["labels"].to_numpy().tolist() if "labels" in array.coords else array.attrs.get("labels")
-    if stated is not None:
+    if stated not in (None, "middle"):
         require_labels(f"The labels of `{name}`", stated)
     return stated
 
 
 def require_labels(name: str, labels: object) -> None:
-    if labels not in get_args(Labels):
+    if labels not in LOG_LABELS:
         raise InputError(f'{name} must be "instant", "start" or "end", not {labels!r}.')
 
 
@@ -151,7 +152,7 @@ def _in_watts(series: xr.DataArray, any_units: bool) -> xr.DataArray:
 
 def _check_means(series: xr.DataArray, name: str) -> None:
     minutes = series.coords.get("interval_minutes")
-    are_means = minutes is not None or "time: mean" in str(series.attrs.get("cell_methods"))
+    are_means = minutes is not None or says_mean(series.attrs)
     if labels_of(series, name) in (None, "instant") and are_means:
         raise InputError(
             f"`{name}` holds means, and does not say which end of its interval labels each. "

@@ -13,6 +13,7 @@ SOLAR_CONSTANT = 1361.0  # W/m² at the mean distance from the sun
 
 MAX_EXTRATERRESTRIAL = 1.035 * SOLAR_CONSTANT  # above the atmosphere, at perihelion
 DARK = 2.0  # W/m²; less than this is no daylight
+SECONDS_PER_DEGREE = 240  # of the Earth's turn
 
 _DELTA_T = 69.0  # seconds by which terrestrial time leads UT; a minute's error moves the sun by 0.001°
 _TABLE_STEPS = 2048
@@ -33,24 +34,33 @@ class Atmosphere:
 DEFAULT_ATMOSPHERE = Atmosphere()
 
 
-def cos_zenith(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+def cos_zenith(times: ArrayLike, lat: ArrayLike, lon: ArrayLike, lag: np.ndarray | None = None) -> np.ndarray:
     """The cosine of the solar zenith angle as float32 (time, lat, lon); 0 where the sun is down.
 
     `times` are UTC, and `lat` and `lon` are one-dimensional, in degrees. There is no refraction.
+    Each latitude may be seen a `lag` of some seconds after the times.
     """
-    sine = sin_elevation(times, lat, lon)
+    sine = sin_elevation(times, lat, lon, lag)
     return np.clip(sine, 0, 1, out=sine)
 
 
-def sin_elevation(times: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
+def sin_elevation(
+    times: ArrayLike, lat: ArrayLike, lon: ArrayLike, lag: np.ndarray | None = None
+) -> np.ndarray:
     """As `cos_zenith`, but negative where the sun is below the horizon."""
     # What is left out, the parallax, is at most 0.003°.
     hour_angle, declination = among_the_stars(times)
     latitude, longitude = (np.radians(np.atleast_1d(np.asarray(axis, float))) for axis in (lat, lon))
-    cos_hour_angle = np.cos(np.add.outer(hour_angle, longitude)).astype(np.float32)
+    local_hour_angle = np.add.outer(hour_angle, longitude)[:, None, :]
+    cos_hour_angle = np.cos(local_hour_angle).astype(np.float32)
+    if lag is not None:
+        turn = np.radians(lag / SECONDS_PER_DEGREE).astype(np.float32)[:, None]
+        cos_hour_angle = cos_hour_angle * np.cos(turn) - np.sin(local_hour_angle).astype(np.float32) * np.sin(
+            turn
+        )
     amplitude = np.outer(np.cos(declination), np.cos(latitude)).astype(np.float32)
     daily_mean = np.outer(np.sin(declination), np.sin(latitude)).astype(np.float32)
-    sine = amplitude[:, :, None] * cos_hour_angle[:, None, :]
+    sine = amplitude[:, :, None] * cos_hour_angle
     sine += daily_mean[:, :, None]
     return sine
 
@@ -80,14 +90,18 @@ def distance_au(times: ArrayLike) -> np.ndarray:
 
 
 def clear_sky(
-    times: ArrayLike, lat: ArrayLike, lon: ArrayLike, atmosphere: Atmosphere = DEFAULT_ATMOSPHERE
+    times: ArrayLike,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    atmosphere: Atmosphere = DEFAULT_ATMOSPHERE,
+    lag: np.ndarray | None = None,
 ) -> np.ndarray:
     """Global horizontal irradiance under no cloud, in W/m², as float32 (time, lat, lon); 0 at night.
 
     The model is simplified Solis (Ineichen, 2008).
     """
     levels, slopes = solis_table(atmosphere)
-    position, distances = cos_zenith(times, lat, lon), distance_au(times)
+    position, distances = cos_zenith(times, lat, lon, lag), distance_au(times)
     for frame, distance in zip(position, distances.tolist(), strict=True):  # a frame stays in the cache
         frame *= _TABLE_STEPS
         whole = np.floor(frame)

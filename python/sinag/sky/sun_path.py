@@ -5,8 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sinag.sky.sun import DEFAULT_ATMOSPHERE, among_the_stars, distance_au, solis_table
+from sinag.sky.sun import DEFAULT_ATMOSPHERE, SECONDS_PER_DEGREE, among_the_stars, distance_au, solis_table
 from sinag.sky.times import DAY, EPOCH, HOUR
+from sinag.sky.timing import Timing
 
 _PARALLAX = 8.794 / 3600  # degrees, at the horizon
 _NODE_SPACING = 3 * HOUR
@@ -28,9 +29,10 @@ class SunPath:
 
 
 class Ephemeris:
-    """The sun at UTC `times`, worked out once for any number of places."""
+    """The sun at the middles of `timing`, worked out once for any number of places."""
 
-    def __init__(self, times: np.ndarray) -> None:
+    def __init__(self, timing: Timing) -> None:
+        times, self._lag_at = timing.times, timing.lag_at
         # Apart from the Earth's turn all change so slowly that a line between nodes is good to 0.00002°.
         before, share = np.divmod((times - EPOCH) / _NODE_SPACING, 1)
         numbers, either_side = np.unique([before, before + 1], return_inverse=True)
@@ -44,7 +46,11 @@ class Ephemeris:
 
     def seen_from(self, lat: ArrayLike, lon: ArrayLike) -> SunPath:
         latitude, declination = np.radians(np.atleast_1d(lat)), self._declination
-        hour_angle = (self._hour_angle + np.radians(np.atleast_1d(lon)) + np.pi) % (2 * np.pi) - np.pi
+        # A place that is seen later has the sun of one further east.
+        east_by = self._lag_at(lat) / SECONDS_PER_DEGREE if self._lag_at else 0
+        hour_angle = (self._hour_angle + np.radians(np.atleast_1d(lon) + east_by) + np.pi) % (
+            2 * np.pi
+        ) - np.pi
         towards_noon = np.cos(declination) * np.cos(hour_angle)
         up = np.clip(np.sin(declination) * np.sin(latitude) + towards_noon * np.cos(latitude), -1, 1)
         north = np.sin(declination) * np.cos(latitude) - towards_noon * np.sin(latitude)

@@ -8,10 +8,11 @@ from scipy import fft, ndimage, special
 
 from sinag.base.errors import InputError, require_count
 from sinag.base.limits import require_memory
-from sinag.sky import sun
 from sinag.sky.box import as_box
+from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.grid import KM_PER_DEGREE, irradiance_array
-from sinag.sky.himawari import CELL_DEGREES, SCAN_INTERVAL, observation_times
+from sinag.sky.products import HIMAWARI_CELL_DEGREES as CELL_DEGREES
+from sinag.sky.products import SCAN_INTERVAL
 from sinag.sky.times import TimeLike, to_utc_window
 
 MINDANAO = (117.86, 4.47, 126.66, 10.67)
@@ -50,7 +51,7 @@ def synthetic_scene(
     attrs = {"source": "synthetic scene made by Sinag, not an observation", "synthetic": "true"}
     scene = irradiance_array(np.empty((times.size, lat.size, lon.size), np.float32), times, lat, lon, attrs)
     frames = scene.to_numpy()
-    frames[:] = sun.clear_sky(observation_times(scene), lat, lon)
+    frames[:] = clear_sky_over(scene)
 
     sky = _Sky((lat.size, lon.size), np.random.default_rng(seed))
     daylight = np.flatnonzero(frames.any(axis=(1, 2)))

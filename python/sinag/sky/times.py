@@ -22,6 +22,10 @@ MINUTE = np.timedelta64(1, "m")
 HOUR = np.timedelta64(1, "h")
 DAY = np.timedelta64(1, "D")
 
+SCANS_NEEDED = (
+    "Sinag follows the clouds and the sun through the day, so get the instantaneous or the hourly product."
+)
+
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d|\d{8})(?:[T ]+([\d:.]+)\s*(.*))?", re.IGNORECASE)
 _FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what nanosecond times can hold
@@ -147,6 +151,11 @@ def common_step(times: np.ndarray) -> np.timedelta64:
             f"but {format_time(stray)} is off that step. Correct its time or leave it out."
         )
     return step
+
+
+def require_subdaily(step: np.timedelta64) -> None:
+    if step >= DAY:
+        raise InputError(f"The frames are a day or more apart, as daily means are. {SCANS_NEEDED}")
 
 
 def _is_bare_date(value: TimeLike) -> bool:

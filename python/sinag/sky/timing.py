@@ -1,10 +1,11 @@
 """When the values of a series hold, and the weights that bring one series to the times of another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sinag.sky.series import TO_MIDDLE, Labels
@@ -19,6 +20,7 @@ class Timing:
     length: float  # 0 for instants
     step: float  # the usual time between values
     bridged: int = 1  # how many missing values in a row a line may pass over
+    lag_at: Callable[[ArrayLike], np.ndarray] | None = None  # for a scan, which sees each latitude in turn
 
     @classmethod
     def of(cls, times: np.ndarray, labels: Labels = "instant", minutes: float = math.nan) -> "Timing":

@@ -14,8 +14,8 @@ from sinag.readers.meters.meter import Meter
 from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import FLEET, Site
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, TYPICAL_INDEX, clear_sky_over
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import step_minutes
-from sinag.sky.himawari import observation_times
 from sinag.sky.timing import Timing, coarsest
 from sinag.verify.replay import Schedule, issue_seed
 from sinag.verify.scores import coverage
@@ -51,7 +51,7 @@ class MeterCases:
         self._delay = schedule.delay(step_minutes(day))
         rows, columns = locate(self._plants, day)
         self._cells = rows * day.sizes["lon"] + columns
-        self._frames = Timing.of(observation_times(day))
+        self._frames = Exposure.of(day).timing(self._labels)
         self._scored = coarsest([*(meter.timing for meter in self._meters), self._frames]).without_gaps(
             self._frames
         )

@@ -39,7 +39,7 @@ def pair(forecast: xr.DataArray, observed: xr.DataArray) -> tuple[xr.DataArray, 
 def _check_labels(forecast: xr.DataArray, observed: xr.DataArray) -> None:
     """Equal time stamps need not mean the same moment, where a value is a mean over an interval."""
     ours, theirs = labels_of(forecast, "forecast") or "instant", labels_of(observed, "observed") or "instant"
-    if {ours, theirs} == {"start", "end"}:
+    if ours != theirs and "instant" not in (ours, theirs):
         raise InputError(
             f"The forecast's means are labelled by their {ours}, and the observations' by their {theirs}, "
             "so equal times are different intervals. Shift the times of one, and set its `labels`."

@@ -11,7 +11,7 @@ import sinag
 from sinag import AdvectionDiffusion, InputError, SinagWarning
 from sinag.engine.kernels import StateSpace
 from sinag.sky import sun
-from sinag.sky.himawari import observation_times
+from sinag.sky.exposure import observation_times
 
 # The priors leave ν[t] = 0.9ᵗ ν[0] and β = 0.1.
 PINNED = AdvectionDiffusion(

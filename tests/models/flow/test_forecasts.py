@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import sinag
 from sinag.sky import sun
-from sinag.sky.himawari import observation_times
+from sinag.sky.exposure import observation_times
 from sinag.sky.synthetic import synthetic_scene
 from sinag.verify.scores import coverage, crps
 from skies import drifting, index_of, sky

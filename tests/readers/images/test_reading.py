@@ -57,7 +57,47 @@ def as_fused(array):
     )
 
 
+def curvilinear(array):
+    lat, lon = xr.broadcast(array.lat, array.lon)
+    coords = {"time": array.time, "lat": (("y", "x"), lat.values), "lon": (("y", "x"), lon.values)}
+    return xr.DataArray(array.values, coords, ("time", "y", "x"), "SWR")
+
+
+def with_valid_time(array):
+    issued = (
+        ("time",),
+        array.time.values - np.timedelta64(1, "h"),
+        {"standard_name": "forecast_reference_time"},
+    )
+    return array.assign_coords(valid_time=("time", array.time.values), time=issued)
+
+
+def by_lead(array):
+    issued = ((), array.time.values[0] - np.timedelta64(1, "h"), {"standard_name": "forecast_reference_time"})
+    lead = ("step", 60 + 10 * np.arange(6), {"standard_name": "forecast_period", "units": "minutes"})
+    return array.drop_vars("time").rename(time="step").assign_coords(time=issued, step=lead)
+
+
+def as_knmi(array, **attrs):
+    array = array.drop_attrs().rename(lat="y", lon="x").rename("sds")
+    for axis in "xy":
+        array[axis].attrs = {"standard_name": f"projection_{axis}_coordinate", **attrs}
+    return array
+
+
+def in_two_versions(array):
+    early = array.time < array.time[3]
+    return xr.concat([array.where(early), array.where(~early)], xr.DataArray([1, 5], dims="expver"))
+
+
 DISGUISES = {
+    "two-dimensional coordinates": curvilinear,
+    "beside its time of issue": with_valid_time,
+    "by time of issue and lead": by_lead,
+    "KNMI's degrees": lambda a: as_knmi(a, units="degrees_east"),
+    "degrees called metres": lambda a: as_knmi(a, units="m"),
+    "LSA SAF's name": lambda a: a.drop_attrs().rename("DSSF_TOT"),
+    "final and preliminary": in_two_versions,
     "transposed": lambda a: a.transpose("lon", "lat", "time"),
     "descending": lambda a: a[::-1, ::-1, ::-1].rename(lat="latitude", lon="longitude"),
     "kilowatts": lambda a: (a.astype(float) / 1000).assign_attrs(units="kW m**-2"),
@@ -207,19 +247,12 @@ def test_single_impossible_values_are_masked_and_counted(clean, tmp_path):
     assert xr.load_dataarray(save(swr, tmp_path / "b.nc")).attrs["masked_values"] == 3
 
 
-def curvilinear(array):
-    lat, lon = xr.broadcast(array.lat, array.lon)
-    coords = {"time": array.time, "lat": (("y", "x"), lat.values), "lon": (("y", "x"), lon.values)}
-    return xr.DataArray(array.values, coords, ("time", "y", "x"), "SWR")
-
-
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda a: a.rename("albedo"), "--variable, from: albedo"),
         (lambda a: xr.Dataset({"SWR": a, "ghi": a}), "More than one"),
         (lambda a: a[:, :, [0, 1, 2, 4, 6]], "not regular in longitude"),
-        (curvilinear, "not regular"),
         (lambda a: a.assign_attrs(units="J m**-2"), "accumulated energy"),
         (lambda a: a.assign_attrs(units="Wh/m2"), "accumulated energy"),
         (lambda a: a.assign_attrs(units="K"), "not W m-2"),
@@ -228,6 +261,12 @@ def curvilinear(array):
         (lambda a: a.assign_coords(time=a.time + np.timedelta64(8, "h")), "sun is down.*time zone"),
         (lambda a: a.expand_dims(member=3), "Select one member"),
         (lambda a: a[0].drop_vars("time"), "no time"),
+        (lambda a: as_knmi(a.assign_coords(lat=a.lat / 100, lon=a.lon / 1000)), "which projection"),
+        (lambda a: as_knmi(a.assign_coords(lat=a.lat * 1e5, lon=a.lon * 1e4), units="m"), "which projection"),
+        (
+            lambda a: timed(a, np.float32(739713.125 + np.arange(6) / 144), units="days since 1-1-3"),
+            "precision",
+        ),
     ],
 )
 def test_a_file_that_cannot_be_read_rightly_is_refused_by_name(clean, tmp_path, spoil, message):
@@ -282,11 +321,6 @@ def test_overflowed_values_are_refused_but_an_undeclared_fill_value_is_masked(cl
 def test_files_on_one_grid_share_their_axes(clean, tmp_path):
     first, second = build_catalog([save(clean[[n]], tmp_path / f"{n}.nc") for n in range(2)]).sources
     assert first.lon is second.lon
-
-
-def test_a_projected_geotiff_is_refused(clean, tmp_path):
-    with pytest.raises(InputError, match="gdalwarp"):
-        open_irradiance(save_geotiff(clean[0], tmp_path / "20260408_0300.tif", crs="EPSG:32651"))
 
 
 def test_a_missing_extra_is_named_and_not_skipped(clean, tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from sinag.readers.images.catalog import build_catalog
 from sinag.readers.images.layout import plan_layout
 from sinag.readers.stations import Station
 from sinag.sky.clear_sky_index import clear_sky_over
-from sinag.sky.himawari import observation_times
+from sinag.sky.exposure import observation_times
 from sinag.verify.backtest.day import score_day
 from sinag.verify.backtest.plan import Settings, plan_backtest
 from sinag.verify.replay import issue_seed, skill_by_lead

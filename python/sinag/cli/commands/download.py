@@ -1,7 +1,8 @@
-"""Fetch Himawari's short-wave radiation from JAXA's P-Tree, and keep only a box of it.
+"""Fetch a region's satellite scans for a period, from JAXA's P-Tree, NOAA's GOES or DWD's Meteosat.
 
-The account comes from SINAG_PTREE_USER and SINAG_PTREE_PASSWORD, or from ~/.netrc. Night and scans
-that are already in the folder are skipped, so the same command completes a run that was stopped.
+The source is the one that sees the region. Only P-Tree needs an account, in SINAG_PTREE_USER and
+SINAG_PTREE_PASSWORD or in ~/.netrc. Night and scans that are already in the folder are skipped, so
+the same command completes a run that was stopped.
 
 The region is --bbox, or else 2° round the sites, as for `sinag watch`.
 
@@ -19,8 +20,8 @@ from sinag.cli.options.data import add_bbox, add_timezone, add_window, window_fr
 from sinag.cli.options.runs import add_out
 from sinag.cli.options.server import add_server_arguments, source_from_arguments
 from sinag.cli.options.tables import add_sites
-from sinag.feeds.ptree.download import Outcome
-from sinag.feeds.ptree.server import ServerError
+from sinag.feeds.download import Outcome
+from sinag.feeds.provider import ServerError
 from sinag.readers.sites.opening import open_sites
 from sinag.service.download import DEFAULT_RETRIES, download
 
@@ -56,11 +57,12 @@ def run(args: argparse.Namespace) -> int:
                 sites=sites,
                 bbox=args.bbox,
                 source=source_from_arguments(args),
+                url=args.url,
                 retries=args.retries,
                 progress=lambda done, total: bar("Scans")(done, total),
             )
     except ServerError as error:
-        note(f"error: {error} Check --host, --port and the network; the same command goes on from here.")
+        note(f"error: {error} Check the address and the network; the same command goes on from here.")
         return 1
     outcomes = ", ".join(f"{count} {outcome}" for outcome, count in counts.items() if count)
     say(f"{sum(counts.values())} daylight scans for {args.out}: {outcomes}.")

@@ -14,7 +14,6 @@ examples:
 """
 
 import argparse
-from typing import get_args
 
 from sinag.cli.console import progress_bar, say
 from sinag.cli.options.data import add_data_arguments
@@ -24,7 +23,7 @@ from sinag.cli.result_folder import POSTERIOR, result_folder
 from sinag.models.barcast.fusion import default_iterations, fit_fusion, match_stations
 from sinag.readers.stations import read_stations
 from sinag.reports.fusion import describe_fusion, write_fusion
-from sinag.sky.series import Labels
+from sinag.sky.series import LOG_LABELS
 
 _RECORDED = ("paths", "stations", "bbox", "start", "end", "timezone", "station_labels", "satellite_labels")
 
@@ -35,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_station_arguments(parser, required=True)
     parser.add_argument(
         "--satellite-labels",
-        choices=get_args(Labels),
+        choices=LOG_LABELS,
         help="as --station-labels, for the frames (default: instant)",
     )
     add_iterations(parser, "from 500 for a small field to 60 for a large one")

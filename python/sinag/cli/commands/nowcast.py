@@ -23,6 +23,7 @@ from sinag.cli.options.tables import add_date_order, open_images_or_log
 from sinag.models.forecast import issue_time
 from sinag.models.forecasting import is_all_night
 from sinag.readers.images.recent import read_recent, until
+from sinag.readers.sites.places import box_around
 from sinag.readers.station_array import is_log
 from sinag.reports.nowcast_folder import file_names
 from sinag.service.demo import demo_scene, require_no_real_forecast, synthetic_sites
@@ -60,7 +61,14 @@ def run(args: argparse.Namespace) -> None:
         past = until(open_images_or_log(args), at)
     else:
         past = read_recent(
-            args.paths, args.bbox, start, end, at=at, variable=args.variable, skip_bad=args.skip_bad
+            args.paths,
+            args.bbox,
+            start,
+            end,
+            at=at,
+            variable=args.variable,
+            skip_bad=args.skip_bad,
+            round_sites=box_around(job.sites) if job.sites else None,
         )
 
     forecast = job.run(past)

@@ -1,7 +1,7 @@
 """Renew the files of `sinag nowcast` as each scan arrives, until stopped.
 
-With no FOLDER it follows JAXA's P-Tree, with the account in SINAG_PTREE_USER and
-SINAG_PTREE_PASSWORD or in ~/.netrc. The region is then --bbox, or else 2° round the sites.
+With no FOLDER it fetches the scans, from the source that sees the region: --bbox, or else 2° round
+the sites. Only P-Tree needs an account, in SINAG_PTREE_USER and SINAG_PTREE_PASSWORD or in ~/.netrc.
 
 examples:
   sinag watch --sites plants.csv --timezone Asia/Manila --out live
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=values.path,
         metavar="FOLDER",
-        help="a folder in which scans arrive (default: fetch them from P-Tree)",
+        help="a folder in which scans arrive (default: fetch them from --source)",
     )
     add_out(parser)
     add_bbox(parser)
@@ -57,7 +57,8 @@ def run(args: argparse.Namespace) -> None:
         watch(
             job_from_arguments(args),
             args.folder,
-            source=source_from_arguments(args) if args.folder is None else None,
+            source=source_from_arguments(args) if args.folder is None else args.source,
+            url=args.url,
             bbox=args.bbox,
             variable=args.variable,
             interval=args.interval,

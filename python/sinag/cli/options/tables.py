@@ -1,7 +1,7 @@
 """The flags that say how to read a table, and that name the sites and the logs."""
 
 import argparse
-from typing import Any, get_args
+from typing import Any
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from sinag.base.errors import InputError
 from sinag.cli.options import values
 from sinag.cli.options.data import open_from_arguments, window_from_arguments
 from sinag.readers.station_array import is_log, read_site_series
-from sinag.sky.series import Labels
+from sinag.sky.series import LOG_LABELS
 
 
 def add_encoding(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +57,7 @@ def add_station_arguments(parser: argparse.ArgumentParser, *, required: bool) ->
 def add_station_labels(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--station-labels",
-        choices=get_args(Labels),
+        choices=LOG_LABELS,
         default="instant",
         help="a reading is an instant, or a mean labelled by its start or end (default: %(default)s)",
     )
@@ -74,7 +74,7 @@ def add_meter_arguments(parser: argparse.ArgumentParser, *, required: bool) -> N
     )
     parser.add_argument(
         "--meter-labels",
-        choices=get_args(Labels),
+        choices=LOG_LABELS,
         help="a meter's reading is an instant, or a mean labelled by its start or end (default: "
         "by the heading)",
     )

@@ -34,8 +34,8 @@ def find_account(host: str) -> Account:
     if entry := _netrc_entries().get(host):
         return Account(entry[0], entry[2], "~/.netrc")
     raise InputError(
-        f"There is no account for {host}. Set {_VARIABLES}, or add "
-        f"'machine {host} login USER password PASSWORD' to ~/.netrc."
+        f"There is no account for {host}, the P-Tree server of Himawari's scans. Register with JAXA. "
+        f"Then set {_VARIABLES}, or add 'machine {host} login USER password PASSWORD' to ~/.netrc."
     )
 
 

@@ -12,6 +12,7 @@ from sinag.models.advection.problem import Problem, State
 from sinag.models.advection.specification import diffusion_matrix
 from sinag.models.chains import Schedule
 from sinag.sky.conventions import IRRADIANCE
+from sinag.sky.exposure import with_exposure
 from sinag.sky.grid import DIMS, time_step
 
 _MOST_LAST_FRAMES = 200
@@ -158,7 +159,7 @@ class Record:
             "field": xr.Dataset(field, swr.coords, moments.criteria(self.problem, error_variance)),
             "trace": self._trace(),
             "last_frames": last_frames,
-            "observed_data": xr.Dataset({"swr": swr, "initial_mean": initial_mean}),
+            "observed_data": xr.Dataset({"swr": with_exposure(swr), "initial_mean": initial_mean}),
         }
         return {name: _labelled(group) for name, group in groups.items()}
 

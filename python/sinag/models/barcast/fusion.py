@@ -27,6 +27,7 @@ from sinag.readers.screening import Network, screen
 from sinag.readers.station_array import split_stations
 from sinag.readers.stations import Station
 from sinag.sky.conventions import STANDARD_NAME, UNITS, origin_of
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import as_irradiance
 from sinag.sky.series import Labels, as_site_series, is_at_sites, labels_of
 
@@ -73,7 +74,8 @@ class Fusion:
         }
 
     def to_dataset(self) -> xr.Dataset:
-        origin = origin_of(self.frames.swr.attrs)
+        exposure = Exposure.of(self.frames.swr.assign_coords(labels=self.frames.labels))
+        origin = origin_of(self.frames.swr.attrs) | exposure.record()
         # Only the mean has the standard name, so that readers which look for it find one variable.
         mean = self.irradiance["mean"].assign_attrs(standard_name=STANDARD_NAME, **origin)
         used = self.network.index["station"].to_numpy().tolist()
@@ -164,6 +166,7 @@ def match_stations(
     names: tuple[str, str] = ("`swr`", "`stations`"),
 ) -> Network:
     """The stations that pass quality control, on the satellite's frames. Errors cite the inputs' `names`."""
+    satellite_labels = satellite_labels or labels_of(swr, "swr")
     frames = Frames(swr, satellite_labels or "instant")
     if len(swr) < _FEWEST_FRAMES or frames.index.notnull().any(("lat", "lon")).sum() < _FEWEST_FRAMES:
         raise InputError(

@@ -14,8 +14,8 @@ from sinag.models.recursive_gp.settings import Settings
 from sinag.models.recursive_gp.trained import Trained
 from sinag.sky import sun
 from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.exposure import observation_times
 from sinag.sky.grid import time_step
-from sinag.sky.himawari import observation_times
 from sinag.sky.times import MINUTE, solar_dates
 
 LEAST_SEEN = 0.25  # of the cells, for a frame to count

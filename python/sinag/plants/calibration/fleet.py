@@ -27,7 +27,7 @@ def records(
     """Each plant with its record, or with the fault of its meter. `ghi` and `air` are on (time, plant)."""
     known = np.isfinite(ghi).any(axis=1)
     ghi, timing, air = ghi[known], timing[known], None if air is None else air[known]
-    ephemeris = Ephemeris(timing.times)
+    ephemeris = Ephemeris(timing)
     for column, plant in enumerate(plants):
         rows = np.flatnonzero(np.isfinite(ghi[:, column]))
         own = replace(timing[rows], step=usual_step(timing.middles[rows]))

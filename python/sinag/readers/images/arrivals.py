@@ -11,12 +11,12 @@ import xarray as xr
 from sinag.base.errors import InputError, warn
 from sinag.readers.images.catalog import read_header
 from sinag.readers.images.files import find_files, without_way_out
-from sinag.readers.images.names import PTREE_PRODUCT, single_scan_time
+from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.recent import HISTORY, read_recent
 from sinag.readers.images.source import MissingExtraError, OwnResultError
 from sinag.sky.box import Box
 from sinag.sky.grid import latest_scan
-from sinag.sky.himawari import SCAN_INTERVAL
+from sinag.sky.products import product_of
 from sinag.sky.times import common_step, snap_times, utc_now
 
 _CLOCK_LEEWAY = np.timedelta64(1, "h")
@@ -38,8 +38,11 @@ class Version:
 class Arrivals:
     """Opens each version of a file once, and keeps only its times."""
 
-    def __init__(self, folder: Path, box: Box | None, variable: str | None) -> None:
+    def __init__(
+        self, folder: Path, box: Box | None, variable: str | None, round_sites: Box | None = None
+    ) -> None:
         self._folder, self._box, self._variable = folder, box, variable
+        self._round_sites = round_sites
         self._times: dict[Version, np.ndarray] = {}  # empty for a file that cannot be used
 
     def recent(self) -> list[Version]:
@@ -66,15 +69,18 @@ class Arrivals:
     def read(self, versions: list[Version]) -> xr.DataArray:
         """Frames that end at the latest scan with data. A lone scan gets a blank one before it."""
         paths = sorted(version.path for version in versions)
-        past = read_recent(paths, self._box, variable=self._variable, skip_bad=True)
+        past = read_recent(
+            paths, self._box, variable=self._variable, skip_bad=True, round_sites=self._round_sites
+        )
         step, last = self._usual_step(past), latest_scan(past)
         frames = max((last - past["time"].to_numpy()[0]) // step + 1, 2)
         return past.reindex(time=last - step * np.arange(frames)[::-1])
 
     def _usual_step(self, past: xr.DataArray) -> np.timedelta64:
         """The morning's first scans do not show it, least of all with a gap between them."""
-        if PTREE_PRODUCT in past.attrs["product"]:
-            return SCAN_INTERVAL
+        product = product_of(past.attrs)
+        if product and product.step and "labels" not in past.coords:
+            return product.step
         times = past["time"].to_numpy()
         if times.size < 4:
             named = (single_scan_time(version.path) for version in self._versions())

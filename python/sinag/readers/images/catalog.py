@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.base.progress import Progress
 from sinag.readers.images.cf import read_cf_header
-from sinag.readers.images.files import GEOTIFF_SUFFIXES, Paths, find_files, without_way_out
-from sinag.readers.images.geotiff import read_geotiff_header
-from sinag.readers.images.names import single_scan_time
+from sinag.readers.images.files import Paths, find_files, without_way_out
+from sinag.readers.images.geotiff import is_tiff, read_geotiff_header
+from sinag.readers.images.names import reissue_of, single_scan_time
 from sinag.readers.images.source import MissingExtraError, OwnResultError, Source, file_errors
 from sinag.sky.box import as_box
 from sinag.sky.times import TimeLike, Window, snap_times, to_utc_window
@@ -57,18 +58,29 @@ def build_catalog(
             results.append(result)
         except InputError as error:
             skip_or_raise(path, error, skipped, skip_bad)
-    sources = _with_snapped_times(sources)
+    sources = _with_snapped_times(_without_superseded(sources))
     times = unopened + [source.times for source in sources]
     if not times:
         raise nothing_readable(skipped) if skipped else results[0]
     return Catalog(tuple(sources), np.unique(np.concatenate(times)), skipped)
 
 
-def read_header(path: Path, variable: str | None = None) -> Source:
-    """The header of one file of any format."""
+def read_header(path: Path, variable: str | None = None, content: BinaryIO | None = None) -> Source:
+    """The header of one file of any format; or of the HDF5 `content` that stands for it."""
     with file_errors(path):
-        is_geotiff = path.suffix.lower() in GEOTIFF_SUFFIXES
-        return read_geotiff_header(path, variable) if is_geotiff else read_cf_header(path, variable)
+        if content is None and is_tiff(path):
+            return read_geotiff_header(path, variable)
+        return read_cf_header(path, variable, content)
+
+
+def _without_superseded(sources: list[Source]) -> list[Source]:
+    issues = [reissue_of(source.path) for source in sources]
+    latest = dict(sorted(filter(None, issues)))
+    return [
+        source
+        for source, issue in zip(sources, issues, strict=True)
+        if not issue or latest[issue[0]] == issue[1]
+    ]
 
 
 def _with_snapped_times(sources: list[Source]) -> list[Source]:

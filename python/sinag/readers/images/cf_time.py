@@ -7,8 +7,9 @@ from typing import Any
 import cftime
 import numpy as np
 
-from sinag.base.errors import InputError
-from sinag.sky.times import parse_zone, to_utc
+from sinag.base.errors import InputError, warn
+from sinag.readers.images.packing import unpack_coordinate
+from sinag.sky.times import EPOCH, parse_zone, to_utc
 
 _UNITS = re.compile(
     r"(?P<unit>\w+?)s?\s+since\s+(?P<year>\d{1,4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
@@ -23,6 +24,8 @@ _SECONDS_PER_UNIT = {
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _UNIX_EPOCH = cftime.datetime(1970, 1, 1).toordinal()
 _MOST_SECONDS = 8e9  # either side of 1970, within what nanosecond times can hold
+_USUAL_STEPS = 60 * np.array([1440, 360, 180, 60, 30, 20, 15, 10, 5])  # seconds
+_HARMLESS_ROUNDING = 60  # seconds between the times that can be stored; it passes for jitter
 
 
 def decode_times(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
@@ -33,8 +36,9 @@ def decode_times(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     if numbers.dtype.kind in "OSU":
         return np.array([to_utc(text, parse_zone(zone)) for text in numbers.astype(str)], "datetime64[ns]")
     if units == _CDO_ABSOLUTE:
-        midnights = np.array([to_utc(f"{day:.0f}") for day in np.floor(numbers)], "datetime64[ns]")
-        return midnights + np.round(86400 * (numbers % 1)).astype("timedelta64[s]")
+        midnights = np.array([to_utc(f"{day:.0f}") for day in np.floor(numbers)], "datetime64[s]")
+        seconds = midnights.astype(float) + np.round(86400 * (numbers % 1))
+        return _as_times(_restored(seconds, numbers, 86400))
     parts = _UNITS.fullmatch(units)
     if not parts or parts["unit"].lower() not in _SECONDS_PER_UNIT:
         raise InputError(
@@ -43,13 +47,55 @@ def decode_times(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
         )
     if calendar not in _CALENDARS:
         raise InputError(f"The calendar is {calendar}, which the sun does not keep. Convert it to standard.")
-    counted = numbers.astype(float) * float(attrs.get("scale_factor", 1)) + float(attrs.get("add_offset", 0))
-    seconds = (
-        _origin_in_unix_seconds(parts, calendar, zone) + counted * _SECONDS_PER_UNIT[parts["unit"].lower()]
-    )
+    counted, unit = unpack_coordinate(numbers, attrs), _SECONDS_PER_UNIT[parts["unit"].lower()]
+    seconds = _origin_in_unix_seconds(parts, calendar, zone) + counted * unit
     if not (np.abs(seconds) < _MOST_SECONDS).all():
         raise InputError("Some times are missing or centuries away. Repair the time axis, or fetch it again.")
+    return _as_times(_restored(seconds, numbers, unit * float(attrs.get("scale_factor", 1))))
+
+
+def decode_duration(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
+    return decode_times(numbers, {**attrs, "units": f"{attrs.get('units')} since 1970-01-01"}) - EPOCH
+
+
+def _as_times(seconds: np.ndarray) -> np.ndarray:
     return np.round(1000 * seconds).astype("datetime64[ms]").astype("datetime64[ns]")
+
+
+def _restored(seconds: np.ndarray, numbers: np.ndarray, unit: float) -> np.ndarray:
+    """Times that were stored too coarsely, put back on the longest usual step that they could have had."""
+    is_single = numbers.dtype.kind == "f" and numbers.itemsize <= 4
+    is_uneven = np.unique(np.diff(np.unique(seconds)).round()).size > 1
+    if numbers.dtype.kind != "f" or not (is_single or is_uneven) or not numbers.size:
+        return seconds
+    resolution = unit * _resolution(numbers, is_uneven)
+    if resolution <= _HARMLESS_ROUNDING:
+        return seconds
+    for step in _USUAL_STEPS[resolution < _USUAL_STEPS]:
+        on_step = step * np.round(seconds / step)
+        moved = np.abs(on_step - seconds).max()
+        if moved <= resolution / 2 + 1e-3 and np.unique(on_step).size == np.unique(seconds).size:
+            if moved > _HARMLESS_ROUNDING:
+                warn(
+                    f"Times were stored to a precision of only {resolution / 60:.3g} minutes, "
+                    f"and have been rounded to a step of {step / 60:g}."
+                )
+            return on_step
+    if is_single and (coarseness := unit * float(np.spacing(np.abs(numbers).max()))) > _HARMLESS_ROUNDING:
+        raise InputError(
+            f"The times are stored as {numbers.dtype}, to a precision of only {coarseness / 60:.3g} minutes, "
+            "so the scans' own times are lost. Make the file again with times in float64, "
+            "or from a nearer date."
+        )
+    return seconds
+
+
+def _resolution(numbers: np.ndarray, count_decimals: bool) -> float:
+    """That of float32, if the numbers ever were; or of the few decimals to which they were rounded."""
+    single = numbers.astype(np.float32)
+    binary = float(np.spacing(np.abs(single).max())) if (single == numbers).all() else 0.0
+    decimals = next((n for n in range(5) if np.allclose(numbers.round(n), numbers, rtol=0, atol=1e-9)), 0)
+    return max(binary, 10.0**-decimals if decimals and count_decimals else 0.0)
 
 
 def _origin_in_unix_seconds(parts: re.Match[str], calendar: str, default_zone: str) -> float:

@@ -2,10 +2,11 @@
 
 import glob
 import os
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike
 
 Paths = PathLike | Iterable[PathLike]
@@ -14,6 +15,8 @@ FETCH_AGAIN = "Fetch it again, or leave it out with --skip-bad."  # the way out 
 FUSED = "fused.nc"  # read only when named, or it would stand in for the images that it was made from
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 _SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", *GEOTIFF_SUFFIXES)
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".z")
+_TAR_ENDINGS = (".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 _ZARR_MARKERS = ("zarr.json", ".zgroup")
 
 
@@ -29,6 +32,20 @@ def find_files(paths: Paths) -> list[Path]:
 def without_way_out(error: InputError) -> str:
     """The fault of a file that is being left out already."""
     return str(error).removesuffix(FETCH_AGAIN).rstrip()
+
+
+def plain_name(path: Path) -> Path:
+    """What a compressed file would be called once unpacked."""
+    return path.with_suffix("") if path.suffix.lower() in (*_COMPRESSED, ".zip") else path
+
+
+def images_in_zip(archive: zipfile.ZipFile) -> list[str]:
+    paths = map(Path, archive.namelist())
+    return [
+        path.as_posix()
+        for path in paths
+        if path.suffix.lower() in _SUFFIXES and not path.name.startswith(".")
+    ]
 
 
 def _expand(path: Path) -> list[Path]:
@@ -53,7 +70,7 @@ def _expand(path: Path) -> list[Path]:
 
 def _search(path: Path, visited: set[Path]) -> Iterator[Path]:
     if not path.is_dir():
-        if path.suffix.lower() in _SUFFIXES:
+        if _is_image(path):
             yield path
     elif path.suffix == ".zarr" or any((path / marker).exists() for marker in _ZARR_MARKERS):
         yield path
@@ -62,3 +79,17 @@ def _search(path: Path, visited: set[Path]) -> Iterator[Path]:
         for entry in sorted(path.iterdir()):
             if not entry.name.startswith(".") and entry.name != FUSED:
                 yield from _search(entry, visited)
+
+
+def _is_image(path: Path) -> bool:
+    """A compressed file that lies beside its unpacked self is not read twice."""
+    plain = plain_name(path)
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            members = [path.with_name(Path(name).name) for name in images_in_zip(archive)]
+        if len(members) > 1 and not all(member.exists() for member in members):
+            warn(f"{path}: the {len(members)} images in this archive are not read. Unpack it.")
+        return len(members) == 1 and not members[0].exists()
+    if path.name.lower().endswith(_TAR_ENDINGS):
+        warn(f"{path}: no image in this archive is read. If it has any, unpack it.")
+    return plain.suffix.lower() in _SUFFIXES and (plain == path or not plain.exists())

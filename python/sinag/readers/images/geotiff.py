@@ -9,10 +9,24 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError
-from sinag.readers.images.integrity import require_intact
-from sinag.readers.images.names import PTREE_PRODUCT, is_from_ptree, time_in_name
-from sinag.readers.images.source import Source, import_extra, unpack
-from sinag.sky.conventions import choose_variable, watts_per_unit
+from sinag.readers.images.compressed import unpacked
+from sinag.readers.images.files import GEOTIFF_SUFFIXES
+from sinag.readers.images.geometry import Projected
+from sinag.readers.images.integrity import TIFF_MARKS, require_intact
+from sinag.readers.images.names import time_in_name
+from sinag.readers.images.packing import unpack
+from sinag.readers.images.resampling import Resampled, regular_axes
+from sinag.readers.images.source import Reader, Source, import_extra, require_axis_size
+from sinag.sky.conventions import choose_variable, says_mean, watts_per_unit
+from sinag.sky.exposure import Exposure
+from sinag.sky.products import product_named, product_of
+
+
+def is_tiff(path: Path) -> bool:
+    if path.is_dir():
+        return False
+    with unpacked(path).open("rb") as file:
+        return file.read(4) in TIFF_MARKS or path.suffix.lower() in GEOTIFF_SUFFIXES
 
 
 def read_geotiff_header(path: Path, variable: str | None) -> Source:
@@ -22,13 +36,18 @@ def read_geotiff_header(path: Path, variable: str | None) -> Source:
             "The name holds no time. Put the scan's UTC time in it, as in swr_20260408_0130.tif."
         )
     with _open(path) as image:
-        lat, lon = _centres(image)
+        y, x = _centres(image)
         band = _choose_band(image, variable)
         tags = {**image.tags(), **image.tags(band)}
         factor = watts_per_unit({"units": image.units[band - 1] or "", **tags})
-    product = PTREE_PRODUCT if is_from_ptree(path) else "GeoTIFF"
+        read: Reader = _Band(path, band, _packing(image, band, tags), factor)
+        if image.crs and not image.crs.is_geographic:
+            geometry = Projected.of(image.crs.to_wkt(), y, x)
+            read, (y, x) = Resampled(geometry, read), regular_axes(geometry)
+    product = product_named(path.name) or product_of(tags)
+    means = Exposure() if says_mean(tags) else None
     return Source.from_stored(
-        path, product, (np.array([time]), lat, lon), tags, _Band(path, band, factor).read
+        path, product.name if product else "GeoTIFF", (np.array([time]), y, x), tags, read, means
     )
 
 
@@ -36,33 +55,43 @@ def read_geotiff_header(path: Path, variable: str | None) -> Source:
 class _Band:
     path: Path
     number: int
+    packing: dict[str, Any]
     watts_per_unit: float
 
-    def read(self, frames: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
+    def __call__(self, frames: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
         with _open(self.path) as image:
             counts = image.read([self.number], window=window, masked=True)
-            scale, offset = image.scales[self.number - 1], image.offsets[self.number - 1]
-        missing = np.ma.getmaskarray(counts)
-        return unpack(counts.data, missing, scale * self.watts_per_unit, offset * self.watts_per_unit)
+        values = unpack(counts.data, self.packing, self.watts_per_unit)
+        values[np.ma.getmaskarray(counts)] = np.nan
+        return values
+
+
+def _packing(image: Any, band: int, tags: dict[str, str]) -> dict[str, Any]:
+    """GDAL's own scale and offset, or else those of the tags, which a conversion from NetCDF leaves."""
+    scale, offset = image.scales[band - 1], image.offsets[band - 1]
+    # Floating-point values have been unpacked, whatever their tags still say.
+    if (scale, offset) != (1, 0) or image.dtypes[band - 1].startswith("float"):
+        return {**tags, "scale_factor": scale, "add_offset": offset}
+    return tags
 
 
 def _open(path: Path) -> Any:
     rasterio = import_extra("rasterio", "geotiff")
-    require_intact(path)
+    require_intact(plain := unpacked(path))
     # GDAL would list the whole folder at every opening, in search of companion files.
     with warnings.catch_warnings(), rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)  # refused in _centres
-        return rasterio.open(path, driver="GTiff")
+        return rasterio.open(plain, driver="GTiff")
 
 
 def _centres(image: Any) -> tuple[np.ndarray, np.ndarray]:
     place = image.transform
-    if place.is_identity or place.b or place.d or (image.crs and not image.crs.is_geographic):
+    if place.is_identity or place.b or place.d:
         raise InputError(
-            "The image is not on a regular grid of latitude and longitude: it is projected, rotated or "
-            "not georeferenced. Convert it with gdalwarp -t_srs EPSG:4326."
+            "The image is rotated, or not georeferenced. Convert it with gdalwarp -t_srs EPSG:4326."
         )
+    require_axis_size("longer side", max(image.shape))
     rows, columns = np.arange(image.height) + 0.5, np.arange(image.width) + 0.5
     return place.f + place.e * rows, place.c + place.a * columns
 

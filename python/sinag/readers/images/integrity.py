@@ -5,14 +5,17 @@ it cannot reach, such as the one that holds the scale. HDF5, under NetCDF-4, che
 but can loop for ever on a damaged global heap, which has no checksum.
 """
 
+import io
 import math
 import re
 import struct
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from sinag.base.errors import InputError
 from sinag.readers.images.files import FETCH_AGAIN
+
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 _TIFF_TYPE_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 16: 8, 17: 8}  # the rest take 1
@@ -32,7 +35,7 @@ def require_intact(path: Path) -> None:
             return
         if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
             needed = _NetCDF3Header(file, size, version=magic[3]).end_of_data()
-        elif magic in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+        elif magic in TIFF_MARKS:
             needed = _end_of_tiff_tags(file, "<" if magic[:2] == b"II" else ">", is_bigtiff=b"+" in magic)
         else:
             return
@@ -40,6 +43,28 @@ def require_intact(path: Path) -> None:
         raise InputError(
             f"The file is truncated: it has {size:,} bytes, and its header tells of {needed:,}. {FETCH_AGAIN}"
         )
+
+
+class CheckedHeaps(io.RawIOBase):
+    """An HDF5 file that is read in parts, whose heaps are checked as the library asks for them."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        file.seek(0)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        content = self._file.read(len(buffer))
+        if heap := _HDF5_HEAP.match(content):
+            position, size = self._file.tell(), int.from_bytes(content[heap.end() : heap.end() + 8], "little")
+            _require_sound_heaps(
+                content + self._file.read(max(min(size, _HDF5_SEARCHED_BYTES) - len(content), 0))
+            )
+            self._file.seek(position)
+        buffer[: len(content)] = content
+        return len(content)
 
 
 def _require_sound_heaps(content: bytes) -> None:

@@ -10,8 +10,10 @@ from sinag.readers.images.catalog import Catalog, in_window, nothing_readable
 from sinag.readers.images.source import Axis, Source, file_errors
 from sinag.sky.axes import CELL_TOLERANCE, spacing
 from sinag.sky.box import Box
-from sinag.sky.himawari import SCAN_INTERVAL
-from sinag.sky.times import HOUR, Window, common_step, format_time
+from sinag.sky.conventions import UNPLACED_MEANS
+from sinag.sky.exposure import Exposure
+from sinag.sky.products import SCAN_INTERVAL
+from sinag.sky.times import DAY, HOUR, SECOND, Window, common_step, format_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,12 @@ class Layout:
     lat: np.ndarray
     lon: np.ndarray
     pieces: Sequence[Piece]
+    means: Exposure | None  # None for instants
+
+    @property
+    def span(self) -> np.timedelta64:
+        """How far from its label a value may hold."""
+        return max(self.step, round(self.means.length) * SECOND) if self.means else self.step
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -53,9 +61,37 @@ class Layout:
 def plan_layout(catalog: Catalog, box: Box | None, window: Window) -> Layout:
     pieces = _select(catalog, box, window)
     times = np.concatenate([piece.times for piece in pieces])
-    step = _step(times, catalog.times)
+    means = _shared_means(pieces)
+    step = _step(
+        times, catalog.times, round(means.length) * SECOND if means and means.length else SCAN_INTERVAL
+    )
+    if means and means.labels == "instant":
+        warn(
+            f"{pieces[0].source.path} {UNPLACED_MEANS} If they are not, add time bounds, "
+            "or the attribute labels = 'start' or 'end'."
+        )
+        means = Exposure("middle")
+    if means and not means.length:
+        means = Exposure(means.labels, float(step / SECOND))
     lat, lon, pieces = _share_grid(pieces, times)
-    return Layout(times.min(), times.max(), step, lat, lon, pieces)
+    return Layout(times.min(), times.max(), step, lat, lon, pieces, means)
+
+
+def _shared_means(pieces: list[Piece]) -> Exposure | None:
+    first = pieces[0].source
+    for other in (piece.source for piece in pieces if _kind(piece.source.means) != _kind(first.means)):
+        raise InputError(
+            f"{first.path} holds {_kind(first.means)}, and {other.path} holds {_kind(other.means)}. "
+            "Read them separately."
+        )
+    return first.means
+
+
+def _kind(means: Exposure | None) -> str:
+    if means is None:
+        return "instants"
+    # Months differ in length.
+    return "means" if not 0 < means.length * SECOND <= DAY else str(means)
 
 
 def _select(catalog: Catalog, box: Box | None, window: Window) -> list[Piece]:
@@ -89,13 +125,13 @@ def _empty_window(catalog: Catalog, window: Window) -> InputError:
     )
 
 
-def _step(chosen: np.ndarray, known: np.ndarray) -> np.timedelta64:
+def _step(chosen: np.ndarray, known: np.ndarray, otherwise: np.timedelta64) -> np.timedelta64:
     # Two scans either side of a gap do not show the step, so short selections consult their neighbours.
     times = np.unique(chosen)
     if times.size < 4:
         nearby = known[in_window(known, (times[0] - HOUR, times[-1] + HOUR))]
         times = nearby if nearby.size > 1 else known[np.argsort(np.abs(known - times[0]))[:2]]
-    return common_step(times) if times.size > 1 else SCAN_INTERVAL
+    return common_step(times) if times.size > 1 else otherwise
 
 
 def _share_grid(pieces: list[Piece], times: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Piece]]:

@@ -1,4 +1,4 @@
-"""What a file's name says: its scan time, and whether it comes from JAXA's P-Tree."""
+"""What a file's name says: its scan time, and which provider it comes from."""
 
 import re
 from contextlib import suppress
@@ -8,12 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from sinag.base.errors import InputError
-from sinag.readers.images.files import GEOTIFF_SUFFIXES
+from sinag.readers.images.files import GEOTIFF_SUFFIXES, plain_name
+from sinag.sky.products import GOES, PTREE, goes_creation, product_named
 from sinag.sky.times import to_utc
 
-PTREE_PRODUCT = "Himawari L2 SWR (JAXA P-Tree)"
-
-_PTREE = re.compile(r"H\d\d_\d{8}_\d{4}_[Rr]FL\w{3}_FLDK\.\d{5}_\d{5}(?P<rest>.*)")
 _STAMP = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_.T ]?(\d\d)[-_.:h]?(\d\d)(?:[-_.:]?(\d\d))?"
     r"(?P<offset>\+\d\d:?\d\d|-\d\d:\d\d)?(?!\d)"
@@ -22,11 +20,13 @@ _WEST_OFFSET = re.compile(r"-(0\d|1[0-2])([03]0)(?!\d)")
 
 
 def is_from_ptree(path: Path) -> bool:
-    return bool(_PTREE.fullmatch(path.name))
+    return product_named(path.name) is PTREE
 
 
 def time_in_name(path: Path) -> np.datetime64 | None:
     """The first date and time in the name, such as 20260408_0130; UTC unless an offset follows it."""
+    if (native := _native_time(path)) is not None:
+        return native
     for stamp in _STAMP.finditer(path.name):
         year, month, day, hour, minute, second = (int(part or 0) for part in stamp.groups()[:6])
         offset = stamp["offset"] or _west_offset(stamp, 60 * hour + minute)
@@ -51,11 +51,23 @@ def _west_offset(stamp: re.Match[str], minute_of_day: int) -> str:
 def single_scan_time(path: Path) -> np.datetime64 | None:
     """The time of a file whose name shows that it holds one scan, which saves opening it.
 
-    A NetCDF file with more to its name than P-Tree gave it may be several scans joined together.
+    A NetCDF file with more to its name than its provider gave it may be several scans joined together.
     """
-    native = _PTREE.fullmatch(path.name)
-    is_single = (native and native["rest"] == ".nc") or path.suffix.lower() in GEOTIFF_SUFFIXES
     try:
-        return time_in_name(path) if is_single else None
+        return (
+            time_in_name(path) if plain_name(path).suffix.lower() in GEOTIFF_SUFFIXES else _native_time(path)
+        )
     except InputError:  # raised again when the file is opened, where it can be skipped
         return None
+
+
+def reissue_of(path: Path) -> tuple[str, str] | None:
+    """For a file that a later one may replace: what names its scan, and when it was made."""
+    if (time := GOES.time_of(path.name)) is None:
+        return None
+    return f"{path.name.split('_')[2]} {time}", goes_creation(path.name)
+
+
+def _native_time(path: Path) -> np.datetime64 | None:
+    product = product_named(path.name)
+    return product.time_of(path.name) if product else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from math import prod
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +15,10 @@ from sinag.readers.images.layout import Layout, Piece, plan_layout
 from sinag.readers.images.source import Source, file_errors
 from sinag.readers.quality_control import QualityControl
 from sinag.sky.box import as_box
-from sinag.sky.conventions import is_synthetic
+from sinag.sky.conventions import SCAN_DELAY, is_synthetic
+from sinag.sky.exposure import Exposure, with_exposure
 from sinag.sky.grid import fill_frame, irradiance_array
+from sinag.sky.products import product_of
 from sinag.sky.times import TimeLike, format_time, to_utc_window
 
 _VALUES_PER_BATCH = 4_000_000
@@ -31,10 +34,11 @@ def open_irradiance(
     variable: str | None = None,
     skip_bad: bool = False,
 ) -> xr.DataArray:
-    """Read irradiance from P-Tree, CF NetCDF, Zarr, GeoTIFF or SARAH files.
+    """Read irradiance from NetCDF, Zarr or GeoTIFF files, such as those of P-Tree, GOES, DWD and SARAH.
 
     The files are joined in time and in space into the array that every model takes. Values outside the
-    Baseline Surface Radiation Network's "physically possible" limits become NaN.
+    Baseline Surface Radiation Network's "physically possible" limits become NaN, as do those that a
+    file flags as bad. A projected image is brought to a regular grid of about its own cell size.
 
     Args:
         paths: A file, folder or glob pattern, or several. Folders are searched to any depth.
@@ -47,7 +51,9 @@ def open_irradiance(
     Returns:
         Float32 W/m² on (time, lat, lon) from the window's first scan to its last, with time in UTC at a
             regular step, both axes ascending, and NaN where missing. The attributes are `product`,
-            `masked_values` (how many were impossible) and `skipped_files` (one path a line).
+            `masked_values` (how many were impossible) and `skipped_files` (one path a line). A known
+            satellite's instants also have `scan_delay_minutes`, and means have the coordinates `labels`
+            and `interval_minutes`.
 
     Raises:
         InputError: If a file is damaged or its values cannot be sunlight, if the grids do not fit
@@ -73,7 +79,7 @@ def read_catalog(
     skipped, used, masked = dict(catalog.skipped), [], 0
     for piece in layout.pieces:
         try:
-            block, impossible = _read_piece(piece, layout.step)
+            block, impossible = _read_piece(piece, layout.span)
         except InputError as error:
             skip_or_raise(piece.source.path, error, skipped, skip_bad)
             continue
@@ -89,7 +95,18 @@ def read_catalog(
         )
     attrs = {**provenance(used), "masked_values": masked, "skipped_files": "\n".join(map(str, skipped))}
     times = layout.first + layout.step * np.arange(len(values))
-    return irradiance_array(values, times, layout.lat, layout.lon, attrs)
+    swr = irradiance_array(values, times, layout.lat, layout.lon, attrs)
+    # A delay that is only guessed is not recorded, since it would not follow a part of the array.
+    return with_exposure(swr, layout.means) if layout.means or product_of(attrs) else swr
+
+
+def exposure_of(layout: Layout) -> Exposure:
+    """That of the array which `layout` would give."""
+    axes = {"time": layout.first + layout.step * np.arange(2), "lat": layout.lat, "lon": layout.lon}
+    attrs = provenance([piece.source for piece in layout.pieces])
+    return layout.means or Exposure.of(
+        xr.DataArray(np.broadcast_to(np.nan, (2, *layout.shape[1:])), axes, attrs=attrs)
+    )
 
 
 def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
@@ -109,11 +126,9 @@ def require_room(layout: Layout, *, keep_frames: bool = True) -> None:
 
 def checked_batches(piece: Piece, checks: QualityControl) -> Iterator[tuple[slice, np.ndarray]]:
     """A few of the piece's frames at a time, masked. The file may yet be refused after the last."""
-    lat, lon = piece.lat, piece.lon
     with file_errors(piece.source.path):
         for batch in _batches(piece):
-            values = piece.source.read(piece.frames[batch], lat.span, lon.span)
-            values = values.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
+            values = piece.source.read_cells(piece.frames[batch], piece.lat, piece.lon)
             checks.mask(values, piece.times[batch])
             yield batch, values
         checks.require_plausible(str(piece.source.path))
@@ -152,11 +167,13 @@ def _place(block: np.ndarray, piece: Piece, layout: Layout, values: np.ndarray) 
         )
 
 
-def provenance(sources: list[Source]) -> dict[str, str]:
+def provenance(sources: list[Source]) -> dict[str, Any]:
     """The attributes that say where an array read from these files came from."""
-    attrs = {"product": "; ".join(dict.fromkeys(source.product for source in sources))}
+    attrs: dict[str, Any] = {"product": "; ".join(dict.fromkeys(source.product for source in sources))}
     if origins := [source.attrs["source"] for source in sources if "source" in source.attrs]:
         attrs["source"] = "; ".join(dict.fromkeys(origins))
     if any(is_synthetic(source.attrs) for source in sources):
         attrs["synthetic"] = "true"
+    if SCAN_DELAY in sources[0].attrs:
+        attrs[SCAN_DELAY] = sources[0].attrs[SCAN_DELAY]
     return attrs

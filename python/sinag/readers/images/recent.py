@@ -7,15 +7,20 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import InputError
-from sinag.readers.images.catalog import build_catalog, in_window
+from sinag.readers.images.catalog import Catalog, build_catalog, in_window
 from sinag.readers.images.files import Paths, find_files
 from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.reading import read_catalog
+from sinag.sky.box import Box
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
-from sinag.sky.grid import latest_scan, time_step
-from sinag.sky.times import HOUR, format_time, snap_times
+from sinag.sky.exposure import Exposure
+from sinag.sky.grid import latest_scan, time_step, with_a_step
+from sinag.sky.products import DWD, GOES
+from sinag.sky.times import HOUR, SECOND, format_time, require_subdaily, snap_times
 
 HISTORY = LONGEST_MEMORY + 2 * HOUR  # the oldest scan that is of use, and the motion that led up to it
+
+_CONTINENT_CELLS = 10_000_000
 
 
 def read_recent(
@@ -27,11 +32,12 @@ def read_recent(
     at: np.datetime64 | None = None,
     variable: str | None = None,
     skip_bad: bool = False,
+    round_sites: Box | None = None,
 ) -> xr.DataArray:
     """The frames that lead up to an issue time: the last step not after `at`, or else the last scan.
 
     Times are UTC. Nothing is read before `start`, or after `end` or `at`. Scans that are missing
-    just before `at` are frames of NaN.
+    just before `at` are frames of NaN. With no `bbox`, of a whole continent only `round_sites` is read.
     """
     last = min((time for time in (end, at) if time is not None), default=None)
     newest = _newest_by_name(find_files(paths), last) if at is None else at
@@ -39,7 +45,12 @@ def read_recent(
     if at is None:
         scans = (source.times[in_window(source.times, (start, last))] for source in catalog.sources)
         newest = max((times.max() for times in scans if times.size), default=None)
-    past = read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad)
+    if bbox is None:
+        bbox = _part_of_a_continent(catalog, round_sites)
+    if catalog.times.size > 1:
+        require_subdaily(np.diff(catalog.times).min())
+    past = with_a_step(read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad))
+    require_subdaily(round(Exposure.of(past).length) * SECOND)
     return past if at is None else _extended_to(past, at)
 
 
@@ -52,6 +63,21 @@ def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
             f"There are no data in the hours before {format_time(last)}. Check --at and --timezone."
         )
     return past if at is None else _extended_to(past, at)
+
+
+def _part_of_a_continent(catalog: Catalog, round_sites: Box | None) -> Box | None:
+    for source in catalog.sources:
+        cells = source.lat.centres.size * source.lon.centres.size
+        if source.product in (GOES.name, DWD.name) and cells > _CONTINENT_CELLS:
+            if (
+                round_sites is None and source.product == GOES.name
+            ):  # which would take minutes to read in vain
+                raise InputError(
+                    f"{source.path} covers a hemisphere, which is too much to forecast. "
+                    "Give --sites or --bbox."
+                )
+            return round_sites
+    return None
 
 
 def _newest_by_name(files: Iterable[Path], last: np.datetime64 | None) -> np.datetime64 | None:

@@ -17,9 +17,12 @@ from sinag.readers.images.files import FETCH_AGAIN
 from sinag.sky.axes import sort_latitudes, sort_longitudes, spacing, without_rounding_noise, wrap_longitude
 from sinag.sky.box import Box
 from sinag.sky.conventions import origin_of
+from sinag.sky.exposure import Exposure
 
 # Takes ascending frame numbers, rows and columns as stored; returns float32 W/m² (frame, row, column).
 Reader = Callable[[np.ndarray, slice, slice], np.ndarray]
+
+_LONGEST_AXIS = 2_000_000  # 38 years of scans
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +46,9 @@ class Source:
     times: np.ndarray  # UTC, in the order stored
     lat: Axis
     lon: Axis
-    attrs: Mapping[str, str]  # those worth passing on to the array
+    attrs: Mapping[str, Any]  # those worth passing on to the array
     read: Reader
+    means: Exposure | None  # None for instants; its labels are "instant" if the file does not give them
 
     @classmethod
     def from_stored(
@@ -54,6 +58,7 @@ class Source:
         coordinates: tuple[np.ndarray, np.ndarray, np.ndarray],
         attrs: Mapping[str, Any],
         read: Reader,
+        means: Exposure | None = None,
     ) -> "Source":
         """From the file's own times, latitudes and longitudes, in any order and either convention."""
         times, lat, lon = coordinates
@@ -66,6 +71,7 @@ class Source:
             *_shared_axes(_as_cache_key(lat), _as_cache_key(lon)),
             origin_of(attrs),
             read,
+            means,
         )
 
     @property
@@ -76,6 +82,11 @@ class Source:
         if box is None:
             return True
         return bool(box.holds_lat(self.lat.centres).any() and box.holds_lon(self.lon.centres).any())
+
+    def read_cells(self, frames: np.ndarray, lat: Axis, lon: Axis) -> np.ndarray:
+        """Float32 W/m² on (frame, lat, lon), in the order of those axes."""
+        stored = self.read(frames, lat.span, lon.span)
+        return stored.take(lat.stored - lat.span.start, 1).take(lon.stored - lon.span.start, 2)
 
     def axes_within(self, box: Box | None) -> tuple[Axis, Axis]:
         """The latitudes and longitudes inside a box that the file overlaps."""
@@ -123,12 +134,11 @@ def _starting_within_180(lon: np.ndarray) -> np.ndarray:
     return (lon - 360 * np.floor((lon[0] + 180) / 360)).round(9) + 0.0
 
 
-def unpack(counts: np.ndarray, missing: np.ndarray, scale: float, offset: float) -> np.ndarray:
-    """Stored numbers as float32 values, NaN where `missing`."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = (counts * np.float64(scale) + offset).astype(np.float32)
-    values[missing] = np.nan
-    return values
+def require_axis_size(name: str, size: int) -> None:
+    if size > _LONGEST_AXIS:
+        raise InputError(
+            f"Its {name} has {size:,} entries, and the limit is {_LONGEST_AXIS:,}. Cut it into smaller files."
+        )
 
 
 class MissingExtraError(InputError):

@@ -7,7 +7,8 @@ import xarray as xr
 
 from sinag.base.errors import InputError
 from sinag.readers.sites.site import Site
-from sinag.sky.box import OFF_GRID, Box, as_box, find_cells
+from sinag.sky.axes import wrap_longitude
+from sinag.sky.box import OFF_GRID, Box, find_cells
 
 _MARGIN_DEGREES = 2  # two hours of a cloud at 30 m/s
 _NAMED_IN_A_MESSAGE = 5
@@ -30,9 +31,15 @@ def locate(sites: Sequence[Site], grid: xr.DataArray) -> tuple[np.ndarray, np.nd
 
 def box_around(sites: Sequence[Site]) -> Box:
     """The region from which clouds can reach the sites within a forecast."""
-    lat, lon = [site.lat for site in sites], [site.lon % 360 for site in sites]
-    west, east = max(min(lon) - _MARGIN_DEGREES, 0), min(max(lon) + _MARGIN_DEGREES, 360)
-    return as_box((west, max(min(lat) - _MARGIN_DEGREES, -90), east, min(max(lat) + _MARGIN_DEGREES, 90)))
+    lat, lon = [site.lat for site in sites], np.sort([site.lon % 360 for site in sites])
+    # The short way round, whether across Greenwich or across 180°: leave out the widest gap.
+    gaps = np.diff(lon, prepend=lon[-1] - 360)
+    west, width = (
+        round(float(wrap_longitude(lon[gaps.argmax()] - _MARGIN_DEGREES)), 9),
+        360 - float(gaps.max()),
+    )
+    east = round(west + min(width + 2 * _MARGIN_DEGREES, 360), 9)
+    return Box(west, min(lat) - _MARGIN_DEGREES, east, max(lat) + _MARGIN_DEGREES).short_of_the_poles()
 
 
 def _outside(sites: list[Site], edges: Box) -> InputError:

@@ -16,6 +16,7 @@ from sinag.plants.site_forecasts import Series, SiteForecast
 from sinag.reports.figures.maps import format_place
 from sinag.reports.page.map_layers import COLOURS, MapView, pictures
 from sinag.sky.conventions import is_synthetic
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import latest_scan, time_step
 from sinag.sky.times import MINUTE, format_time, local_time
 
@@ -39,6 +40,7 @@ def render_page(
         "staleMinutes": (_USUAL_DELAY + 2 * step) / MINUTE,  # one missing scan is routine
         "synthetic": is_synthetic(past.attrs),
         "source": str(past.attrs.get("source") or past.attrs.get("product") or ""),
+        "exposure": str(Exposure.of(past)),
         "model": str(forecast.attrs.get("model", "")),
         "members": forecast.sizes["member"],
         "clocks": [f"{local_time(time, zone):%H:%M}" for time in times],

@@ -120,7 +120,7 @@ function about() {
     beyond what the sinking sun explains. Power is modelled from irradiance, not metered.`;
   const source = data.source && `Data: ${data.source}.`;
   return `Model: ${data.model}, ${data.members} members${alike}. ${fleet ? drop : ""} ${source}
-    Map: ${data.map.extent}. Coasts: GSHHG.`;
+    Values are ${data.exposure}. Map: ${data.map.extent}. Coasts: GSHHG.`;
 }
 
 byId("issued").textContent = data.issued;

@@ -15,6 +15,7 @@ from sinag.readers.images.reading import open_irradiance
 from sinag.readers.matching import Frames, Log
 from sinag.readers.screening import judge
 from sinag.readers.stations import Station
+from sinag.sky.exposure import Exposure
 from sinag.sky.series import Labels
 from sinag.verify.backtest.plan import Day, Grid, Settings
 from sinag.verify.meters import MeterCases
@@ -86,7 +87,11 @@ def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> tuple[dict[str, 
 
 def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> tuple[Truth, dict[str, str]]:
     """The readings that can be trusted, and the fault of each station that has others."""
-    frames, observed, faults = Frames(swr, "instant"), np.full((len(swr), len(stations)), np.nan), {}
+    frames, observed, faults = (
+        Frames(swr, Exposure.of(swr).labels),
+        np.full((len(swr), len(stations)), np.nan),
+        {},
+    )
     cells = [station.cell(swr["lat"].to_numpy(), swr["lon"].to_numpy()) for station in stations]
     for place, (station, cell) in enumerate(zip(stations, cells, strict=True)):
         if station.ghi.size:

@@ -22,7 +22,7 @@ from sinag.readers.stations import LONGEST_MEAN, Station
 from sinag.sky import sun
 from sinag.sky.box import OFF_GRID, Box
 from sinag.sky.series import Labels
-from sinag.sky.times import MINUTE, solar_dates
+from sinag.sky.times import MINUTE, require_subdaily, solar_dates
 from sinag.verify.meters import MeteredPlant
 from sinag.verify.references import ENSEMBLE, PERSISTENCE
 from sinag.verify.replay import Schedule
@@ -110,6 +110,7 @@ def label_models(models: PathLike | Sequence[PathLike]) -> dict[str, str]:
 
 
 def plan_backtest(layout: Layout, settings: Settings, stations: Sequence[Station] = ()) -> Plan:
+    require_subdaily(layout.span)
     grid = Grid(layout.lat, layout.lon, layout.step)
     stations = _on_the_grid(stations, grid)
     scans, files = defaultdict(list), defaultdict(list)

@@ -5,53 +5,56 @@ import posixpath
 import re
 import socket
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
-from sinag.base.errors import InputError, warn
+from sinag.base.errors import warn
+from sinag.feeds.provider import RefusedError, ServerError, append, trusted_roots, untrusted
 from sinag.feeds.ptree.account import Account
 
 _TIMEOUT_SECONDS = 60
-_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 5, 300
 _BLOCK_BYTES = 2**18
 _FAILURES = (ftplib.Error, OSError, EOFError, UnicodeDecodeError)
 _NOT_THERE = ("450", "550")
-# Some servers give a wrong password's code, 530, when they are merely full.
-_SERVER_FULL = re.compile(r"(maximum|too many).*(clients|connections|sessions|users)", re.IGNORECASE)
+# Some servers give a wrong password's code, 530, when they are merely full or the account is in use.
+_SERVER_FULL = re.compile(
+    r"(maximum|too many).*(clients|connections|sessions|users|hosts)", re.IGNORECASE | re.DOTALL
+)
 
 Result = TypeVar("Result")
 
 
-class ServerError(Exception):
-    """The server could not be reached, or broke off. A later try may work."""
+class Port(NamedTuple):
+    number: int
+    is_implicit: bool = False  # TLS from the first byte, and not on request
 
 
-class RefusedError(InputError):
-    """The account or the server's certificate was refused. Trying again cannot help."""
+class Connection:
+    """To the first of `ports` that answers."""
 
-
-def backoff_seconds(failures: int) -> int:
-    """How long to leave a server alone after this many failures in a row: 5, 10, 20 and so on, up to 300."""
-    return min(_FIRST_BACKOFF_SECONDS << (failures - 1), _LONGEST_BACKOFF_SECONDS)
-
-
-class Server:
-    def __init__(self, host: str, port: int, account: Account, *, require_tls: bool = False) -> None:
-        self._host, self._port, self._account = host, port, account
+    def __init__(
+        self, host: str, ports: Sequence[Port], account: Account, *, require_tls: bool = False
+    ) -> None:
+        self._host, self._ports, self._account = host, list(ports), account
+        self._port = ports[0]
         self._require_tls, self._has_offered_tls = require_tls, False
         self._ftp: ftplib.FTP | None = None
+        self.last_answer = "none yet"
 
     def __str__(self) -> str:
-        return f"{self._host}:{self._port}"
+        return f"{self._host}:{self._port.number}"
 
     def log_in(self) -> None:
         self._ask(lambda ftp: None)
 
     def names_in(self, folder: str) -> list[str]:
         """Empty if there is no such folder."""
-        return [posixpath.basename(entry) for entry in self._ask(lambda ftp: ftp.nlst(folder)) or []]
+        entries = self._ask(lambda ftp: ftp.nlst(folder))
+        self.last_answer = f"{self.last_answer if entries is None else f'{len(entries)} files'} for {folder}"
+        return [posixpath.basename(entry.rstrip("/")) for entry in entries or []]
 
     def size(self, path: str) -> int | None:
         """In bytes; None if the server does not say."""
@@ -69,8 +72,8 @@ class Server:
         """Copy a file to `target`. False if the server no longer has it."""
 
         def retrieve(ftp: ftplib.FTP) -> str:
-            _append(target, b"", mode="wb")
-            return ftp.retrbinary(f"RETR {path}", lambda block: _append(target, block), _BLOCK_BYTES)
+            append(target, b"", mode="wb")
+            return ftp.retrbinary(f"RETR {path}", lambda block: append(target, block), _BLOCK_BYTES)
 
         return self._ask(retrieve) is not None
 
@@ -86,37 +89,50 @@ class Server:
             self._ftp = self._ftp or self._connect()
             return request(self._ftp)
         except _FAILURES as error:
+            self.last_answer = _cause(error)
             if self._ftp and isinstance(error, ftplib.Error) and str(error).startswith(_NOT_THERE):
                 return None
             self.close()
             if is_fresh:
-                raise ServerError(f"{self}: {_cause(error)}.") from None
+                raise ServerError(f"{self}: {self.last_answer}.") from None
         except BaseException:
             self.close()  # a transfer that was cut short leaves replies unread
             raise
         return self._ask(request)  # servers drop idle connections, which is no failure
 
     def _connect(self) -> ftplib.FTP:
-        ftp = _ResumingTLS(context=ssl.create_default_context(), timeout=_TIMEOUT_SECONDS)
+        for port in self._ports[:-1]:
+            with suppress(_NoAnswerError):
+                return self._log_in_at(port)
+        return self._log_in_at(self._ports[-1])
+
+    def _log_in_at(self, port: Port) -> ftplib.FTP:
+        self._port = port
+        ftp = (_ImplicitTLS if port.is_implicit else _ResumingTLS)(
+            context=trusted_roots(), timeout=_TIMEOUT_SECONDS
+        )
         try:
-            ftp.connect(self._host, self._port)
-            is_secure = self._start_tls(ftp)
+            try:
+                ftp.connect(self._host, port.number)
+            except OSError as error:
+                # Only a port that is shut leads to the next, and not one whose handshake fails.
+                raise error if ftp.af else _NoAnswerError(*error.args) from None
+            is_secure = port.is_implicit or self._start_tls(ftp)
+            self._has_offered_tls |= is_secure
             self._send_account(ftp)
             if is_secure:
                 ftp.prot_p()
-        except BaseException:
+                self._ports = [port]
+        except BaseException as error:
             ftp.close()
+            if isinstance(error, ssl.SSLCertVerificationError):
+                raise untrusted(self, error) from None
             raise
         return ftp
 
     def _start_tls(self, ftp: ftplib.FTP_TLS) -> bool:
         try:
             ftp.auth()
-        except ssl.SSLCertVerificationError as error:
-            raise RefusedError(
-                f"{self}: its certificate cannot be trusted ({error.verify_message}), so the account was not "
-                "sent. Check --host and the clock, or set SSL_CERT_FILE to the authority's certificate."
-            ) from None
         except ftplib.error_perm:
             if self._require_tls:
                 raise RefusedError(
@@ -126,7 +142,6 @@ class Server:
                 raise ServerError(f"{self} no longer offers TLS, so the account was not sent.") from None
             warn(f"{self} offers no TLS, so the account travels unencrypted. --require-tls forbids that.")
             return False
-        self._has_offered_tls = True
         return True
 
     def _send_account(self, ftp: ftplib.FTP_TLS) -> None:
@@ -134,15 +149,22 @@ class Server:
             ftp.login(self._account.user, self._account.password, secure=False)
         except ftplib.error_perm as error:
             if _SERVER_FULL.search(str(error)):
-                raise ServerError(f"{self} has too many connections.") from None
+                self.last_answer = "530, too many connections or hosts"
+                raise ServerError(f"{self} is full, or the account is in use on too many hosts.") from None
             raise RefusedError(
                 f"{self} refused the user or the password. Correct them in {self._account.origin}; "
                 "JAXA issues them for FTP, apart from the website's."
             ) from None
 
 
+class _NoAnswerError(OSError):
+    pass
+
+
 class _ResumingTLS(ftplib.FTP_TLS):
     """Many servers accept a data connection only if it resumes the control connection's TLS session."""
+
+    af = 0  # the address family, which ftplib sets once a port has answered
 
     def ntransfercmd(self, cmd: str, rest: int | str | None = None) -> tuple[socket.socket, int | None]:
         data, size = ftplib.FTP.ntransfercmd(self, cmd, rest)
@@ -156,15 +178,15 @@ class _ResumingTLS(ftplib.FTP_TLS):
         return cast(ssl.SSLSocket, self.sock).session
 
 
-def _append(target: Path, block: bytes, mode: str = "ab") -> None:
-    """Keeps a failure of the disk from passing for one of the network, since both are OSError."""
-    try:
-        with target.open(mode) as file:
-            file.write(block)
-    except OSError as error:
-        raise InputError(
-            f"{target}: cannot be written ({error.strerror}). Free some disk space or choose another place."
-        ) from error
+class _ImplicitTLS(_ResumingTLS):
+    """ftplib knows only TLS on request."""
+
+    def getresp(self) -> str:
+        if not isinstance(self.sock, ssl.SSLSocket):  # before the greeting
+            self.file.close()  # type: ignore[union-attr]
+            self.sock = self.context.wrap_socket(cast(Any, self.sock), server_hostname=self.host)
+            self.file = self.sock.makefile("r", encoding=self.encoding)
+        return super().getresp()
 
 
 def _cause(error: Exception) -> str:

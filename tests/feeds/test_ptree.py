@@ -1,5 +1,6 @@
 import ssl
 import traceback
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ import sinag
 from ptree_files import ptree_name
 from ptree_server import ACCOUNT, HOST, PASSWORD, USER, make_certificate, serve
 from sinag.cli.main import main
+from sinag.feeds.provider import RefusedError, ServerError
 from sinag.feeds.ptree.account import Account
-from sinag.feeds.ptree.server import RefusedError, Server, ServerError
+from sinag.feeds.ptree.connection import Connection, Port
 
 EXTENT, BOX = (124, 6, 126, 8), (124.5, 6.5, 125, 7)
 TIMES = np.datetime64("2026-04-08T02:50") + np.timedelta64(10, "m") * np.arange(3)
@@ -20,7 +22,7 @@ def pauses(tmp_path, monkeypatch):
     """The made-up account in place of the user's, and a list of the waits in place of waiting."""
     for name, value in {**ACCOUNT, "HOME": str(tmp_path)}.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr("sinag.feeds.ptree.download.sleep", (waits := []).append)
+    monkeypatch.setattr("sinag.feeds.download.sleep", (waits := []).append)
     return waits
 
 
@@ -113,8 +115,9 @@ def test_a_wrong_password_is_tried_once_and_told_from_missing_scans(server, down
     assert "refused the user or the password" in text
 
 
-def test_a_full_server_is_not_taken_for_a_wrong_password(server, download, pauses):
-    server.replies["PASS"] = f"530 Sorry, the maximum number of clients for {USER} is connected"
+@pytest.mark.parametrize("limit", ["clients", "hosts"])
+def test_a_full_server_is_not_taken_for_a_wrong_password(server, download, pauses, limit):
+    server.replies["PASS"] = f"530 Sorry, the maximum number of {limit} (2) for {USER} are already connected"
     assert (download(server, "--retries", "2")[0], pauses) == (1, [5, 10])
 
 
@@ -123,7 +126,7 @@ def test_no_traceback_shows_the_account(server):
     server.replies["PASS"] = f"530 No entry for {USER}"
     account = Account(USER, PASSWORD, "a test")
     with pytest.raises(RefusedError) as refusal:
-        Server(HOST, server.port, account).log_in()
+        Connection(HOST, [Port(server.port)], account).log_in()
     shown = repr(account) + "".join(traceback.format_exception(refusal.value))
     assert USER not in shown
     assert PASSWORD not in shown
@@ -157,6 +160,42 @@ def test_tls_is_used_only_with_a_trusted_certificate(download, tmp_path, monkeyp
         assert download(server, "--require-tls")[0] == 0
 
 
+def test_ptrees_own_host_is_tried_with_implicit_tls_first_and_certifis_roots(server, tmp_path, monkeypatch):
+    certificate, authority = make_certificate(tmp_path)
+    monkeypatch.setattr("certifi.where", lambda: str(authority))
+    server.publish(TIMES[0], extent=EXTENT)
+
+    def fetched(folder, **source):
+        return sinag.download(tmp_path / folder, TIMES[0], TIMES[0], bbox=BOX, retries=0, **source)["fetched"]
+
+    own = sinag.PTree(host=HOST, port=server.port)
+    with serve(server.root, certificate, implicit=True) as secure:
+        for name, value in {
+            "OWN_HOST": HOST,
+            "PLAIN_PORT": server.port,
+            "IMPLICIT_PORT": secure.port,
+        }.items():
+            monkeypatch.setattr(f"sinag.feeds.ptree.source.{name}", value)
+        assert fetched("a", source=own) == fetched("b", url=f"ftps://{HOST}:{secure.port}") == 1
+        assert (server.commands, "AUTH" in secure.commands) == ([], False)
+        monkeypatch.setattr("certifi.where", lambda: str(make_certificate(server.root)[1]))
+        with pytest.raises(RefusedError, match="certificate cannot be trusted"):
+            fetched("c", source=own)
+        assert server.commands == []
+    with pytest.warns(sinag.SinagWarning, match="unencrypted"):
+        assert fetched("d", source=own) == 1
+
+
+def test_the_newest_version_is_found_and_the_old_one_fills_its_gaps(server, download, tmp_path):
+    old = [server.publish(time, extent=EXTENT) for time in TIMES]
+    new = [Path(str(path).replace("PAR/021", "PAR/030").replace("RFL021", "RFL030")) for path in old[1:]]
+    new[0].parent.mkdir(parents=True)
+    new[0].write_bytes(old[1].read_bytes())
+    old[2].rename(new[1])
+    assert download(server)[0] == 0
+    assert kept(tmp_path) == [path.name for path in (old[0], *new)]
+
+
 def test_the_tls_session_is_read_once_for_all_transfers(download, tmp_path, monkeypatch):
     certificate, authority = make_certificate(tmp_path)
     monkeypatch.setenv("SSL_CERT_FILE", str(authority))
@@ -173,7 +212,7 @@ def test_a_server_that_stops_offering_tls_does_not_get_the_account(tmp_path, mon
     certificate, authority = make_certificate(tmp_path)
     monkeypatch.setenv("SSL_CERT_FILE", str(authority))
     with serve(tmp_path / "server", certificate) as server:
-        client = Server(HOST, server.port, Account(USER, PASSWORD, "a test"))
+        client = Connection(HOST, [Port(server.port)], Account(USER, PASSWORD, "a test"))
         client.log_in()
         client.close()
         server.replies["AUTH"] = "502 Not here"
