@@ -13,6 +13,8 @@ from sinag.base.storage import PathLike
 from sinag.readers.sites.site import Site
 from sinag.readers.stations import Station, read_stations
 from sinag.readers.tables.dates import DateOrder, require_order
+from sinag.readers.tables.packing import unpacked_suffix
+from sinag.readers.tables.size import within_memory
 from sinag.sky.axes import wrap_longitude
 from sinag.sky.conventions import IRRADIANCE, SCAN_DELAY
 from sinag.sky.grid import as_irradiance, irradiance_array
@@ -23,6 +25,7 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _FARTHEST_DEGREES = 0.1
 
 
+@within_memory
 def open_stations(
     path: PathLike,
     *,
@@ -63,7 +66,7 @@ def open_stations(
 
 
 def is_log(paths: Sequence[str]) -> bool:
-    return len(paths) == 1 and Path(paths[0]).suffix.lower() in _TABLES and "*" not in paths[0]
+    return len(paths) == 1 and "*" not in paths[0] and unpacked_suffix(Path(paths[0])) in _TABLES
 
 
 def read_site_series(

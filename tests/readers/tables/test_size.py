@@ -11,6 +11,7 @@ import sinag
 from sinag import InputError
 from sinag.base import limits
 from sinag.readers.series import read_series
+from sinag.readers.station_array import is_log
 from sinag.readers.tables import packing, sheets, size
 
 PLANTS = b"name,lat,lon\nA,7,125\n"
@@ -90,6 +91,7 @@ def test_a_want_of_memory_is_named_whether_it_is_foreseen_or_not(saved, monkeypa
 def test_a_compressed_table_is_read(saved, name, content):
     path = saved(content, name)
     assert sinag.open_sites(path)[0].lon == 125
+    assert is_log([str(path)])
 
 
 @pytest.mark.parametrize(
