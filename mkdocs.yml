@@ -18,6 +18,7 @@ nav:
       - Backtest: docs/backtest.md
       - Skill: docs/skill.md
   - Input:
+      - Sources: docs/sources.md
       - Satellite images: docs/data.md
       - Tables: docs/tables.md
   - Models:
