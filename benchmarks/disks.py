@@ -82,7 +82,7 @@ def main() -> None:
             size = next(folder.rglob("*.nc*")).stat().st_size
             print(
                 f"{source:6}takes {ours[0] / theirs[0]:.2f} of xarray's time; a download moves "
-                f"{server.bytes_sent / 2e6:.1f} of {size / 1e6:.1f} MB in {len(server.requests) // 2} requests"
+                f"{server.bytes_sent / 2e6:.1f} of {size / 1e6:.1f} MB a scan"
             )
 
 

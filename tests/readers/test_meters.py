@@ -135,6 +135,8 @@ def test_what_is_assumed_is_said(read, columns, message):
             "every 15 minutes, but every 30",
         ),
         ({"time": ENDS, "A (kWh x 10)": KW}, "has a factor"),
+        ({"time": ENDS, "A (kWh/day)": KW}, "another interval than the 15 minutes"),
+        ({"time": ENDS, "A (kWh/10min)": KW}, "another interval than the 15 minutes"),
         ({"time": ENDS, "A (0.1 kW)": KW}, "has a factor"),
         ({"time": ENDS, "A (kWh/kWp)": KW}, "for each unit of capacity"),
         ({"time": ENDS, "GHI (W/m2)": KW}, "no column holds power"),

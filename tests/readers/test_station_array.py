@@ -24,6 +24,14 @@ def opened(tmp_path):
     return opened
 
 
+def test_a_heading_that_speaks_of_intervals_is_not_passed_over(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "station,lat,lon,time (interval end),ghi\na,7,125,2026-04-13 02:00,500\n"
+    )
+    with pytest.warns(sinag.SinagWarning, match="--station-labels end"):
+        sinag.open_stations(tmp_path / "log.csv")
+
+
 def built():
     coords = {"time": START + 10 * MINUTE * np.arange(6), "site": ["a", "b"]}
     array = xr.DataArray(500.0 + np.arange(12).reshape(6, 2), coords, ("time", "site"))

@@ -55,7 +55,9 @@ def open_stations(
     require_order(date_order)
     zone = parse_zone(timezone)
     # One wrong clock must not bar the other stations, and `fuse` leaves that one out.
-    stations = read_stations(path, zone=zone, date_order=date_order, encoding=encoding, check_clock=False)
+    stations = read_stations(
+        path, zone=zone, labels=labels, date_order=date_order, encoding=encoding, check_clock=False
+    )
     for station in stations:
         if (first := station.daylight_at_night()) is not None:
             warn(
@@ -100,7 +102,7 @@ def read_site_series(
 
 def read_log_at_sites(path: str, sites: Sequence[Site], labels: Labels, **reading: Any) -> xr.DataArray:
     """On (time, site): each site gets the nearest station's readings, or NaN if none is within a few km."""
-    stations = read_stations(path, at=sites[0] if len(sites) == 1 else None, **reading)
+    stations = read_stations(path, at=sites[0] if len(sites) == 1 else None, labels=labels, **reading)
     north = np.subtract.outer([site.lat for site in sites], [station.lat for station in stations])
     east = wrap_longitude(
         np.subtract.outer([site.lon for site in sites], [station.lon for station in stations])

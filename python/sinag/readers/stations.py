@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sinag.base.errors import InputError, faults_of
+from sinag.base.errors import InputError, faults_of, warn
 from sinag.base.storage import PathLike
 from sinag.readers.quality_control import HIGH_SUN, sun_leeway, too_many
 from sinag.readers.sites.site import Site
@@ -28,7 +28,7 @@ from sinag.sky import sun
 from sinag.sky.axes import SAME_PLACE_DEGREES, wrap_longitude
 from sinag.sky.box import find_cells
 from sinag.sky.conventions import watts_per_unit
-from sinag.sky.series import HIGHEST_READING, LOWEST_READING
+from sinag.sky.series import HIGHEST_READING, LOWEST_READING, Labels
 from sinag.sky.sun import DARK
 from sinag.sky.times import SECOND, format_time
 
@@ -97,6 +97,7 @@ def read_stations(
     path: PathLike,
     *,
     zone: tzinfo,
+    labels: Labels | None = None,
     date_order: DateOrder | None = None,
     encoding: str | None = None,
     check_clock: bool = True,
@@ -107,6 +108,7 @@ def read_stations(
     Times are on the clocks of `zone`, unless they or their heading state another. Daylight at night is
     refused, unless the caller judges each station's clock itself and turns `check_clock` off.
     A log of one station with no name or position is taken to be `at` that site, if one is given.
+    The `labels` that the caller will use are checked against the heading.
     """
     table = read_table(path, _SYNONYMS, encoding=encoding)
     if at and not (table.find("station") or table.find("lat")):
@@ -119,7 +121,14 @@ def read_stations(
         spellings.setdefault((name_key(name), *place), name)
         for name, place in zip(names.names(), map(tuple, positions), strict=True)
     ]
-    times, ghi = Clock.of(table, zone, date_order).utc(owners), _irradiance(readings, table)
+    clock = Clock.of(table, zone, date_order)
+    if labels and clock.labels not in (None, labels):
+        warn(
+            f"{table.place}: its times seem to be the {clock.labels}s of intervals, "
+            f"but are taken as {labels}s. "
+            f"If its readings are means, give --station-labels {clock.labels} (in Python, labels=)."
+        )
+    times, ghi = clock.utc(owners), _irradiance(readings, table)
     members = defaultdict(list)
     for index, name in enumerate(owners):
         members[name].append(index)

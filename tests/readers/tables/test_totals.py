@@ -57,10 +57,11 @@ def test_a_plant_may_have_such_a_word_in_its_name(saved, name):
     assert sinag.open_sites(saved(f"{PLANTS}{name},7.5,125,40"))[2].name == name
 
 
-@pytest.mark.parametrize("row", ["Total,7.5,125,40", "Total Energies Park,,,40"])
-def test_a_row_that_may_be_either_is_refused(saved, row):
+def test_a_row_that_may_be_either_is_named_and_read_only_if_it_has_a_position(saved):
+    with pytest.warns(sinag.SinagWarning, match="row 4.*If it is a row of totals"):
+        assert len(sinag.open_sites(saved(PLANTS + "Total,7.5,125,40"))) == 3
     with pytest.raises(InputError, match=r"table.csv, row 4.*may be a row of totals"):
-        sinag.open_sites(saved(PLANTS + row))
+        sinag.open_sites(saved(PLANTS + "Total Energies Park,,,40"))
 
 
 def test_a_markdown_table_is_read(saved):

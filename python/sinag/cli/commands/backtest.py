@@ -113,7 +113,9 @@ def _stations(args: argparse.Namespace) -> xr.DataArray | None:
     # `open_stations` would only warn of a wrong --timezone, which here costs a whole run.
     if args.stations is None:
         return None
-    return side_by_side(read_stations(args.stations, **log_format(args)), args.station_labels)
+    return side_by_side(
+        read_stations(args.stations, **log_format(args), labels=args.station_labels), args.station_labels
+    )
 
 
 @contextmanager

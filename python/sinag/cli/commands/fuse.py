@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    stations = read_stations(args.stations, **log_format(args), check_clock=False)
+    stations = read_stations(args.stations, **log_format(args), labels=args.station_labels, check_clock=False)
     swr, files = open_images_or_log(args), (args.paths[0], args.stations)
     network = match_stations(swr, args.satellite_labels, stations, args.station_labels, files)
     chain = {

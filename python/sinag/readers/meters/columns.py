@@ -30,6 +30,8 @@ _PER_CAPACITY = re.compile(
     r"|\(p\.?u\.?\)|per.unit|specific.yield|normali[sz]ed",
     re.IGNORECASE,
 )
+_PER_INTERVAL = re.compile(r"(?:/|\bper\b) ?(\d*) ?(min(?:ute)?|h(?:r|our)?|d(?:ay)?)s?$")
+_SECONDS = {"m": 60, "h": 3600, "d": 86400}
 _OF_OUTPUT = {"ac", "pac", "p", "e", "power", "active", "real", "energy", "output", "yield", "net", "pv"}
 _OF_OUTPUT |= {"generation", "generated", "production", "produced", "export", "exported"}
 _OF_OUTPUT |= {"value", "reading", "meter", "avg", "mean", "analog", "kw", "mw"}
@@ -46,6 +48,7 @@ _OF_OTHER_THINGS = re.compile(
 class Unit:
     kilo: float  # kW or kWh in one
     is_energy: bool
+    interval: float | None = None  # in seconds, if it says what the energy is of, as in kWh/day
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,8 @@ def parse_unit(text: str) -> Unit | None:
     match = re.fullmatch(_UNIT, spelled) or re.fullmatch(
         rf"{_UNIT}.*", spelled if re.match(r"[kmg]?wh\b", spelled) else ""
     )
+    if match and (per := _PER_INTERVAL.search(spelled)):
+        return Unit(KILOWATTS[match[1]], True, int(per[1] or 1) * _SECONDS[per[2][0]])
     return Unit(KILOWATTS[match[1]], bool(match[2])) if match and not _OTHER_UNIT.fullmatch(spelled) else None
 
 

@@ -124,6 +124,11 @@ def _increments(total: pd.Series, step: float) -> pd.Series:
 
 
 def _require_one_interval(meter: Readings, energy: pd.Series, step: float) -> None:
+    if meter.unit and meter.unit.interval not in (None, step):
+        raise meter.column.heading_fault(
+            f"its unit is of another interval than the {step / 60:g} minutes between its rows. "
+            "If each row holds the energy since the last, head it kWh; if a rate, convert it to kW."
+        )
     gaps = energy.index.to_series().diff()[energy > 0].rolling(_STEADY_RUN)
     others = gaps.max()[(gaps.max() == gaps.min()) & (gaps.max() != step)]
     for second, gap in others.head(1).items():

@@ -32,6 +32,7 @@ _MEANINGFUL = re.compile(
     r"track|mount|ax[ie]s|limit|invert|loss|temp|albedo|bifacial|gcr|shad|curtail|efficien|degrad|batter"
     r"|azim|orient|tilt|angle|export|clip|soil|horizon|\bratio|capac|power|derat|performance|rotation"
     r"|availab|outage|ownership|snow|yield|output|storage|grid|connection|rating|gamma|noct|modules|panels"
+    r"|nachführ|seguid|seguimiento|suiveur|\bage\b"
     r"|quantity|multipl|factor|\b([ad]c|pr|[kmg]?(w|va)(p|ac|dc)?)\b"
     r"|\b(p[ad]c0?|poi|cap|eta|share|count|qty|scale)\b"
 )

@@ -54,9 +54,12 @@ def without_totals(
         where = f"{place}, row {row.number}: {_text(row, column)!r}"
         if is_total:
             found.append(index)
+        elif is_doubtful and is_placed:
+            warn(f"{where} is read as a site, since it has a position. If it is a row of totals, delete it.")
         elif is_doubtful:
-            way_out = "give it another name" if is_placed else "fill in the row"
-            raise InputError(f"{where} may be a row of totals. Delete it, or if it is a site, {way_out}.")
+            raise InputError(
+                f"{where} may be a row of totals. Delete it, or if it is a site, fill in the row."
+            )
         elif adds_up:
             warn(
                 f"{where} is read as a site, though it sums up those above. If it is their total, delete it."
