@@ -17,7 +17,7 @@ class WebLoopback:
     root: Path
     url: str = ""
     requests: list = field(default_factory=list)
-    faults: list = field(default_factory=list)  # for the next requests: a status, "cut", "stall" or None
+    faults: list = field(default_factory=list)  # for the next requests: None, a status, or a fault's name
     stalled: str = ""  # the name of a file that always stalls
     gives_ranges: bool = True
     bytes_sent: int = 0
@@ -68,6 +68,8 @@ class _Handler(BaseHTTPRequestHandler):
         status, headers, body = 200, {}, b""
         if isinstance(fault, int) or not path.exists():
             status = fault if isinstance(fault, int) else 404
+        elif fault == "maintenance":
+            body = b"<html>Back soon</html>"
         elif address.query:
             body = loopback.bucket_page(parse_qs(address.query)).encode()
         elif path.is_dir():
@@ -81,11 +83,12 @@ class _Handler(BaseHTTPRequestHandler):
                 status, headers["Content-Range"] = 206 if body else 416, f"bytes {first}-{last}/{len(body)}"
                 body = body[first : last + 1]
         self.send_response(status)
-        for name, value in (headers | {"Content-Length": len(body)}).items():
+        headers |= {} if fault == "cut with no length" else {"Content-Length": len(body)}
+        for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()
         stalls = fault == "stall" or path.name == loopback.stalled
-        self.close_connection = stalls or fault == "cut"
+        self.close_connection = stalls or str(fault).startswith("cut")
         loopback.bytes_sent += len(body)
         self.wfile.write(body[: len(body) // 2] if self.close_connection else body)
         if stalls:

@@ -154,6 +154,42 @@ def test_only_the_boxs_rows_of_a_goes_disk_are_fetched_unless_the_server_gives_n
     assert sinag.open_irradiance(tmp_path / "parts").equals(sinag.open_irradiance(tmp_path / "whole"))
 
 
+def test_a_file_that_always_fails_bars_no_other_and_is_named(site, tmp_path):
+    paths = [Dwd.publish(site.root, Dwd.noon + minutes * MINUTE, 400 + minutes) for minutes in (0, 10, 20)]
+    site.faults = [None, 403, 403, 403]
+    with pytest.raises(sinag.ServerError, match=f"403 Forbidden.*{paths[0].name}.*All but 2"):
+        download(Dwd, site.url, tmp_path / "kept", 20, retries=1)
+    assert means(tmp_path / "kept") == [420]
+
+
+@pytest.mark.parametrize("faults", [["maintenance"], ["cut with no length"], [None, "cut with no length"]])
+def test_an_answer_that_only_seems_whole_is_asked_for_again(feed, site, tmp_path, faults):
+    site.gives_ranges, site.faults = False, list(faults)
+    write = write_goes if feed is Goes else write_dwd
+    write(site.root, feed.noon, **{"size": 120} if feed is Goes else {"extent": feed.box})
+    assert download(feed, site.url, tmp_path / "kept") == {"fetched": 1}
+
+
+def test_a_store_keeps_its_box_its_source_and_sound_values(site, tmp_path):
+    class Smaller(Goes):
+        box = (-100, 30, -96, 34)
+
+    out = tmp_path / "kept"
+    Goes.publish(site.root, Goes.noon)
+    download(Goes, site.url, out)
+    before = sinag.open_irradiance(out)
+    Goes.publish(site.root, Goes.noon, made=19)
+    assert download(Smaller, site.url, out) == {"fetched": 1}
+    assert sinag.open_irradiance(out).equals(before)
+
+    (path,), values = out.glob("*.nc"), before.values.tobytes()
+    path.write_bytes(path.read_bytes().replace(values, bytes(len(values))))
+    assert download(Goes, site.url, out) == {"fetched": 1}
+    Smaller.noon = Goes.noon + 60 * MINUTE
+    with pytest.raises(sinag.InputError, match="is from goes-east"):
+        download(Smaller, site.url, out, source="goes-west")
+
+
 def test_a_failure_between_ranges_is_the_servers_and_not_damage(site, tmp_path):
     Goes.publish(site.root, Goes.noon)
     site.faults = [None, None, None, 403]
@@ -195,7 +231,8 @@ def test_the_volume_is_said_before_a_download(site, tmp_path, capsys):
 
 def test_an_hour_of_daylight_without_a_scan_is_reported_with_the_last_answer(site, tmp_path, caplog):
     now = Dwd.noon
-    Dwd.publish(site.root, now)
+    Dwd.publish(site.root, now - 20 * MINUTE)
+    Dwd.publish(site.root, now + 20 * MINUTE, watts=-1)  # which holds no value
     words = [
         "watch",
         "--out",

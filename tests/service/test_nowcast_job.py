@@ -37,3 +37,10 @@ def test_a_job_writes_what_the_command_writes_even_from_a_longer_archive(tmp_pat
 def test_a_wrong_setting_is_refused_before_any_scan(tmp_path, settings, message):
     with pytest.raises(sinag.InputError, match=message):
         sinag.NowcastJob(tmp_path, **settings)
+
+
+def test_a_site_that_no_scan_saw_is_named(clean, tmp_path):
+    clean[:, :, :2] = float("nan")
+    (tmp_path / "plants.csv").write_text("name,lat,lon\nSeen,8.1,120.2\nHidden,8.1,120\n")
+    with pytest.warns(sinag.SinagWarning, match="No recent scan has a value at 'Hidden', so"):
+        sinag.NowcastJob(tmp_path, tmp_path / "plants.csv", model="persistence", steps=1).run(clean)

@@ -141,7 +141,7 @@ def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
 def test_a_server_with_nothing_is_reported_at_once_with_its_answer(command, caplog):
     with watching([*command, *BOX]) as watcher:
         assert [poll(watcher), poll(watcher)] == [None, None]
-    assert caplog.text.count("the server answered 550 for /pub/himawari/L2/PAR/021/202604/08/03") == 1
+    assert caplog.text.count("the server answered 550 for /pub/himawari/L2/PAR/021/202604/08/") == 1
 
 
 def test_a_setting_that_can_never_work_exits_with_2(server, command, tmp_path, capsys):

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import sinag
-from sinag.sky.exposure import observation_times
+from sinag.sky.exposure import observation_times, with_exposure
 
 MINUTE = np.timedelta64(1, "m")
 
@@ -36,6 +36,10 @@ def solis(times, lat, lon):
         (blank(50.0, 6.0), 0, 0),
         (blank(50.0, 6.0, scan_delay_minutes=7), 7, 0),
         (blank(50.0, 6.0, "30min", product="SARAH"), 11, 0.2),
+        (blank(50.0, 6.0, "30min", product="SARAH", scan_delay_minutes="3"), 3, 0),
+        (blank(50.0, 6.0, source="A model run by Sarah"), 0, 0),
+        (blank(50.0, 6.0, "5min", title="MSG SEVIRI rapid scan"), 3.2, 0.1),
+        (with_exposure(blank([-18.0, 18.0], 110.0, source="Himawari"))[:, 1:], 4, 0),
         (blank(0.0, 6.0, product="Meteosat FCI SIS (DWD)"), 5, 0.05),
         (blank(0.0, -158.0, product="GOES ABI DSR (NOAA)"), 5.08, 0.05),
         (blank(81.3, -75.0, source="GOES-19"), 0.33, 0.05),
@@ -96,6 +100,21 @@ def test_hourly_means_are_forecast_as_means_of_the_same_kind(tmp_path, labels, b
     swr[3:].drop_attrs().to_netcdf(tmp_path / "instants.nc")
     with pytest.raises(sinag.InputError, match="holds instants"):
         sinag.open_irradiance([tmp_path / "means.nc", tmp_path / "instants.nc"])
+
+
+def test_cdos_hourly_means_stand_for_their_hours_and_growing_intervals_are_refused(tmp_path):
+    swr = blank(19.0, 109.0, "1h", "2026-04-08T02:25", cell_methods="time: mean") + 500
+    sites = pd.DataFrame({"name": ["a"], "lat": 19, "lon": 109, "capacity_kw": 10})
+
+    def opened(starts):
+        edges = np.c_[starts, swr.time.values + 25 * MINUTE]
+        swr.to_dataset().assign(time_bnds=(("time", "end"), edges)).to_netcdf(tmp_path / "a.nc")
+        return sinag.open_irradiance(tmp_path)
+
+    means = opened(swr.time.values - 25 * MINUTE)
+    np.testing.assert_allclose(sinag.power(means, sites, period=60), sinag.power(means, sites)[:3], rtol=0.01)
+    with pytest.raises(sinag.InputError, match="different lengths"):
+        opened(np.repeat(swr.time.values[0] - 25 * MINUTE, 4))
 
 
 def test_means_without_intervals_are_centred_with_a_warning(tmp_path):

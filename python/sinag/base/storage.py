@@ -149,7 +149,9 @@ def require_known_format(file: Path, stamped: Mapping[str, Any]) -> None:
         )
 
 
-def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> None:
+def write_netcdf(
+    path: PathLike, kind: str, groups: dict[str, xr.Dataset], *, checksums: bool = False
+) -> None:
     """Store datasets by group name; the one called "/" is the file's root."""
     root = groups.get("/", xr.Dataset()).assign_attrs(Conventions="CF-1.10", sinag_kind=kind, **stamp())
     # CF asks for a history. It has no date, so that one seed gives one file.
@@ -162,7 +164,8 @@ def write_netcdf(path: PathLike, kind: str, groups: dict[str, xr.Dataset]) -> No
                 group=name,
                 engine="netcdf4",
                 # CF allows no missing values in coordinates.
-                encoding={axis: {"_FillValue": None} for axis in dataset.coords},
+                encoding={axis: {"_FillValue": None} for axis in dataset.coords}
+                | {name: {"fletcher32": True} for name in dataset.data_vars if checksums},
             )
 
 

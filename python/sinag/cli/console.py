@@ -61,7 +61,7 @@ def progress_bars() -> Iterator[Callable[[str], Progress]]:
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """For several fits of the same data, each of which would warn of them again."""
+    """For several fits or forecasts of the same data, each of which would warn of them again."""
     show, shown = warnings.showwarning, set()
 
     def show_if_new(message: Warning | str, *more: Any) -> None:

@@ -16,6 +16,7 @@ from sinag.sky.products import DWD
 _FOLDER = "weather/satellite/radiation/sis/"
 # A link, and the rest of its line, where an index gives the file's date and size.
 _ENTRY = re.compile(r"""(?i:href)=["']?[^"'\s>]*?(SISin\d{12}EAv4\.nc\.bz2)["'\s>]((?:(?!<a\s).)*)""")
+_OF_AN_INDEX = re.compile(r"SIS(in|fc)|index of|directory|\.\./", re.IGNORECASE)
 
 
 class Dwd(WebProvider):
@@ -28,21 +29,18 @@ class Dwd(WebProvider):
     )
     archive = "DWD keeps only the latest ones, for about half a day."
     file_bytes = 9e6
+    has_hourly_folders = False
 
-    _folder: str | None = None
-    _oldest: np.datetime64 | None = None  # in the last list, which spares asking about earlier hours
+    _folder: str | None = None  # once it has been found
 
     def scans(self, times: Sequence[np.datetime64]) -> list[Scan]:
-        if self._oldest is not None and max(times) < self._oldest - np.timedelta64(1, "D"):
-            return []
-        scans = [
-            Scan(time, f"{self._folder}{name}", " ".join(re.sub(r"^.*?</[aA]>|<.*?>", " ", rest).split()))
-            for name, rest in _ENTRY.findall(self._index())
-            if (time := DWD.time_of(name)) is not None
-        ]
-        self._oldest = min((scan.time for scan in scans), default=None)
-        # An index with icons links each file twice, and the second link has the details.
-        return list({scan.path: scan for scan in scans}.values())
+        scans = {}  # an index with icons links each file twice, and the second link has the details
+        for name, rest in _ENTRY.findall(self._index()):
+            details = re.sub(r"^.*?</[aA]>|<.*?>", " ", rest).split()
+            size = int(details[-1]) if details and details[-1].isdecimal() else 0
+            if (time := DWD.time_of(name)) is not None:
+                scans[name] = Scan(time, f"{self._folder}{name}", " ".join(details), size)
+        return list(scans.values())
 
     @contextmanager
     def fetch(self, scan: Scan, target: Path) -> Iterator[None]:
@@ -53,7 +51,13 @@ class Dwd(WebProvider):
         """A mirror's root may be that of the whole server, or that of this folder."""
         folders = ("",) if self.root.endswith("/sis") else (_FOLDER, "")
         for folder in folders if self._folder is None else (self._folder,):
-            if (index := self.read_list(folder)) is not None:
-                self._folder = folder if b"SISin" in index else self._folder
-                return index.decode(errors="replace")
-        raise self.failure(f"it has no folder {_FOLDER}")
+            if (page := self.read_list(folder)) is not None:
+                index = page.decode(errors="replace")
+                self._folder = folder if "SISin" in index else self._folder
+                # A page that passed for an empty folder would lose its scans for good.
+                if ("<html" in index.lower()) != ("</html" in index.lower()):
+                    raise self.failure("its index breaks off")
+                if re.sub(r"<.*?>|\s", "", index) and not _OF_AN_INDEX.search(index):
+                    raise self.failure("its answer is not the index of a folder. Check any --url")
+                return index
+        raise self.failure(f"it has no folder {_FOLDER}. Check any --url")

@@ -1,5 +1,6 @@
 """Follow a provider: keep a store up to date with its last few hours."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,60 +10,86 @@ from sinag.feeds.coverage import daylight_times
 from sinag.feeds.mirror import Mirror
 from sinag.feeds.provider import Scan, ServerError, backoff_seconds
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
-from sinag.sky.times import SECOND, utc_now
+from sinag.sky.times import EPOCH, SECOND, utc_now
 
 Clock = Callable[[], np.datetime64]
 
 _DAMAGED_RETRY_DELAY = np.timedelta64(30, "m")  # a full disk is too large to fetch in vain every minute
+_MOST_FAILURES = 2  # in one round, since each may cost a time-out
+
+
+class _Backoff:
+    def __init__(self) -> None:
+        self.failures = 0
+        self.resume_at: np.datetime64 = EPOCH
+
+    def fail(self, now: np.datetime64) -> None:
+        self.failures += 1
+        self.resume_at = now + backoff_seconds(self.failures) * SECOND
 
 
 class Feed:
+    """A file or a folder that always fails is left alone for a while, and does not bar the others."""
+
     def __init__(self, mirror: Mirror, clock: Clock = utc_now) -> None:
         self.mirror, self._clock = mirror, clock
         self._damaged: dict[Scan, np.datetime64] = {}  # and when each was found to be
-        self._failures, self._resume_at = 0, clock()
+        self._backoff, self._backoff_by_time = _Backoff(), defaultdict[np.datetime64, _Backoff](_Backoff)
         self._has_logged_in = False
 
     def catch_up(self) -> Iterator[np.datetime64]:
         """Fetch what is new, the newest first, and yield each time. Does nothing while backing off."""
-        if self._clock() < self._resume_at:
+        if (now := self._clock()) < self._backoff.resume_at:
             return
+        failures: list[ServerError] = []
         try:
-            yield from self._fetch_new(self._clock())
+            yield from self._fetch(self._offered(now, failures), now, failures)
         except (ServerError, InputError):  # a full disk too, which would waste each transfer
-            self._failures += 1
-            self._resume_at = self._clock() + backoff_seconds(self._failures) * SECOND
+            self._backoff.fail(self._clock())
             raise
-        self._failures = 0
+        self._backoff = _Backoff()
+        if failures:
+            raise failures[0]
 
-    def _fetch_new(self, now: np.datetime64) -> Iterator[np.datetime64]:
+    def _offered(self, now: np.datetime64, failures: list[ServerError]) -> dict[np.datetime64, list[Scan]]:
         provider, store = self.mirror.provider, self.mirror.store
         if not self._has_logged_in:
             # Even at night, so that a wrong password shows while its owner is still looking.
             provider.log_in()
             store.prune()
             self._has_logged_in = True
-        times = self.mirror.in_question(list(daylight_times(store.box, now - LONGEST_MEMORY, now)[::-1]))
-        if not times:
+        folders = self.mirror.in_question(list(daylight_times(store.box, now - LONGEST_MEMORY, now)[::-1]))
+        if not folders:
             provider.close()
-        self._damaged = {
-            scan: found for scan, found in self._damaged.items() if now < found + _DAMAGED_RETRY_DELAY
-        }
-        failure: ServerError | None = None
-        for time, versions in self.mirror.offered(times).items():
+        offered: dict[np.datetime64, list[Scan]] = {}
+        for folder in folders:
             try:
-                is_new, faults = self.mirror.fetch(versions, self._damaged)
+                offered |= self.mirror.offered(folder)
             except ServerError as error:
-                # One file that always stalls must not bar the others. Two are the server's fault.
-                if failure:
+                failures.append(error)
+                if len(failures) == min(_MOST_FAILURES, len(folders)) and not offered:
                     raise
-                failure = error
+        return offered
+
+    def _fetch(
+        self, offered: dict[np.datetime64, list[Scan]], now: np.datetime64, failures: list[ServerError]
+    ) -> Iterator[np.datetime64]:
+        self._damaged = {scan: at for scan, at in self._damaged.items() if now < at + _DAMAGED_RETRY_DELAY}
+        backoffs, most = self._backoff_by_time, len(failures) + _MOST_FAILURES
+        for time in [time for time in backoffs if time < now - LONGEST_MEMORY]:
+            del backoffs[time]
+        for time in sorted(offered, key=lambda time: backoffs[time].failures):
+            if now < backoffs[time].resume_at or len(failures) == most:
+                continue
+            try:
+                is_new, faults = self.mirror.fetch(offered[time], self._damaged)
+            except ServerError as error:
+                failures.append(error)
+                backoffs[time].fail(self._clock())
                 continue
             self._damaged |= dict.fromkeys(faults, now)
             for fault in faults.values():
                 warn(f"{fault} It will be fetched again.")
             if is_new:
-                store.prune()
+                self.mirror.store.prune()
                 yield time
-        if failure:
-            raise failure

@@ -20,12 +20,12 @@ _SHARE_PER_DEGREE = 0.013  # of a file, in the whole rows that a degree of latit
 
 
 class _Goes(WebProvider):
+    credit = "GOES ABI downward short-wave radiation, NOAA"
     variable = "DSR"
     file_bytes = 30e6
 
     def scans(self, times: Sequence[np.datetime64]) -> list[Scan]:
-        hours = np.unique(np.array(times, "datetime64[h]")).tolist()
-        scans = [scan for hour in hours for scan in self._listed(f"ABI-L2-DSRF/{hour:%Y/%j/%H}/")]
+        scans = self._listed(f"ABI-L2-DSRF/{times[0].astype('datetime64[h]').item():%Y/%j/%H}/")
         return sorted(scans, key=lambda scan: goes_creation(scan.name), reverse=True)
 
     def fetch(self, scan: Scan, target: Path) -> AbstractContextManager[BinaryIO | None]:
@@ -43,9 +43,8 @@ class _Goes(WebProvider):
             for entry in page.iterfind("{*}Contents"):
                 key = entry.findtext("{*}Key", "")
                 if key.endswith(".nc") and (time := GOES.time_of(key.removeprefix(prefix))) is not None:
-                    yield Scan(
-                        time, key, " ".join(entry.findtext(f"{{*}}{part}", "") for part in ("Size", "ETag"))
-                    )
+                    size, tag = (entry.findtext(f"{{*}}{part}", "") for part in ("Size", "ETag"))
+                    yield Scan(time, key, f"{size} {tag}", int(size) if size.isdecimal() else 0)
             if page.findtext("{*}IsTruncated") != "true":
                 return
             token = page.findtext("{*}NextContinuationToken")
@@ -60,14 +59,15 @@ class _Goes(WebProvider):
         except ElementTree.ParseError:
             page = ElementTree.Element("")
         if not page.tag.endswith("ListBucketResult"):
-            raise self.failure(f"its answer ({self.last_answer}) is not the list of an S3 bucket")
+            raise self.failure(
+                f"its answer ({self.last_answer}) is not the list of an S3 bucket. Check any --url"
+            )
         return page
 
 
 class GoesEast(_Goes):
     name = "goes-east"
     own_url = "https://noaa-goes19.s3.amazonaws.com"
-    credit = "GOES-East ABI downward short-wave radiation, NOAA"
     coverage = Coverage(Box(-157, -82, 7, 82), 0.02, -75.0, "the Americas and the Atlantic, from 75°W")
     archive = "GOES-19 has been GOES-East since April 2025."
 
@@ -75,6 +75,5 @@ class GoesEast(_Goes):
 class GoesWest(_Goes):
     name = "goes-west"
     own_url = "https://noaa-goes18.s3.amazonaws.com"
-    credit = "GOES-West ABI downward short-wave radiation, NOAA"
     coverage = Coverage(Box(141, -82, 305, 82), 0.02, -137.0, "western America and the Pacific, from 137°W")
     archive = "This product of GOES-18 begins in 2024."

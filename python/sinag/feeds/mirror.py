@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.limits import format_bytes
-from sinag.feeds.provider import BadScanError, Provider, Scan
+from sinag.feeds.provider import BadScanError, Provider, Scan, ServerError
 from sinag.sky.box import Box
 
 
@@ -48,15 +49,19 @@ class Mirror:
     provider: Provider
     store: Store
 
-    def in_question(self, times: Sequence[np.datetime64]) -> list[np.datetime64]:
-        """Those that the server must be asked about."""
+    def in_question(self, times: Sequence[np.datetime64]) -> list[list[np.datetime64]]:
+        """Those that the server must be asked about, by the folder that lists them."""
         held = set() if self.provider.reissues else self.store.held(times)
-        return [time for time in times if time not in held]
+        folders = groupby(
+            (time for time in times if time not in held),
+            lambda time: self.provider.has_hourly_folders and time.astype("datetime64[h]"),
+        )
+        return [list(folder) for _, folder in folders]
 
     def offered(self, times: Sequence[np.datetime64]) -> dict[np.datetime64, list[Scan]]:
         """The provider's files, the best first, at those of `times` that have any."""
         listed: dict[np.datetime64, list[Scan]] = {time: [] for time in times}
-        for scan in self.provider.scans(times) if len(times) else ():
+        for scan in self.provider.scans(times):
             listed.get(scan.time, []).append(scan)
         return {time: versions for time, versions in listed.items() if versions}
 
@@ -73,6 +78,8 @@ class Mirror:
                     cut = self.store.cut(scan, path, content)
             except BadScanError as error:
                 faults[scan] = str(error)
+            except ServerError as error:
+                raise ServerError(f"{error} It was asked for {scan.name}.") from None
             else:
                 self.store.keep(scan, cut)
                 return True, faults

@@ -2,7 +2,7 @@
 
 import ssl
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +41,7 @@ class Scan:
     time: np.datetime64
     path: str
     edition: str  # what the server's list says of it, such as its size, which changes when the file does
+    size: int = 0  # in bytes, if the list gives it exactly
 
     @property
     def name(self) -> str:
@@ -57,10 +58,13 @@ class Provider(ABC):
     archive: ClassVar[str]  # a sentence on how far back its scans go
     file_bytes: ClassVar[float]  # of a usual scan
     reissues: ClassVar[bool] = True  # whether a sound scan is ever replaced
+    has_hourly_folders: ClassVar[bool] = True  # or else one for all
+
+    is_stopping: Callable[[], bool] = staticmethod(lambda: False)  # may cut a transfer short
 
     @abstractmethod
     def scans(self, times: Sequence[np.datetime64]) -> list[Scan]:
-        """Its files for those times, and maybe for others. Of several for one time, the best comes first."""
+        """Its files for those times of one folder, and maybe others. For each time, the best comes first."""
 
     @abstractmethod
     def fetch(self, scan: Scan, target: Path) -> AbstractContextManager[BinaryIO | None]:

@@ -25,7 +25,7 @@ def fetched_in_parts(server: WebProvider, scan: Scan, target: Path) -> Iterator[
         lambda response: (
             file.take(response, range(1))
             if response.status_code == 206
-            else not server.save(response, target)
+            else not server.save(response, scan, target)
         ),
         headers=_range_of(range(1)),
     )

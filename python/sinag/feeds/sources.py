@@ -33,17 +33,33 @@ def choose_provider(source: Source | None, url: str | None, box: Box, sites: Pla
     else:
         raise InputError(f"source must be one of {', '.join(PROVIDERS)}, or a sinag.PTree; not {source!r}.")
     _require_sight(kind, box, sites)
-    schemes = ("http", "https") if issubclass(kind, WebProvider) else ("ftp", "ftps")
-    if address and address.scheme not in schemes:
+    if issubclass(kind, WebProvider):
+        _require_scheme(address, kind, "http")
+        return kind(address and address.geturl())
+    try:
+        _require_scheme(address, kind, "ftp")
+        connection = connect_to(source if isinstance(source, PTree) else PTree(), address)
+    except InputError as error:
+        for name in _others_that_see(kind, _points(box, sites))[:1]:
+            raise InputError(
+                f"{error} Or give --source {name}, which sees the region and needs no account."
+            ) from None
+        raise
+    return PTreeProvider(connection, address.path if address else "")
+
+
+def _require_scheme(address: SplitResult | None, kind: type[Provider], scheme: str) -> None:
+    if address and address.scheme not in (scheme, f"{scheme}s"):
         raise InputError(
-            f"--url: a mirror of {kind.name} starts with {schemes[0]}:// or {schemes[1]}://. "
+            f"--url: a mirror of {kind.name} starts with {scheme}:// or {scheme}s://. "
             "Correct it, or name the mirror's provider with --source."
         )
-    if issubclass(kind, WebProvider):
-        return kind(address and address.geturl())
-    return PTreeProvider(
-        connect_to(source if isinstance(source, PTree) else PTree(), address), address.path if address else ""
-    )
+
+
+def _others_that_see(kind: type[Provider], points: np.ndarray) -> list[str]:
+    return [
+        name for name, other in PROVIDERS.items() if other is not kind and other.coverage.sees(*points).all()
+    ]
 
 
 def _parse(url: str) -> SplitResult:
@@ -58,7 +74,8 @@ def _parse(url: str) -> SplitResult:
         pass
     # Not repeated, since it may hold an account.
     raise InputError(
-        "--url takes a mirror's root, such as https://mirror.example/goes19, with no account and no query."
+        "--url takes a mirror's root with its scheme, such as https://mirror.example/goes19, "
+        "with no account and no query."
     )
 
 
@@ -96,9 +113,7 @@ def _default(box: Box, sites: Places) -> type[Provider]:
 def _require_sight(kind: type[Provider], box: Box, sites: Places) -> None:
     coverage, points = kind.coverage, _points(box, sites)
     seen = coverage.sees(*points)
-    others = [
-        name for name, other in PROVIDERS.items() if other is not kind and other.coverage.sees(*points).all()
-    ]
+    others = _others_that_see(kind, points)
     advice = f"--source {others[0]} sees all of it." if others else "No one source sees all of it."
     if sites and not seen.all():
         raise InputError(

@@ -24,11 +24,7 @@ Result = TypeVar("Result")
 
 _TIMEOUT_SECONDS = 30  # of silence
 _LONGEST_TRANSFER_SECONDS = 600  # by then the next scan is due
-_PAUSES = (
-    1,
-    2,
-    4,
-)  # seconds before a request is repeated, if the server asks for a slower pace or breaks off
+_PAUSES = (1, 2, 4)  # seconds before a request is repeated, if the server is busy or breaks off
 _LONGEST_PAUSE = 60
 _BUSY = (429, 500, 502, 503, 504)
 _NOT_THERE = (404, 410)
@@ -60,14 +56,16 @@ class WebProvider(Provider):
         """A folder's index, or a page of one; None if there is no such folder."""
         return self.ask(path, lambda response: b"".join(self.blocks(response, _MOST_LIST_BYTES)), query=query)
 
-    def save(self, response: httpx.Response, target: Path) -> bool:
+    def save(self, response: httpx.Response, scan: Scan, target: Path) -> bool:
         append(target, b"", mode="wb")
         for block in self.blocks(response, _MOST_FILE_BYTES):
             append(target, block)
+        if "Content-Length" not in response.headers and target.stat().st_size < scan.size:
+            raise httpx.RemoteProtocolError("shorter than listed")
         return True
 
     def copy(self, scan: Scan, target: Path) -> None:
-        if not self.ask(scan.path, lambda response: self.save(response, target)):
+        if not self.ask(scan.path, lambda response: self.save(response, scan, target)):
             raise BadScanError.withheld(scan)
 
     def blocks(self, response: httpx.Response, most_bytes: int) -> Iterator[bytes]:
@@ -75,10 +73,10 @@ class WebProvider(Provider):
         deadline, received = monotonic() + _LONGEST_TRANSFER_SECONDS, 0
         for block in response.iter_bytes():
             received += len(block)
-            if received > most_bytes or monotonic() > deadline:
-                raise self.failure(
-                    "the answer is too long" if received > most_bytes else "the transfer is too slow"
-                )
+            if received > most_bytes:
+                raise self.failure("the answer is too long")
+            if monotonic() > deadline or self.is_stopping():
+                raise self.failure("the transfer took too long")
             yield block
 
     def ask(
@@ -107,9 +105,10 @@ class WebProvider(Provider):
                     asked_for = response.headers.get("Retry-After", "")
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 cause, may_pass = self._cause(error), isinstance(error, _BROKEN_OFF)
-            if not (may_pass and (pause := next(pauses, 0))):
+            if not (may_pass and (pause := next(pauses, 0))) or self.is_stopping():
                 raise self.failure(cause)
-            sleep(min(int(asked_for), _LONGEST_PAUSE) if asked_for.isdecimal() else pause)
+            for _ in range(min(int(asked_for), _LONGEST_PAUSE) if asked_for.isdecimal() else pause):
+                sleep(0 if self.is_stopping() else 1)
 
     def failure(self, cause: str) -> ServerError:
         self._last_answer = cause

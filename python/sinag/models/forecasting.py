@@ -21,9 +21,10 @@ from sinag.models.forecast import (
 )
 from sinag.models.persistence import Persistence
 from sinag.sky.clear_sky_index import cos_zenith_over
+from sinag.sky.exposure import Exposure
 from sinag.sky.grid import as_irradiance, time_step, with_a_step
 from sinag.sky.sun import MAX_EXTRATERRESTRIAL
-from sinag.sky.times import require_subdaily
+from sinag.sky.times import SECOND, require_subdaily
 
 
 def _best_advection_diffusion() -> Forecaster:
@@ -86,6 +87,7 @@ def forecast_at_any_hour(
     """`nowcast` for callers that go through whole days, to whom the night is no surprise."""
     forecaster, seed, past = resolve_model(model), checked_seed(seed), with_a_step(as_irradiance(swr))
     check_forecast_size(steps, members, past.sizes["lat"] * past.sizes["lon"])
+    require_subdaily(round(Exposure.of(past).length) * SECOND)
     require_subdaily(step := time_step(past))
     times = valid_times(past, step, steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))

@@ -13,7 +13,7 @@ from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import Site
 from sinag.sky.conventions import choose_variable, origin_of
 from sinag.sky.exposure import Exposure, with_exposure
-from sinag.sky.grid import as_irradiance, step_minutes
+from sinag.sky.grid import as_irradiance, step_minutes, with_origin
 from sinag.sky.series import as_site_series, is_at_sites, labels_of, regular_times, require_sunlight
 from sinag.sky.sun import DARK, sin_elevation
 from sinag.sky.times import DAY, SCANS_NEEDED, SECOND
@@ -25,7 +25,7 @@ _MOST_CELSIUS = 65
 def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.DataArray, Timing]:
     """W/m² on ([member,] time, site), and when the values truly hold."""
     if isinstance(ghi, xr.Dataset):
-        ghi = ghi[choose_variable(ghi.variables)].assign_attrs(origin_of(ghi.attrs))
+        ghi = with_origin(ghi[choose_variable(ghi.variables)], ghi)
     if not isinstance(ghi, xr.DataArray):
         raise InputError(
             f"ghi must be an xarray.DataArray on (time, lat, lon) or (time, site), not {type(ghi).__name__}. "
@@ -45,7 +45,7 @@ def at_sites(ghi: xr.DataArray | xr.Dataset, sites: Sequence[Site]) -> tuple[xr.
     series = series.reset_coords(drop=True).drop_attrs(deep=False).assign_attrs(origin_of(ghi.attrs))
     series = require_sunlight(series.assign_coords(members | issued))
     _warn_of_kilowatts(series, sites[0])
-    if (labels := labels_of(region, "ghi") or "instant") != "instant":
+    if (labels := labels_of(region, "ghi") or "instant") != "instant" and is_at_sites(region):
         exposure = Exposure(
             labels, 60 * _interval_minutes(np.unique(step_minutes(series) if stated is None else stated))
         )

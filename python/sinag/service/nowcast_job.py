@@ -15,11 +15,13 @@ from sinag.models.forecasting import forecast_at_any_hour, resolve_model
 from sinag.plants.drops import DEFAULT_DROP
 from sinag.plants.periods import PeriodLike, period_minutes
 from sinag.readers.images.recent import HISTORY
+from sinag.readers.quality_control import HIGH_SUN
 from sinag.readers.sites.collection import Sites
 from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.sites.places import locate
 from sinag.reports.nowcast_folder import file_names, publish_nowcast, require_replaceable
 from sinag.service.sites_file import SitesFile
+from sinag.sky.clear_sky_index import cos_zenith_over
 from sinag.sky.grid import as_irradiance, latest_scan, with_a_step
 from sinag.sky.times import format_time, parse_zone
 
@@ -105,7 +107,22 @@ class NowcastJob:
 
 def forecast_and_publish(job: NowcastJob, past: xr.DataArray) -> xr.DataArray:
     """`job.run` for a caller that holds the folder and has chosen the frames."""
-    locate(job.sites, past)  # a site off the grid is better refused before the forecast than after
+    rows, columns = locate(job.sites, past)  # a site off the grid is better refused before the forecast
+    _warn_of_unseen(job.sites, past, rows, columns)
     forecast = forecast_at_any_hour(past, job.steps, job.members, job.seed, job.model)
     publish_nowcast(job.out, past, forecast, job.sites, zone=job.timezone, drop=job.drop, period=job.period)
     return forecast
+
+
+def _warn_of_unseen(sites: Sites, past: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> None:
+    is_unseen = np.isnan(past.to_numpy()[:, rows, columns]).all(axis=0)
+    # Products give no values at low sun.
+    if (
+        is_unseen.any()
+        and (is_unseen := is_unseen & (cos_zenith_over(past[-1:])[0, rows, columns] > HIGH_SUN)).any()
+    ):
+        others = f" and {is_unseen.sum() - 1:,} more" * bool(is_unseen.sum() > 1)
+        warn(
+            f"No recent scan has a value at {sites[int(is_unseen.argmax())].name!r}{others}, "
+            "so the forecast there rests on the nearest cells that have."
+        )

@@ -12,18 +12,21 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
 from sinag.base.storage import make_folder, write_netcdf
+from sinag.feeds.coverage import axes_across
 from sinag.feeds.provider import BadScanError, Provider, Scan
 from sinag.readers.images.catalog import read_header
 from sinag.readers.images.compressed import NoRoomError
-from sinag.readers.images.files import plain_name
+from sinag.readers.images.files import plain_name, without_way_out
 from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.recent import HISTORY
 from sinag.readers.images.source import file_errors
+from sinag.readers.quality_control import HIGH_SUN
 from sinag.sky.box import Box, as_box
 from sinag.sky.exposure import with_exposure
 from sinag.sky.grid import irradiance_array
+from sinag.sky.sun import sin_elevation
 from sinag.sky.times import snap_times
 
 KIND = "scan"
@@ -56,6 +59,8 @@ class ScanStore:
 
     def held(self, times: Iterable[np.datetime64]) -> set[np.datetime64]:
         files = self.files()
+        for time in (min(files), max(files)) if files else ():  # or two satellites would make one series
+            self._require_same_source(files[time][0], _read_header(files[time][0]))
         return {time for time in times if any(map(self._usable, files.get(time, [])))}
 
     def has(self, scan: Scan) -> bool:
@@ -74,18 +79,23 @@ class ScanStore:
     def cut(self, scan: Scan, path: Path, content: BinaryIO | None) -> xr.DataArray:
         """Not judged here: `open_irradiance` masks and counts the values as it would the original's."""
         try:
-            source = read_header(path, self.provider.variable, content)
+            source, box = read_header(path, self.provider.variable, content), self._box_for(scan)
+            if not source.overlaps(box):
+                raise BadScanError(f"{scan.name} on the server covers only {source.extent}.")
             with file_errors(path):
-                lat, lon = source.axes_within(self.box)
+                lat, lon = source.axes_within(box)
                 values = source.read_cells(np.array([0]), lat, lon)
         except NoRoomError:
             raise
         except InputError as error:
+            cause = without_way_out(error).removeprefix(f"{path}: ")
             raise BadScanError(
-                f"{scan.name} on the server is half written, damaged or lacks the box."
+                f"{scan.name} on the server is half written or cannot be read. {cause}"
             ) from error
         if list(snap_times(source.times)) != [scan.time]:
             raise BadScanError(f"{scan.name} on the server holds another time than its name says.")
+        if np.isnan(values).all() and sin_elevation(scan.time, *axes_across(box)).min() > HIGH_SUN:
+            warn(f"{scan.name} has no value in the box, although the sun is high.")
         attrs = {**source.attrs, "product": source.product, "source": self.provider.credit}
         return with_exposure(irradiance_array(values, np.array([scan.time]), lat.centres, lon.centres, attrs))
 
@@ -94,10 +104,10 @@ class ScanStore:
             "source": self.provider.credit,
             "sinag_source": self.provider.name,
             "sinag_edition": scan.edition,
-            "sinag_bbox": list(self.box),
+            "sinag_bbox": list(self._box_for(scan)),
             "sinag_cached": int(self.is_cache),
         }
-        write_netcdf(self._path(scan), KIND, {"/": xr.Dataset({"SWR": cut}, attrs=attrs)})
+        write_netcdf(self._path(scan), KIND, {"/": xr.Dataset({"SWR": cut}, attrs=attrs)}, checksums=True)
         for other in self.files()[scan.time]:
             header = _read_header(other)
             if other != self._path(scan) and header and header.is_ours:
@@ -109,10 +119,14 @@ class ScanStore:
         for time, paths in files.items():
             for path in paths:
                 header = _read_header(path)
-                if header and header.is_cached:
-                    is_foreign = (header.box, header.source) != (self.box, self.provider.name)
-                    if is_foreign or time < max(files) - HISTORY:
-                        path.unlink()
+                is_old = header and header.is_cached and time < max(files) - HISTORY
+                if is_old or (header and self._is_stale_cache(header)):
+                    path.unlink()
+
+    def _box_for(self, scan: Scan) -> Box:
+        """A reissue must not shrink what an earlier download kept."""
+        earlier = map(self._usable, self.files().get(scan.time, []))
+        return next((header.box for header in earlier if header and header.is_ours), self.box)
 
     def _path(self, scan: Scan) -> Path:
         return plain_name(self.folder / scan.name)
@@ -122,15 +136,27 @@ class ScanStore:
         header = _read_header(path)
         if header is None:
             return None
-        is_same_source = header.source == self.provider.name or not header.is_ours
-        if is_same_source and _covers(header.box, self.box):
-            return header
-        if self.is_cache and header.is_cached:
+        if self._is_stale_cache(header):
             return None
-        holds = (
-            f"another box ({header.box})" if is_same_source else f"another source's scan ({header.source})"
+        self._require_same_source(path, header)
+        if not _covers(header.box, self.box):
+            raise InputError(
+                f"{path} holds another box ({header.box}), and would be overwritten. Choose another --out."
+            )
+        return header
+
+    def _is_stale_cache(self, header: _Header) -> bool:
+        return (
+            self.is_cache
+            and header.is_cached
+            and (header.box, header.source) != (self.box, self.provider.name)
         )
-        raise InputError(f"{path} holds {holds}, and would be overwritten. Choose another --out.")
+
+    def _require_same_source(self, path: Path, header: _Header | None) -> None:
+        if header and header.is_ours and header.source != self.provider.name:
+            raise InputError(
+                f"{path} is from {header.source}, and not {self.provider.name}. Choose another --out."
+            )
 
 
 def _read_header(path: Path) -> _Header | None:
@@ -146,6 +172,8 @@ def _header_of_version(path: Path, *version: int) -> _Header | None:
         extent = read_header(path).extent
         with file_errors(path), netCDF4.Dataset(path) as file:
             stated = file.__dict__
+            if stated.get("sinag_kind") == KIND:
+                file["SWR"][:]  # which checks the values' checksum
             return _Header(
                 as_box(stated.get("sinag_bbox", extent)),
                 stated.get("sinag_source", "ptree"),  # format 1 knew no other

@@ -5,15 +5,18 @@ import numpy as np
 from sinag.feeds.coverage import daylight_times
 from sinag.sky.box import Box
 from sinag.sky.products import SCAN_INTERVAL
-from sinag.sky.times import HOUR, SECOND
+from sinag.sky.times import EPOCH, HOUR, SECOND
 
 
 class Silence:
     def __init__(self, since: np.datetime64) -> None:
         self.since = self._counted_from = since
+        self._newest_scan: np.datetime64 = EPOCH
 
-    def end(self, now: np.datetime64) -> None:
-        self.since = self._counted_from = now
+    def hear(self, scan: np.datetime64, arrival: np.datetime64) -> None:
+        """Only a newer scan ends it."""
+        if scan > self._newest_scan:
+            self._newest_scan, self.since, self._counted_from = scan, arrival, arrival
 
     def has_lasted_another_hour(self, box: Box, now: np.datetime64) -> bool:
         """True once for each hour of daylight. The night does not count."""

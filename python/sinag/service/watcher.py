@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from sinag.base.errors import EngineError, InputError, require_positive
@@ -17,6 +18,7 @@ from sinag.feeds.provider import RefusedError, ServerError
 from sinag.feeds.sources import Source
 from sinag.models.forecast import check_forecast_size
 from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
+from sinag.readers.images.reading import NoValuesError
 from sinag.readers.sites.places import box_around, locate
 from sinag.reports.nowcast_folder import PAGE
 from sinag.service.nowcast_job import NowcastJob, forecast_and_publish
@@ -33,6 +35,7 @@ CACHE = ".sinag-scans"
 DEFAULT_INTERVAL = 60  # seconds
 
 _STOP_CHECK_SECONDS = 0.1
+_USUAL_LATENCY = np.timedelta64(20, "m")
 
 _log = logging.getLogger(__name__)
 
@@ -132,9 +135,8 @@ class Watcher:
 
     def __init__(self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None, clock: Clock) -> None:
         self._job, self._arrivals, self._feed, self._clock = job, arrivals, feed, clock
-        self._silence = Silence(clock())
-        if feed is not None:  # whose first look shows what the last hours brought
-            self._silence = Silence(max([clock() - LONGEST_MEMORY, *feed.mirror.store.files()]))
+        # A server's first answer shows what the last hours brought.
+        self._silence = Silence(clock() - LONGEST_MEMORY * (feed is not None))
         self._versions_read: set[Version] = set()
         self._last_input: xr.DataArray | None = None
         self._has_new_sites = False
@@ -159,25 +161,31 @@ class Watcher:
         return forecast
 
     def _fetch(self, feed: Feed, is_stopping: Callable[[], bool]) -> None:
+        feed.mirror.provider.is_stopping = is_stopping
         try:
             for _ in feed.catch_up():
                 self._last_faults.pop("fetch", None)
-                self._silence.end(self._clock())
                 if is_stopping():
                     return
         except RefusedError:
             raise
         except (ServerError, InputError, OSError) as error:
-            self._report("fetch", f"No new scan, for now: {error}")
+            if not is_stopping():
+                self._report("fetch", f"No new scan, for now: {error}")
 
     def _forecast(self) -> xr.DataArray | None:
         self._follow_sites()
         versions = self._arrivals.recent()
         if not versions or (set(versions) <= self._versions_read and not self._has_new_sites):
             return None
-        if self._feed is None and not set(versions) <= self._versions_read:
-            self._silence.end(self._clock())
-        past = self._arrivals.read(versions)
+        try:
+            past = self._arrivals.read(versions)
+        except NoValuesError:  # as at dawn; if it lasts, the silence is reported
+            self._versions_read = set(versions)
+            return None
+        scan, now = past["time"].to_numpy()[-1], self._clock()
+        # A folder may be a replay, whose scans are old when they arrive.
+        self._silence.hear(scan, now if self._feed is None else min(now, scan + _USUAL_LATENCY))
         forecast = None
         if self._needs_forecast(past):
             _require_feasible(self._job, past)
@@ -212,7 +220,9 @@ class Watcher:
             box, cause = self._region_of_folder(), "Check the program that fills the folder."
         if box and self._silence.has_lasted_another_hour(box, self._clock()):
             since = format_time(self._silence.since, self._job.timezone)
-            _log.warning("No new scan since %s, which is an hour of daylight or more. %s", since, cause)
+            _log.warning(
+                "No new scan with values since %s, which is an hour of daylight or more. %s", since, cause
+            )
 
     def _region_of_folder(self) -> Box | None:
         if (past := self._last_input) is not None:

@@ -12,6 +12,7 @@ STANDARD_NAME = "surface_downwelling_shortwave_flux_in_air"
 UNITS = "W m-2"
 IRRADIANCE = {"standard_name": STANDARD_NAME, "units": UNITS}
 SCAN_DELAY = "scan_delay_minutes"  # the attribute that says how long after its label a frame was seen
+DELAY_LATITUDE = "scan_delay_latitude"  # and where, if Sinag worked that out
 UNPLACED_MEANS = "holds means, but not their intervals, so each is taken to be centred on its time."
 
 
@@ -28,11 +29,11 @@ _KNOWN_NAMES = (
     "swgdn",
     "dsr",
     "dssf",
-    "dssf_tot",
-    "sds",
     "irradiance",
     _UNNAMED,
 )
+_RARER_NAMES = ("dssf_tot", "sds", "swdown")
+_TIMES_OF_ISSUE = ("forecast_reference_time", "reftime", "reference_time", "init_time", "issue_time")
 
 _AXIS_NAMES = {
     "time": ("valid_time", "time", "datetime", "t"),
@@ -59,7 +60,7 @@ def choose_variable(variables: Variables, wanted: str | None = None) -> Hashable
     if wanted is None:
         found = [name for name in fields if attribute(variables[name], "standard_name") in _STANDARD_NAMES]
         # Some products give their clear sky the same standard name.
-        found = called(found or fields, *_KNOWN_NAMES) or found
+        found = called(found or fields, *_KNOWN_NAMES) or called(found or fields, *_RARER_NAMES) or found
     else:
         found = [name for name in fields if name == wanted] or called(fields, str(wanted).lower().lstrip("/"))
     if len(found) == 1:
@@ -81,10 +82,16 @@ def find_coordinate(axis: str, field: xr.Variable, variables: Variables) -> Hash
 
     def rank(name: Hashable) -> tuple[bool, ...]:
         """The time at which a forecast was made must not hide the time at which it holds."""
-        is_of_issue = attribute(own[name], "standard_name") == "forecast_reference_time"
-        return is_of_issue, own[name].ndim != 1, not own[name].ndim, name not in (*field.dims, "valid_time")
+        is_of_issue = axis == "time" and is_time_of_issue(name, own)
+        return is_of_issue, own[name].ndim != 1, not own[name].ndim, name not in field.dims
 
     return min(found, key=rank, default=None)
+
+
+def is_time_of_issue(name: Hashable, variables: Variables) -> bool:
+    """That at which a forecast was made. GRIB's readers call it "time", beside a "valid_time"."""
+    words = {str(name).lower(), attribute(variables[name], "standard_name")}
+    return bool(words & set(_TIMES_OF_ISSUE)) or (name == "time" and "valid_time" in variables)
 
 
 def find_axis(axis: str, field: xr.Variable, variables: Variables) -> Hashable | None:
@@ -129,13 +136,15 @@ def is_synthetic(attrs: Mapping[Any, Any]) -> bool:
 def origin_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The attributes that say where data came from, which all that is made of them carries on."""
     texts = {name: str(attrs[name]) for name in ("product", "source", "synthetic") if name in attrs}
-    return texts | ({SCAN_DELAY: attrs[SCAN_DELAY]} if SCAN_DELAY in attrs else {})
+    return texts | {name: attrs[name] for name in (SCAN_DELAY, DELAY_LATITUDE) if name in attrs}
 
 
 def says_mean(attrs: Mapping[Any, Any], time: Hashable = "time") -> bool:
     """Whether CF's cell_methods call the values means over time, as in "time: mean" or "area: time: mean"."""
     axis = rf"(?<!\w)(time|{re.escape(str(time))})"
-    return bool(re.search(rf"{axis}:\s*(\w+:\s*)*(mean|average)", _text(attrs.get("cell_methods"))))
+    return attrs.get("GRIB_stepType") == "avg" or bool(
+        re.search(rf"{axis}:\s*(\w+:\s*)*(mean|average)", _text(attrs.get("cell_methods")))
+    )
 
 
 def _is_described_as(axis: str, variable: xr.Variable) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sinag.base.errors import InputError
-from sinag.sky.conventions import SCAN_DELAY
+from sinag.sky.conventions import DELAY_LATITUDE, SCAN_DELAY
 from sinag.sky.products import PTREE, SCAN_INTERVAL, Delay, product_of
 from sinag.sky.series import TO_MIDDLE, Labels, is_at_sites, labels_of
 from sinag.sky.times import EPOCH, SECOND
@@ -30,6 +31,8 @@ class Exposure:
     length: float = 0.0
     delay: float = 0.0  # at the region's middle latitude
     by_latitude: Delay | None = None  # for a region across which the delay differs
+    latitude: float | None = None  # the middle one, if the delay is a product's and not one that was stated
+    step: float = 0.0  # between a grid's means, which need not be their length
 
     @classmethod
     def of(cls, array: xr.DataArray, lat: ArrayLike = (), lon: ArrayLike = ()) -> "Exposure":
@@ -37,23 +40,29 @@ class Exposure:
         times = np.atleast_1d(array["time"].to_numpy())
         if "issue_time" in array.coords and times.size == 1:  # its step shows only in its lead
             times = np.append(array["issue_time"], times)
-        if (labels := labels_of(array, "the array") or "instant") != "instant":
-            stated = (
-                float(array.coords["interval_minutes"].max()) if "interval_minutes" in array.coords else 0
-            )
-            return cls(labels, 60 * stated if stated > 0 else usual_step((times - EPOCH) / SECOND))
+        if (labels := _labels(array)) != "instant":
+            stated = 60 * float(array["interval_minutes"].max()) if "interval_minutes" in array.coords else 0
+            step = usual_step((times - EPOCH) / SECOND)
+            return cls(labels, stated if stated > 0 else step, step=step * (times.size > 1))
         north, east = (np.ravel(array.coords.get(name, axis)) for name, axis in (("lat", lat), ("lon", lon)))
         product, delay = product_of(array.attrs), _stated_delay(array.attrs.get(SCAN_DELAY))
-        # A known product's is worked out anew, since the array may be a part of the one that stated it.
-        if delay is not None and (product is None or delay == 0):
+        by_latitude = (product or PTREE).delay
+        # One that Sinag recorded is worked out anew, since the array may be a part of the one that had it.
+        is_recorded = (
+            delay is not None and abs(by_latitude(array.attrs.get(DELAY_LATITUDE, np.nan)) - delay) < 1
+        )
+        if delay is not None and not is_recorded:
             return cls(delay=delay)
         if is_at_sites(array) and not {"product", "synthetic", SCAN_DELAY} & array.attrs.keys():
             return cls()  # a pyranometer's
-        if product is None and not _has_himawari_layout(times, north, east):
+        if not (product or is_recorded or _has_himawari_layout(times, north, east)):
             return cls()
-        by_latitude = (product or PTREE).delay
-        differs = np.ptp(by_latitude(north)) > _SWATH_SECONDS
-        return cls(delay=float(by_latitude(north.mean())), by_latitude=by_latitude if differs else None)
+        differs, middle = np.ptp(by_latitude(north)) > _SWATH_SECONDS, north.mean()
+        return cls(
+            delay=float(by_latitude(middle)),
+            by_latitude=by_latitude if differs else None,
+            latitude=float(middle),
+        )
 
     def middles(self, times: ArrayLike) -> np.ndarray:
         """When the middle of the region was seen, or the middle of each interval, for these labels."""
@@ -65,9 +74,16 @@ class Exposure:
         return self.by_latitude(north) - self.delay if self.by_latitude else np.zeros(north.size)
 
     def timing(self, times: np.ndarray) -> Timing:
-        if self.length:
-            return Timing.of(times, self.labels, self.length / 60)
-        return replace(Timing.of(self.middles(times)), lag_at=self.lag_at)
+        if not self.length or self.step in (0, self.length):
+            timing = (
+                Timing.of(times, self.labels, self.length / 60)
+                if self.length
+                else Timing.of(self.middles(times))
+            )
+            return replace(timing, lag_at=self.lag_at)
+        # CDO's hourly mean runs from :00 to :50, and stands for its hour. Thinned or running means do not.
+        is_nearly_whole = abs(self.length / self.step - 1) <= 1 / 3
+        return Timing.of(self.middles(times), "middle" if is_nearly_whole else "instant", self.step / 60)
 
     def mean_of(self, sky: Callable[..., np.ndarray], times: ArrayLike, lat: Any, lon: Any) -> np.ndarray:
         """A function of `sun` on (time, lat, lon), as the frames with these labels have it."""
@@ -102,12 +118,20 @@ def with_exposure(array: xr.DataArray, exposure: Exposure | None = None) -> xr.D
     exposure = exposure or Exposure.of(array)
     if exposure.length:
         return array.assign_coords(exposure.record()).assign_attrs(cell_methods="time: mean")
-    return array.assign_attrs(exposure.record())
+    place = {} if exposure.latitude is None else {DELAY_LATITUDE: round(exposure.latitude, 4)}
+    return array.assign_attrs(exposure.record() | place)
 
 
 def observation_times(swr: xr.DataArray, times: ArrayLike | None = None) -> np.ndarray:
     """`Exposure.middles` for frames labelled `times`; by default, for those of `swr`."""
     return Exposure.of(swr).middles(swr["time"] if times is None else times)
+
+
+def _labels(array: xr.DataArray) -> Labels:
+    """An attribute of that name may be about something else."""
+    if "labels" not in array.coords and str(array.attrs.get("labels")) not in TO_MIDDLE:
+        return "instant"
+    return labels_of(array, "the array") or "instant"
 
 
 def _later(times: ArrayLike, seconds: float) -> np.ndarray:
@@ -117,6 +141,8 @@ def _later(times: ArrayLike, seconds: float) -> np.ndarray:
 def _stated_delay(minutes: Any) -> float | None:
     if minutes is None:
         return None
+    with suppress(ValueError):
+        minutes = float(minutes) if isinstance(minutes, str) else minutes  # as a GeoTIFF's tags are
     if not (isinstance(minutes, Real) and abs(float(minutes)) <= _MOST_DELAY_MINUTES):
         raise InputError(
             f"The attribute {SCAN_DELAY} must be a number of minutes, at most {_MOST_DELAY_MINUTES}, "

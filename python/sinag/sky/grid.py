@@ -20,6 +20,7 @@ from sinag.sky.conventions import (
     UNPLACED_MEANS,
     choose_variable,
     find_axis,
+    origin_of,
     says_mean,
     watts_per_unit,
 )
@@ -67,16 +68,23 @@ def as_irradiance(array: xr.DataArray | xr.Dataset, *, copy: bool = True) -> xr.
         attrs["units"] = UNITS
     values, times = _on_regular_times(values, times)
     swr = irradiance_array(values, times, lat_axis, lon_axis, attrs, name=array.name or "swr")
-    return swr.assign_coords(means) if (means := _intervals_of(array)) else swr
+    return swr.assign_coords(means) if (means := _intervals_of(array, times)) else swr
 
 
-def _intervals_of(array: xr.DataArray) -> dict[str, Any]:
+def _intervals_of(array: xr.DataArray, times: np.ndarray) -> dict[str, Any]:
     """The coordinates that say that the values are means, and over which intervals."""
     stated = {name: array[name].variable for name in ("labels", "interval_minutes") if name in array.coords}
     if says_mean(array.attrs) and "labels" not in {*stated, *array.attrs}:
         warn(f"The array {UNPLACED_MEANS} If they are not, say so, as in swr.assign_coords(labels='end').")
         stated["labels"] = xr.Variable((), "middle")
-    return {name: variable for name, variable in stated.items() if not variable.ndim}
+    means = {name: variable for name, variable in stated.items() if not variable.ndim}
+    step = (times[1] - times[0]) / MINUTE if times.size > 1 else 0
+    if 1.5 * (minutes := float(means.get("interval_minutes", np.inf))) < step:
+        warn(
+            f"The array has a value every {step:g} minutes, taken as a mean over only {minutes:g}. "
+            "If it was resampled, set its interval_minutes and labels anew."
+        )
+    return means
 
 
 def irradiance_array(
@@ -136,10 +144,18 @@ def cell_size_km(swr: xr.DataArray) -> tuple[float, float]:
     return KM_PER_DEGREE * (north or east or np.nan), KM_PER_DEGREE * (east or north or np.nan) * shrinkage
 
 
+def with_origin(array: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """A dataset's variable, with what the whole says of where it came from."""
+    product = product_of(dataset.attrs)
+    return array.assign_attrs(
+        origin_of(dataset.attrs) | ({"product": product.name} if product else {}) | array.attrs
+    )
+
+
 def _single_variable(array: object) -> xr.DataArray:
     if isinstance(array, xr.Dataset):
         names = list(array.data_vars)
-        array = array[names[0] if len(names) == 1 else choose_variable(array.variables)]
+        array = with_origin(array[names[0] if len(names) == 1 else choose_variable(array.variables)], array)
     if not isinstance(array, xr.DataArray):
         raise InputError(
             f"Irradiance must be an xarray.DataArray on time, lat and lon, not {type(array).__name__}. "

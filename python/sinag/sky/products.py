@@ -15,6 +15,16 @@ SCAN_INTERVAL = np.timedelta64(600, "s")  # of every imager now in service but S
 HIMAWARI_CELL_DEGREES = 0.05
 HIMAWARI_DISK = Box(70, -60, 210, 60)
 
+_DESCRIPTIONS = (
+    "title",
+    "Version",
+    "instrument",
+    "sensor",
+    "platform",
+    "platform_name",
+    "satellite",
+    "institution",
+)
 _ORBIT = 6.61  # the geostationary orbit's radius, in Earth radii
 
 Delay = Callable[[np.ndarray], np.ndarray]  # from degrees of latitude to seconds after a scan's label
@@ -34,13 +44,14 @@ def _himawari(lat: np.ndarray) -> np.ndarray:
 _ABI = partial(_swept, north_pole=20, south_pole=590)
 _FCI = partial(_swept, south_pole=15, north_pole=585)
 _SEVIRI = partial(_swept, south_pole=10, north_pole=730)
+_RAPID_SCAN = partial(_swept, south_pole=-470, north_pole=250)  # the same pace, from 15°N on
 
 
 @dataclass(frozen=True)
 class Product:
     name: str
     delay: Delay
-    mentions: str  # a pattern for how a file's attributes, in lower case, speak of it
+    mentions: str  # a pattern for how a file's attributes speak of it
     file_name: str = ""  # a pattern for the start of its files' names, whose first group is the time
     time_format: str = "%Y%m%d%H%M"
     step: np.timedelta64 | None = None  # if it has only one
@@ -66,7 +77,7 @@ PTREE = Product(
 GOES = Product(
     "GOES ABI DSR (NOAA)",
     _ABI,
-    r"\babi\b|goes[-_ ]?(r\b|\d\d|east|west|imager)",
+    r"\babi\b|goes[-_ ]?(r\b|1[6-9]|east|west|imager)",
     r"OR_ABI-L2-DSRF-M\d_G\d\d_s(20\d{9})\d{3}_e\d+_c\d+",
     "%Y%j%H%M",
     SCAN_INTERVAL,
@@ -81,7 +92,7 @@ DWD = Product(
 # The particular before the general.
 PRODUCTS = (
     PTREE,
-    Product("SARAH (CM SAF)", _SEVIRI, r"sarah"),
+    Product("SARAH (CM SAF)", _SEVIRI, r"(?-i:SARAH|sarah)|sarah[-_ ]?\d|sisin\d{15}"),
     DWD,
     Product(
         "Meteosat SEVIRI SIS (DWD)",
@@ -90,9 +101,10 @@ PRODUCTS = (
         r"SISin(20\d{10})[A-Z]{2}v3",
         step=np.timedelta64(900, "s"),
     ),
-    Product("Himawari AHI", _himawari, r"himawari"),
+    Product("Himawari AHI", _himawari, r"himawari|\bahi\b"),
     GOES,
     Product("Meteosat FCI", _FCI, r"\b(fci|mtg|mti\d)\b"),
+    Product("Meteosat SEVIRI rapid scan", _RAPID_SCAN, r"(seviri|meteosat|msg).*(rapid.?scan|\brss\b)"),
     Product("Meteosat SEVIRI", _SEVIRI, r"seviri|meteosat|\bmsg(\b|\d|cpp)|lsa[-_ ]?saf|dssf"),
 )
 
@@ -115,9 +127,13 @@ def product_named(file_name: str) -> Product | None:
 
 
 def product_mentioned(text: str) -> Product | None:
-    return next((known for known in PRODUCTS if re.search(known.mentions, text.lower())), None)
+    return next((known for known in PRODUCTS if re.search(known.mentions, text, re.IGNORECASE)), None)
 
 
 def product_of(attrs: Mapping[Any, Any]) -> Product | None:
-    """By an array's attributes."""
-    return product_mentioned(str(attrs.get("product"))) or product_mentioned(str(attrs.get("source")))
+    """By the attributes of an array or a file, the most telling first."""
+    texts = [
+        *(str(attrs.get(key)) for key in ("product", "source")),
+        " ".join(str(attrs.get(key, "")) for key in _DESCRIPTIONS),
+    ]
+    return next(filter(None, map(product_mentioned, texts)), None)

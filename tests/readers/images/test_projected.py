@@ -65,6 +65,11 @@ def test_a_subset_made_with_xarray_keeps_its_place_and_time_or_is_refused(disk, 
     swr = sinag.open_irradiance(tmp_path / "part.nc", (-98.9, 30.1, -98.1, 30.7))
     assert (swr.time, swr.scan_delay_minutes) == (np.datetime64(NOON), pytest.approx(2.3, abs=0.1))
     assert degrees_off(swr) < 1e-3
+    in_degrees = {axis: (axis, np.degrees(part[axis].values), {"units": "degrees"}) for axis in "xy"}
+    part.assign_coords(in_degrees).rename(t="time").to_netcdf(tmp_path / "renamed.nc")
+    xr.testing.assert_allclose(
+        sinag.open_irradiance(tmp_path / "renamed.nc", (-98.9, 30.1, -98.1, 30.7)), swr, atol=0.1
+    )
     part["DSR"].to_netcdf(tmp_path / "bare.nc")
     with pytest.raises(sinag.InputError, match="which projection"):
         sinag.open_irradiance(tmp_path / "bare.nc")
@@ -152,6 +157,15 @@ GRIDS = {
         "km",
         1000,
     ),
+    "offset in km": (
+        lambda y, x: mercator(y, x - 5e5),
+        MERCATOR | SPHERE | {"false_easting": 500},
+        (6.44e6, 5e5),
+        5e3,
+        "km",
+        1000,
+    ),
+    "in feet": (mercator, MERCATOR | SPHERE, (6.44e6, 0), 5e3, "0.3048 metre", 0.3048),
     "rotated pole": (rotated, ROTATED, (0, 360), 0.03, "degrees", 1),
     "stated places": (polar, None, (-4.567e6, 8.05e5), 4e3, "m", 1),
     "stated places in rows": (mercator, None, (6.44e6, 0), 3e4, "m", 1),

@@ -33,6 +33,10 @@ PACKINGS = {
     "floats": lambda a: a.fillna(-1).assign_attrs(valid_range=[0, 1500]),
     "packing undone": lambda a: a.assign_attrs(valid_range=np.uint8([0, 250])),
     "unsigned packing undone": lambda a: a.assign_attrs(valid_range=np.int16([0, -6])),
+    "offset undone": lambda a: a.assign_attrs(valid_range=np.int16([1000, 16000])),
+    "range left in kW": lambda a: a.assign_attrs(valid_range=[0, 1.5]),
+    "negative scale": lambda a: counts(a, -0.1, 1, valid_range=np.int16([-15000, 0])),
+    "least in watts, with an offset": lambda a: counts(a, 0.1, -6020, offset=600, valid_min=0),
     "fill as text": lambda a: a.fillna(-1.5).assign_attrs(FillValue="-1.5"),
 }
 
@@ -62,6 +66,7 @@ def test_zarr_and_geotiff_declare_packing_too(clean, tmp_path):
     ("codes", "attrs"),
     [
         ((1, 2), {"flag_values": [0, 1, 2], "flag_meanings": "good degraded_or_invalid retrieval_failed"}),
+        ((0, 1), {"flag_values": [0, 1], "flag_meanings": "aerosol missing but usable, bad quality"}),
         ((5, 3), {"flag_masks": [1, 2, 4], "flag_meanings": "land bad_input cloudy"}),
         ((6, 5), {"flag_masks": [3, 3], "flag_values": [1, 2], "flag_meanings": "no_retrieval not_missing"}),
     ],
@@ -89,6 +94,15 @@ def test_coarsely_stored_times_are_put_back_on_their_step(clean, tmp_path, units
     xr.testing.assert_equal(open_irradiance(tmp_path), clean)
 
 
+def test_the_name_of_a_lone_scan_restores_its_coarse_time(clean, tmp_path):
+    clean["time"] = clean.time[0].values + np.timedelta64(5, "m") * np.arange(6)
+    for frame in clean:
+        hours = np.float32((frame.time.values - np.datetime64("1900")) / np.timedelta64(1, "h"))
+        path = tmp_path / frame.time.dt.strftime("%Y%m%d_%H%M.nc").item()
+        frame.assign_coords(time=((), hours, {"units": "hours since 1900-01-01"})).to_netcdf(path)
+    xr.testing.assert_equal(open_irradiance(tmp_path), clean)
+
+
 def zipped(path, *members):
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members:
@@ -100,9 +114,10 @@ def test_a_folder_may_mix_compressed_files_with_plain_ones(clean, tmp_path):
     parts = [bytes(clean[[frame]].to_netcdf(format="NETCDF3_64BIT")) for frame in range(6)]
     for number, (suffix, module) in enumerate({"gz": gzip, "bz2": bz2, "xz": lzma}.items()):
         (tmp_path / f"{number}.nc.{suffix}").write_bytes(module.compress(parts[number]))
-    zipped(tmp_path / "3.zip", ("in/3.nc", parts[3]), ("README.txt", "…"))
+    zipped(tmp_path / "3.zip", ("in/5.nc", parts[3]), ("README.txt", "…"))
     zipped(tmp_path / "download.nc", ("4.nc", parts[4]))
     zipped(tmp_path / "manual.zip", ("manual.pdf", "…"))
+    (tmp_path / "SISfc2026040803_fc+18h-DE.nc").write_bytes(b"a forecast, and no observation")
     (tmp_path / "5.nc").write_bytes(parts[5])
     (tmp_path / "5.nc.gz").write_bytes(b"still being unpacked")
     xr.testing.assert_equal(open_irradiance(tmp_path), clean)

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 
 import xarray as xr
 
-from sinag.cli.console import note, say
+from sinag.cli.console import each_warning_once, note, say
 from sinag.cli.options import values
 from sinag.cli.options.data import add_bbox, add_timezone, add_variable
 from sinag.cli.options.forecast import add_forecast_arguments, job_from_arguments
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     def announce(forecast: xr.DataArray) -> None:
         say(f"Forecast issued at {format_time(issue_time(forecast), args.timezone)}.")
 
-    with _stop_on_sigterm() as is_stopping:
+    with _stop_on_sigterm() as is_stopping, each_warning_once():
         watch(
             job_from_arguments(args),
             args.folder,

@@ -41,7 +41,8 @@ class PTreeProvider(Provider):
         versions = [name for name in names if re.fullmatch(r"\d{3}", name) and name >= _FIRST_VERSION]
         scans: list[Scan] = []
         for version in sorted(versions, reverse=True):
-            scans += self._listed(version, set(times) - {scan.time for scan in scans})
+            if lacking := set(times) - {scan.time for scan in scans}:
+                scans += self._listed(version, lacking)
         return scans
 
     @contextmanager
@@ -61,9 +62,8 @@ class PTreeProvider(Provider):
         return self._connection.last_answer
 
     def _listed(self, version: str, times: set[np.datetime64]) -> Iterator[Scan]:
-        for hour in np.unique(np.array(list(times), "datetime64[h]")).tolist():
-            folder = f"{self._folder}/{version}/{hour:%Y%m/%d/%H}"
-            # In this order the newer satellite and grid lead.
-            for name in sorted(self._connection.names_in(folder), reverse=True):
-                if _FULL_DISK.fullmatch(name) and (time := PTREE.time_of(name)) in times:
-                    yield Scan(time, f"{folder}/{name}", str(self._connection.size(f"{folder}/{name}")))
+        folder = f"{self._folder}/{version}/{min(times).astype('datetime64[h]').item():%Y%m/%d/%H}"
+        # In this order the newer satellite and grid lead.
+        for name in sorted(self._connection.names_in(folder), reverse=True):
+            if _FULL_DISK.fullmatch(name) and (time := PTREE.time_of(name)) in times:
+                yield Scan(time, f"{folder}/{name}", str(self._connection.size(f"{folder}/{name}")))

@@ -17,9 +17,8 @@ _VALUES_AT_A_TIME = 50_000_000
 
 def read_at_sites(catalog: Catalog, layout: Layout, sites: Sequence[Site], *, skip_bad: bool) -> xr.DataArray:
     """W/m² on (time, site), in the cell that holds each site, over the period of `layout`."""
-    rows, columns = locate(
-        sites, xr.DataArray(coords={"lat": layout.lat, "lon": layout.lon}, dims=("lat", "lon"))
-    )
+    blank = np.broadcast_to(np.nan, layout.shape[1:])
+    rows, columns = locate(sites, xr.DataArray(blank, {"lat": layout.lat, "lon": layout.lon}))
     # With a cell to spare, so that the box shows the cells' size.
     lat, lon = (
         axis[max(cells.min() - 1, 0) : cells.max() + 2]
@@ -28,7 +27,8 @@ def read_at_sites(catalog: Catalog, layout: Layout, sites: Sequence[Site], *, sk
     box = Box.of_cells(lat, lon).short_of_the_poles()
     times = np.unique(np.concatenate([piece.times for piece in layout.pieces]))
     parts = []
-    for part in np.array_split(times, -(-layout.shape[0] * lat.size * lon.size // _VALUES_AT_A_TIME)):
+    batches = (times - layout.first) // layout.step // max(_VALUES_AT_A_TIME // (lat.size * lon.size), 1)
+    for part in np.split(times, np.flatnonzero(np.diff(batches)) + 1):
         swr = read_catalog(catalog, box, part[0], part[-1], skip_bad=skip_bad)
         row, column = (xr.DataArray(cells, dims="site") for cells in locate(sites, swr))
         parts.append(swr.isel(lat=row, lon=column))

@@ -1,6 +1,7 @@
 """NetCDF files and Zarr stores, the providers' own among them."""
 
 import math
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,19 +21,9 @@ from sinag.readers.images.packing import unpack
 from sinag.readers.images.resampling import Resampled
 from sinag.readers.images.source import OwnResultError, Reader, Source, require_axis_size
 from sinag.sky.conventions import NoIrradianceError, Variables, choose_variable, watts_per_unit
-from sinag.sky.products import Product, product_mentioned, product_named, product_of
+from sinag.sky.products import GOES, Product, product_mentioned, product_named, product_of
 
 _KINDS_OF_IMAGE = ("scan", "fused field")
-_DESCRIPTIONS = (
-    "title",
-    "Version",
-    "instrument",
-    "sensor",
-    "platform",
-    "platform_ID",
-    "satellite",
-    "institution",
-)
 _MERGED = (
     "expver"  # ECMWF keeps final and preliminary values side by side, each missing where the other is not
 )
@@ -65,9 +56,13 @@ def _read_header(container: Container, variable: str | None, *, groups: bool) ->
         product = _product(path, attrs, variables)
         frames, grid = find_frames(path, field, variables, product), find_grid(name, variables, read_later)
         dims = (frames.dim, *grid.dims)
+        if re.search(r"time:\s*(max|min)", str(field.attrs.get("cell_methods"))):
+            raise InputError(f"{name} holds extremes over time. Give instants, or means.")
         _require_grid(name, field, dims)
-        flags = {own: full_names[own] for own in find_flags(field, variables)}
-        read: Reader = _Field(container, groups, name, flags, dims, watts_per_unit(field.attrs))
+        flags = {own: full_names[own] for own in find_flags(name, variables)}
+        read: Reader = _Field(
+            container, groups, name, flags, dims, watts_per_unit(field.attrs), product is GOES
+        )
         read = Resampled(grid.geometry, read) if grid.geometry else read
         described = product.name if product else "Zarr" if path.is_dir() else "CF NetCDF"
         return Source.from_stored(
@@ -85,6 +80,7 @@ class _Field:
     flags: Mapping[str, str]  # the full name of each, by its own
     dims: tuple[Hashable | None, ...]  # of time, rows and columns; None where that is a scalar
     watts_per_unit: float
+    is_goes: bool
 
     def __call__(self, frames: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
         wanted = dict(zip(self.dims, (frames, rows, columns), strict=True)) | {_MERGED: slice(None)}
@@ -95,16 +91,21 @@ class _Field:
                 whole = variables[name]
                 return whole.isel({dim: wanted.get(dim, 0) for dim in whole.dims}).load().set_dims(order)
 
+            # Zarr 3 keeps its fill value apart.
+            attrs = {
+                "fill_value": variables[self.name].encoding.get("fill_value"),
+                **variables[self.name].attrs,
+            }
             field, flags = load(self.name), {own: load(full) for own, full in self.flags.items()}
         counts = field.to_numpy()
-        versions = unpack(counts, field.attrs, self.watts_per_unit)
+        versions = unpack(counts, attrs, self.watts_per_unit)
         if is_from_ptree(self.container.path) and not (
             field.attrs.get("add_offset") or "_Unsigned" in field.attrs
         ):
             # P-Tree marks bad cells with -32768 or -32767, and not every file declares both.
             versions[counts < 0] = np.nan
         for name, flag in flags.items():
-            np.copyto(versions, np.nan, where=is_condemned(name, flag))
+            np.copyto(versions, np.nan, where=is_condemned(name, flag, self.is_goes))
         for later in versions[1:]:
             np.copyto(versions[0], later, where=np.isnan(versions[0]))
         return versions[0]
@@ -136,8 +137,5 @@ def _require_grid(name: str, field: xr.Variable, dims: tuple[Hashable | None, ..
 
 
 def _product(path: Path, attrs: Mapping[Any, Any], variables: Variables) -> Product | None:
-    words = [
-        *(str(attrs.get(key, "")) for key in _DESCRIPTIONS),
-        *({"goes_imager_projection", "DSSF_TOT"} & variables.keys()),
-    ]
-    return product_named(path.name) or product_of(attrs) or product_mentioned(" ".join(words))
+    names = " ".join([path.name, *({"goes_imager_projection", "DSSF_TOT"} & variables.keys())])
+    return product_named(path.name) or product_of(attrs) or product_mentioned(names)

@@ -1,23 +1,29 @@
 """Which frames a CF variable has: their times, and whether each is an instant or a mean."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
 from sinag.readers.images.cf_time import decode_duration, decode_times
 from sinag.readers.images.names import is_from_ptree, time_in_name
-from sinag.sky.conventions import Variables, attribute, find_coordinate, says_mean
+from sinag.readers.images.packing import numbers_in, unpack_coordinate
+from sinag.sky.conventions import Variables, attribute, find_coordinate, is_time_of_issue, says_mean
 from sinag.sky.exposure import Exposure
 from sinag.sky.products import GOES, Product, slot_of
-from sinag.sky.series import TO_MIDDLE, labels_of
+from sinag.sky.series import TO_MIDDLE, Labels
 from sinag.sky.times import SECOND
 
 _MODIFIED_JULIAN_DATE = {"units": "days since 1858-11-17"}
 _LONGEST_SCAN_SECONDS = 900
+_MID_SCAN = (290, 320)  # seconds into its slot, which is the time that GOES gives a scan
+_OF_MEANS: tuple[Labels, ...] = ("middle", "start", "end")
+_LEADS = ("step", "leadtime", "lead_time", "forecast_period")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,23 +38,41 @@ def find_frames(path: Path, field: xr.Variable, variables: Variables, product: P
     if name is None:
         return Frames(None, _time_of_single_scan(path, variables), _stated_means(field, variables, "time"))
     time = variables[name]
-    times = decode_times(np.ravel(time.values), time.attrs)
-    if attribute(time, "standard_name") == "forecast_reference_time":
-        for lead in (v for v in variables.values() if attribute(v, "standard_name") == "forecast_period"):
-            if lead.size == 1 or time.size == 1:
-                times, time = (
-                    times + decode_duration(np.ravel(lead.values), lead.attrs),
-                    max(time, lead, key=np.size),
-                )
+    times = decode_times(np.ravel(time.values), time.attrs, _hint_in_name(path) if time.size == 1 else None)
+    if (lead := _lead(name, field, variables)) is not None:
+        leads = lead.copy(data=decode_duration(np.ravel(lead.values), lead.attrs).reshape(lead.shape))
+        time = xr.Variable(time.dims, times.reshape(time.shape)) + leads
+        times = np.ravel(time.values)
     if len(long := [dim for dim, size in time.sizes.items() if size > 1]) > 1:
         raise InputError(
             f"Its times run along both {long[0]} and {long[1]}. Select one {long[0]}, and save that."
         )
     dim = long[0] if long else time.dims[0] if time.dims else None
-    if product is GOES and name == "t":  # the middle of a scan that began some 20 s into its slot
+    into_slot = (times - slot_of(times)) / SECOND
+    if product is GOES and (name == "t" or ((into_slot > _MID_SCAN[0]) & (into_slot < _MID_SCAN[1])).all()):
         return Frames(dim, slot_of(times))
     means = _bounded_means(name, times, field, variables, product) or _stated_means(field, variables, name)
     return Frames(dim, times, means)
+
+
+def _lead(name: Hashable, field: xr.Variable, variables: Variables) -> xr.Variable | None:
+    """What must be added to a time at which a forecast was made, if the file has no other."""
+    time, own = variables[name], {key: v for key, v in variables.items() if set(v.dims) <= set(field.dims)}
+    leads = [
+        v for key, v in own.items() if key in _LEADS or attribute(v, "standard_name") == "forecast_period"
+    ]
+    is_valid = name == "valid_time" or attribute(time, "standard_name") == "time"
+    if is_valid or any(is_time_of_issue(key, own) for key in own if key != name):
+        return None
+    return next(
+        (lead for lead in leads if "units" in lead.attrs and "since" not in attribute(lead, "units")), None
+    )
+
+
+def _hint_in_name(path: Path) -> np.datetime64 | None:
+    with suppress(InputError):  # the file's own time makes a doubtful name harmless
+        return time_in_name(path)
+    return None
 
 
 def _time_of_single_scan(path: Path, variables: Variables) -> np.ndarray:
@@ -78,26 +102,41 @@ def _bounded_means(
     if bounds is None or bounds.size != 2 * times.size or not times.size:
         return None
     pairs = bounds.transpose(*(dim for dim in time.dims if dim in bounds.dims), ...).to_numpy()
-    edges = decode_times(np.ravel(pairs), {**time.attrs, **bounds.attrs}).reshape(-1, 2)
-    starts, ends = np.sort((edges - times[:, None]) / SECOND, axis=1).T
+    if pairs.dtype.kind in "fiu" and np.isnan(unpack_coordinate(pairs, bounds.attrs)).any():
+        return None
+    edges = [decode_times(edge, {**time.attrs, **bounds.attrs}) for edge in pairs.reshape(-1, 2).T]
+    starts, ends = np.sort((np.array(edges) - times) / SECOND, axis=0)
     length = float(np.median(ends - starts).round())
     # Without a method, bounds may be those of the scan itself.
     is_scan = "point" in attribute(field, "cell_methods") or (product and length <= _LONGEST_SCAN_SECONDS)
     if not length or (is_scan and not says_mean(field.attrs, name)):
         return None
-    to_middle = np.median(starts + ends) / 2 / length
-    return Exposure(
-        min(("middle", "start", "end"), key=lambda labels: abs(TO_MIDDLE[labels] - to_middle)), length
-    )  # type: ignore[arg-type,index]
+    if np.ptp(ends - starts) > length / 5:
+        raise InputError(
+            "It holds means over intervals of different lengths, as those from a forecast's start are. "
+            "Work out the mean of each step, and save that."
+        )
+    offs = {labels: abs(TO_MIDDLE[labels] * length - np.median(starts + ends) / 2) for labels in _OF_MEANS}
+    labels = min(offs, key=offs.__getitem__)
+    if offs[labels] > length / 8:
+        warn(
+            f"The means' times are {offs[labels] / 60:g} minutes from the {labels} of their bounds, "
+            "and are taken as that."
+        )
+    return Exposure(labels, length)
 
 
 def _stated_means(field: xr.Variable, variables: Variables, time: Hashable) -> Exposure | None:
     """As Sinag's own arrays state them, or else by the cell method alone."""
-    stated = {name: variables[name].values for name in ("labels", "interval_minutes") if name in variables}
-    text = stated["labels"].astype(str).ravel() if "labels" in stated else None
-    attrs = {"labels": "".join(text)} if text is not None else field.attrs  # NetCDF-3 stores letter by letter
-    labels = labels_of(xr.DataArray(attrs=attrs), "the file")
-    if labels is None:
-        return Exposure("instant") if says_mean(field.attrs, time) else None
-    minutes = float(np.max(stated.get("interval_minutes", field.attrs.get("interval_minutes", 0))))
-    return None if labels == "instant" else Exposure(labels, 60 * minutes if minutes > 0 else 0)
+
+    def stated(name: str) -> Any:
+        if name not in variables or variables[name].size > len("instant"):
+            return field.attrs.get(name)
+        values = variables[name].to_numpy()
+        return "".join(values.astype(str).ravel()) if name == "labels" else values  # NetCDF-3 stores letters
+
+    labels = str(stated("labels"))
+    if labels not in _OF_MEANS:
+        return Exposure("instant") if labels != "instant" and says_mean(field.attrs, time) else None
+    minutes = numbers_in(stated("interval_minutes"))
+    return Exposure(labels, 60 * float(minutes[0]) if minutes.size and minutes[0] > 0 else 0)  # type: ignore[arg-type]

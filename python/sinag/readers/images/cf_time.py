@@ -9,7 +9,7 @@ import numpy as np
 
 from sinag.base.errors import InputError, warn
 from sinag.readers.images.packing import unpack_coordinate
-from sinag.sky.times import EPOCH, parse_zone, to_utc
+from sinag.sky.times import EPOCH, SECOND, parse_zone, to_utc
 
 _UNITS = re.compile(
     r"(?P<unit>\w+?)s?\s+since\s+(?P<year>\d{1,4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
@@ -25,11 +25,17 @@ _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _UNIX_EPOCH = cftime.datetime(1970, 1, 1).toordinal()
 _MOST_SECONDS = 8e9  # either side of 1970, within what nanosecond times can hold
 _USUAL_STEPS = 60 * np.array([1440, 360, 180, 60, 30, 20, 15, 10, 5])  # seconds
+_COARSEST_ROUNDING = 900  # seconds
 _HARMLESS_ROUNDING = 60  # seconds between the times that can be stored; it passes for jitter
 
 
-def decode_times(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
-    """UTC times, to the millisecond, from numbers with units such as "hours since 2026-04-08 +08:00"."""
+def decode_times(
+    numbers: np.ndarray, attrs: Mapping[Any, Any], hint: np.datetime64 | None = None
+) -> np.ndarray:
+    """UTC times, to the millisecond, from numbers with units such as "hours since 2026-04-08 +08:00".
+
+    A lone time that is stored too coarsely is taken to be the `hint`, if that could have been rounded to it.
+    """
     units = str(attrs.get("units", "")).strip()
     calendar = str(attrs.get("calendar", "standard")).lower()
     zone = str(attrs.get("timezone", attrs.get("time_zone", "UTC")))
@@ -51,7 +57,12 @@ def decode_times(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     seconds = _origin_in_unix_seconds(parts, calendar, zone) + counted * unit
     if not (np.abs(seconds) < _MOST_SECONDS).all():
         raise InputError("Some times are missing or centuries away. Repair the time axis, or fetch it again.")
-    return _as_times(_restored(seconds, numbers, unit * float(attrs.get("scale_factor", 1))))
+    unit *= float(attrs.get("scale_factor", 1))
+    if hint is not None and numbers.dtype.kind == "f":
+        off = abs((hint - EPOCH) / SECOND - seconds.item())
+        if off <= unit * _resolution(numbers, count_decimals=True) / 2 + 1e-3 <= _COARSEST_ROUNDING:
+            return np.array([hint], "datetime64[ns]")
+    return _as_times(_restored(seconds, numbers, unit))
 
 
 def decode_duration(numbers: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
@@ -65,7 +76,8 @@ def _as_times(seconds: np.ndarray) -> np.ndarray:
 def _restored(seconds: np.ndarray, numbers: np.ndarray, unit: float) -> np.ndarray:
     """Times that were stored too coarsely, put back on the longest usual step that they could have had."""
     is_single = numbers.dtype.kind == "f" and numbers.itemsize <= 4
-    is_uneven = np.unique(np.diff(np.unique(seconds)).round()).size > 1
+    gaps = np.unique(np.diff(np.sort(seconds)).round())
+    is_uneven = gaps.size > 1
     if numbers.dtype.kind != "f" or not (is_single or is_uneven) or not numbers.size:
         return seconds
     resolution = unit * _resolution(numbers, is_uneven)
@@ -74,18 +86,19 @@ def _restored(seconds: np.ndarray, numbers: np.ndarray, unit: float) -> np.ndarr
     for step in _USUAL_STEPS[resolution < _USUAL_STEPS]:
         on_step = step * np.round(seconds / step)
         moved = np.abs(on_step - seconds).max()
-        if moved <= resolution / 2 + 1e-3 and np.unique(on_step).size == np.unique(seconds).size:
+        if moved <= 1e-3 or (moved <= resolution / 2 + 1e-3 and np.unique(on_step).size == seconds.size):
             if moved > _HARMLESS_ROUNDING:
                 warn(
                     f"Times were stored to a precision of only {resolution / 60:.3g} minutes, "
-                    f"and have been rounded to a step of {step / 60:g}."
+                    "and have been rounded to the nearest that scans usually have."
                 )
             return on_step
-    if is_single and (coarseness := unit * float(np.spacing(np.abs(numbers).max()))) > _HARMLESS_ROUNDING:
+    is_coarse = is_single and unit * float(np.spacing(np.abs(numbers).max())) > _HARMLESS_ROUNDING
+    if is_coarse or (gaps.size and gaps[0] == 0):
         raise InputError(
-            f"The times are stored as {numbers.dtype}, to a precision of only {coarseness / 60:.3g} minutes, "
+            f"The times are stored as {numbers.dtype}, to a precision of only {resolution / 60:.3g} minutes, "
             "so the scans' own times are lost. Make the file again with times in float64, "
-            "or from a nearer date."
+            "and not rounded."
         )
     return seconds
 

@@ -13,6 +13,7 @@ Paths = PathLike | Iterable[PathLike]
 
 FETCH_AGAIN = "Fetch it again, or leave it out with --skip-bad."  # the way out of any damaged file
 FUSED = "fused.nc"  # read only when named, or it would stand in for the images that it was made from
+_DWD_FORECAST = "SISfc"  # likewise: it lies among the observations
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 _SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", *GEOTIFF_SUFFIXES)
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".z")
@@ -77,7 +78,11 @@ def _search(path: Path, visited: set[Path]) -> Iterator[Path]:
     elif path.resolve() not in visited:  # links can form a loop
         visited.add(path.resolve())
         for entry in sorted(path.iterdir()):
-            if not entry.name.startswith(".") and entry.name != FUSED:
+            if (
+                not entry.name.startswith(".")
+                and entry.name != FUSED
+                and not entry.name.startswith(_DWD_FORECAST)
+            ):
                 yield from _search(entry, visited)
 
 
@@ -89,7 +94,7 @@ def _is_image(path: Path) -> bool:
             members = [path.with_name(Path(name).name) for name in images_in_zip(archive)]
         if len(members) > 1 and not all(member.exists() for member in members):
             warn(f"{path}: the {len(members)} images in this archive are not read. Unpack it.")
-        return len(members) == 1 and not members[0].exists()
-    if path.name.lower().endswith(_TAR_ENDINGS):
+        return len(members) == 1
+    if path.name.lower().endswith(_TAR_ENDINGS) or (plain != path and not plain.suffix):
         warn(f"{path}: no image in this archive is read. If it has any, unpack it.")
     return plain.suffix.lower() in _SUFFIXES and (plain == path or not plain.exists())

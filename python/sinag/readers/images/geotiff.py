@@ -1,5 +1,6 @@
 """GeoTIFF files: one scan each, with its time in the name."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sinag.base.errors import InputError
+from sinag.base.errors import InputError, warn
+from sinag.base.limits import require_memory
 from sinag.readers.images.compressed import unpacked
 from sinag.readers.images.files import GEOTIFF_SUFFIXES
 from sinag.readers.images.geometry import Projected
 from sinag.readers.images.integrity import TIFF_MARKS, require_intact
 from sinag.readers.images.names import time_in_name
-from sinag.readers.images.packing import unpack
+from sinag.readers.images.packing import is_scaled, unpack
 from sinag.readers.images.resampling import Resampled, regular_axes
 from sinag.readers.images.source import Reader, Source, import_extra, require_axis_size
 from sinag.sky.conventions import choose_variable, says_mean, watts_per_unit
@@ -41,8 +43,9 @@ def read_geotiff_header(path: Path, variable: str | None) -> Source:
         tags = {**image.tags(), **image.tags(band)}
         factor = watts_per_unit({"units": image.units[band - 1] or "", **tags})
         read: Reader = _Band(path, band, _packing(image, band, tags), factor)
-        if image.crs and not image.crs.is_geographic:
-            geometry = Projected.of(image.crs.to_wkt(), y, x)
+        crs = image.crs.to_wkt(version="WKT2_2019") if image.crs else ""
+        if crs and (not image.crs.is_geographic or "DERIVINGCONVERSION" in crs):  # which is a rotated pole
+            geometry = Projected.of(crs, y, x)
             read, (y, x) = Resampled(geometry, read), regular_axes(geometry)
     product = product_named(path.name) or product_of(tags)
     means = Exposure() if says_mean(tags) else None
@@ -73,6 +76,11 @@ def _packing(image: Any, band: int, tags: dict[str, str]) -> dict[str, Any]:
     # Floating-point values have been unpacked, whatever their tags still say.
     if (scale, offset) != (1, 0) or image.dtypes[band - 1].startswith("float"):
         return {**tags, "scale_factor": scale, "add_offset": offset}
+    if is_scaled(tags):
+        warn(
+            "A GeoTIFF's scale is given only in its tags, and is applied. If its values are unpacked, "
+            "delete that tag."
+        )
     return tags
 
 
@@ -92,6 +100,11 @@ def _centres(image: Any) -> tuple[np.ndarray, np.ndarray]:
             "The image is rotated, or not georeferenced. Convert it with gdalwarp -t_srs EPSG:4326."
         )
     require_axis_size("longer side", max(image.shape))
+    require_memory(
+        2 * np.dtype(image.dtypes[0]).itemsize * math.prod(image.block_shapes[0]),
+        "one of the blocks in which it is stored",
+        "Save it in smaller ones, with gdal_translate -co TILED=YES.",
+    )
     rows, columns = np.arange(image.height) + 0.5, np.arange(image.width) + 0.5
     return place.f + place.e * rows, place.c + place.a * columns
 

@@ -7,41 +7,51 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from sinag.base.errors import warn
+
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", re.IGNORECASE)
-_FILLS = ("_fillvalue", "fillvalue", "fill_value", "missing_value", "nodata")
-_FULL_SUN = 1000  # W/m²; a valid range that ends below this is not meant for these numbers
+_FILLS = ("_fillvalue", "missing_value")
+_OTHER_FILLS = ("fillvalue", "fill_value", "nodata")  # of which 0 often stands for none
+# W/m². A valid range that starts above the one or ends below the other is not meant for these numbers.
+_NEARLY_DARK, _FULL_SUN = 5, 800
 
 
 def unpack(counts: np.ndarray, attrs: Mapping[Any, Any], watts_per_unit: float = 1) -> np.ndarray:
     """Irradiance as float32 W/m², NaN where it is missing or invalid."""
     stated = _by_lower_case(attrs)
-    numbers, scale, offset = (
-        _unsigned(counts, stated),
-        *(watts_per_unit * x for x in _scale_and_offset(stated)),
-    )
+    scale, offset = (watts_per_unit * number for number in _scale_and_offset(stated, counts.dtype))
     with np.errstate(over="ignore", invalid="ignore"):
-        values = (numbers * np.float64(scale) + offset).astype(np.float32)
-    low, high, is_whole = _valid_range(counts.dtype, stated)
-    is_packed = counts.dtype.kind != "f" or (scale, offset) != (watts_per_unit, 0)
-    if is_whole and not is_packed and high * watts_per_unit < _FULL_SUN:
-        low, high = -np.inf, np.inf  # of packing that has since been undone
-    # CF gives the range in stored numbers. Other writers give it in the values' own unit.
-    if is_packed and (
-        high * scale + offset < _FULL_SUN <= high * watts_per_unit or (not is_whole and offset)
-    ):
-        invalid = (values < low * watts_per_unit - abs(scale) / 2) | (
-            values > high * watts_per_unit + abs(scale) / 2
-        )
+        values = (_unsigned(counts, stated) * np.float64(scale) + offset).astype(np.float32)
+    values[_is_fill(counts, stated)] = np.nan
+    declared = _valid_range(counts.dtype, stated)
+    if np.isinf(declared).all():
+        return values
+    if counts.dtype.kind == "f" and (scale, offset) == (watts_per_unit, 0):
+        # Unpacking leaves the range of the counts behind, so an end that would cut into sunlight is dropped.
+        low, high = (declared * watts_per_unit).astype(np.float32)
+        low, high = (low if low <= 0 else -np.inf), (high if high >= _FULL_SUN else np.inf)
     else:
-        invalid = (numbers < low) | (numbers > high)
-    values[invalid | _is_fill(counts, stated)] = np.nan
+        # CF gives the range in stored numbers, and other writers give it in the values' own unit.
+        readings = [np.sort(declared * scale + offset), declared * watts_per_unit]
+        credible = [ends for ends in readings if ends[0] <= _NEARLY_DARK and ends[1] >= _FULL_SUN]
+        low, high = (credible or readings)[0] + np.array([-0.5, 0.5]) * abs(scale)
+        if not credible and ((values < low) | (values > high)).any():
+            warn(
+                f"A file's valid range masks all values outside {low:.0f} to {high:.0f} W/m². "
+                "If that is wrong, delete it."
+            )
+    values[(values < low) | (values > high)] = np.nan
     return values
+
+
+def is_scaled(attrs: Mapping[Any, Any]) -> bool:
+    return _scale_and_offset(_by_lower_case(attrs), np.dtype(int)) != (1, 0)
 
 
 def unpack_coordinate(counts: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
     """As float64, NaN where missing."""
     stated = _by_lower_case(attrs)
-    scale, offset = _scale_and_offset(stated)
+    scale, offset = _scale_and_offset(stated, counts.dtype)
     return np.where(
         _is_fill(counts, stated), np.nan, _unsigned(counts, stated).astype(float) * scale + offset
     )
@@ -59,13 +69,16 @@ def _by_lower_case(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(name).lower(): value for name, value in attrs.items()}
 
 
-def _scale_and_offset(stated: Mapping[str, Any]) -> tuple[float, float]:
-    def first(*names: str, default: float) -> float:
-        found = [number for name in names for number in numbers_in(stated.get(name))]
+def _scale_and_offset(stated: Mapping[str, Any], stored: np.dtype) -> tuple[float, float]:
+    def first(name: str, default: float) -> float:
+        found = numbers_in(stated.get(name))
         # Through text, float32's 0.05 becomes 0.05 and not 0.0500000007.
-        return float(str(found[0])) if found else default
+        return float(str(found[0])) if found.size else default
 
-    return first("scale_factor", "slope", default=1), first("add_offset", "intercept", default=0)
+    # HDF's names stay on values that have been unpacked, since few tools know them.
+    if stored.kind != "f" and "scale_factor" not in stated and {"slope", "intercept"} <= stated.keys():
+        return first("slope", default=1), first("intercept", default=0)
+    return first("scale_factor", default=1), first("add_offset", default=0)
 
 
 def _unsigned(counts: np.ndarray, stated: Mapping[str, Any]) -> np.ndarray:
@@ -75,8 +88,13 @@ def _unsigned(counts: np.ndarray, stated: Mapping[str, Any]) -> np.ndarray:
 
 
 def _is_fill(counts: np.ndarray, stated: Mapping[str, Any]) -> np.ndarray:
-    fills = np.concatenate([numbers_in(stated.get(name)) for name in _FILLS]).astype(float)
-    if counts.itemsize > 1:  # what NetCDF leaves in cells that were never written
+    fills, others = (
+        np.concatenate([numbers_in(stated.get(n)) for n in names]) for names in (_FILLS, _OTHER_FILLS)
+    )
+    fills = np.append(fills, others[others != 0]).astype(float)
+    if (
+        counts.itemsize > 1 and "_fillvalue" not in stated
+    ):  # what NetCDF leaves in cells that were never written
         fills = np.append(fills, netCDF4.default_fillvals.get(counts.dtype.str[1:], np.nan))
     if counts.dtype.kind == "f":
         with np.errstate(over="ignore"):
@@ -86,8 +104,7 @@ def _is_fill(counts: np.ndarray, stated: Mapping[str, Any]) -> np.ndarray:
     return np.isin(counts, np.concatenate([fills, fills[fills >= span / 2] - span, fills[fills < 0] + span]))
 
 
-def _valid_range(stored: np.dtype, stated: Mapping[str, Any]) -> tuple[float, float, bool]:
-    """Its ends, and whether they are whole numbers."""
+def _valid_range(stored: np.dtype, stated: Mapping[str, Any]) -> np.ndarray:
     ends = [numbers_in(stated.get("valid_range"))[end : end + 1] for end in (0, 1)]
     ends = [
         own if own.size else numbers_in(stated.get(name))
@@ -98,4 +115,4 @@ def _valid_range(stored: np.dtype, stated: Mapping[str, Any]) -> tuple[float, fl
     )
     if high < 0 <= low and stored.kind != "f":  # unsigned, in a signed attribute
         high += 2.0 ** (8 * stored.itemsize)
-    return low, high, all(end.dtype.kind in "iu" for end in ends if end.size)
+    return np.array([low, high] if low < high else [-np.inf, np.inf])

@@ -15,7 +15,7 @@ from sinag.readers.images.layout import Layout, Piece, plan_layout
 from sinag.readers.images.source import Source, file_errors
 from sinag.readers.quality_control import QualityControl
 from sinag.sky.box import as_box
-from sinag.sky.conventions import SCAN_DELAY, is_synthetic
+from sinag.sky.conventions import DELAY_LATITUDE, SCAN_DELAY, is_synthetic
 from sinag.sky.exposure import Exposure, with_exposure
 from sinag.sky.grid import fill_frame, irradiance_array
 from sinag.sky.products import product_of
@@ -23,6 +23,10 @@ from sinag.sky.times import TimeLike, format_time, to_utc_window
 
 _VALUES_PER_BATCH = 4_000_000
 _WORKING_BYTES_PER_VALUE = 30  # of a batch, while it is unpacked and checked
+
+
+class NoValuesError(InputError):
+    """The files are sound, and empty."""
 
 
 def open_irradiance(
@@ -89,7 +93,7 @@ def read_catalog(
     if not used:
         raise nothing_readable(skipped)
     if all(np.isnan(frame).all() for frame in values):
-        raise InputError(
+        raise NoValuesError(
             f"Every value from {format_time(layout.first)} to {format_time(layout.last)} is missing or "
             f"impossible, in {used[0].path} and any other files. Choose another box or period."
         )
@@ -174,6 +178,6 @@ def provenance(sources: list[Source]) -> dict[str, Any]:
         attrs["source"] = "; ".join(dict.fromkeys(origins))
     if any(is_synthetic(source.attrs) for source in sources):
         attrs["synthetic"] = "true"
-    if SCAN_DELAY in sources[0].attrs:
-        attrs[SCAN_DELAY] = sources[0].attrs[SCAN_DELAY]
-    return attrs
+    return {
+        key: value for key, value in sources[0].attrs.items() if key in (SCAN_DELAY, DELAY_LATITUDE)
+    } | attrs

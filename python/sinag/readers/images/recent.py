@@ -13,10 +13,9 @@ from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.reading import read_catalog
 from sinag.sky.box import Box
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
-from sinag.sky.exposure import Exposure
 from sinag.sky.grid import latest_scan, time_step, with_a_step
 from sinag.sky.products import DWD, GOES
-from sinag.sky.times import HOUR, SECOND, format_time, require_subdaily, snap_times
+from sinag.sky.times import HOUR, format_time, require_subdaily, snap_times
 
 HISTORY = LONGEST_MEMORY + 2 * HOUR  # the oldest scan that is of use, and the motion that led up to it
 
@@ -50,7 +49,6 @@ def read_recent(
     if catalog.times.size > 1:
         require_subdaily(np.diff(catalog.times).min())
     past = with_a_step(read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad))
-    require_subdaily(round(Exposure.of(past).length) * SECOND)
     return past if at is None else _extended_to(past, at)
 
 

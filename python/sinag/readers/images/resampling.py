@@ -15,6 +15,7 @@ from sinag.sky.series import HIGHEST_READING, LOWEST_READING
 
 _ROUND_SIZES = np.outer(10.0 ** np.arange(-5, 1), [1, 2, 2.5, 4, 5]).ravel().round(7)  # degrees
 _BEYOND_THE_LIMB = 0.03  # of the extent, which a sample of the cells can fall short by
+_NEARLY_ALL_ROUND = 340  # degrees of longitude
 _CELLS_AT_ONCE = 500_000
 _BYTES_PER_CELL = 40  # of the weights while they are worked out, and of a stored cell while it is read
 
@@ -44,7 +45,11 @@ def regular_axes(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
         require_axis_size("regular grid", int(last - first))
         return (cell * np.arange(first, last + 1)).round(7)
 
-    return covering(lat, -90, 90), covering(middle + wrap_longitude(lon - middle), middle - 180, middle + 180)
+    if (
+        np.nanmax(turned := wrap_longitude(lon - middle)) - np.nanmin(turned) > _NEARLY_ALL_ROUND
+    ):  # it holds a pole
+        return covering(lat, -90, 90), covering(np.array([-180, 180 - cell]), -180, 180)
+    return covering(lat, -90, 90), covering(middle + turned, middle - 180, middle + 180)
 
 
 @dataclass(frozen=True)
