@@ -20,12 +20,11 @@ from pvlib.pvsystem import FixedMount
 import sinag
 from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
-from sinag.service.scan_store import ScanStore
 from sinag.sky.box import Box
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from ptree_files import write_ptree
+from ptree_server import ACCOUNT, HOST, serve
 from simulated_plants import at_sites, chain_kw, synthetic_sky, wander
 
 BOX = Box(125.0, 7.0, 125.2, 7.15)
@@ -80,14 +79,21 @@ def make_plants(folder):
     )
 
 
+def download_scan(scratch):
+    os.environ.update(ACCOUNT)
+    with serve(scratch / "server") as server:
+        disk = server.publish(time := "2025-04-04T03:00", extent=(124, 6, 126, 8))
+        sinag.download(scratch / "download", time, time, bbox=BOX, url=f"ftp://{HOST}:{server.port}")
+    return disk
+
+
 def make_results(folder, scratch, swr):
     log = (0.9 * swr[:, 1, 2]).to_dataframe("ghi").assign(station="synthetic")
     log.dropna().to_csv(scratch / "log.csv")
     run(f"fuse input.nc --stations {scratch / 'log.csv'} --iterations 8", scratch / "fuse")
     run("nowcast input.nc --steps 2 --members 3", scratch / "nowcast")
     run("backtest input.nc --models persistence --steps 1 --members 2", scratch / "backtest")
-    disk = write_ptree(scratch, "2025-04-04T03:00", extent=(124, 6, 126, 8))
-    ScanStore(scratch / "download", BOX).keep(disk)
+    disk = download_scan(scratch)
     for made, name in {
         "fuse/fused.nc": "fused.nc",
         "fuse/posterior.nc": "barcast.nc",

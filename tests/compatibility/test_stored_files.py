@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import sinag
-from ptree_files import pattern
+from ptree_files import pattern, ptree_name
 from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
 from sinag.engine import get_engine
@@ -130,6 +130,13 @@ def test_a_downloaded_scan_is_read(stored, swr):
     expected = pattern("2025-04-04T03:00", swr["lat"], swr["lon"])
     np.testing.assert_allclose(sinag.open_irradiance(stored / "scan.nc")[0], expected, atol=0.01)
     np.testing.assert_allclose(sinag.load(stored / "scan.nc")["SWR"][0], expected, atol=0.01)
+
+
+def test_a_downloaded_scan_is_not_fetched_again(stored, swr, server, tmp_path):
+    time, box = "2025-04-04T03:00", sinag.load(stored / "scan.nc").attrs["sinag_bbox"]
+    shutil.copy(stored / "scan.nc", tmp_path / ptree_name(time))
+    counts = sinag.download(tmp_path, time, time, bbox=box, url=f"ftp://127.0.0.1:{server.port}")
+    assert (counts["already here"], server.commands) == (1, [])
 
 
 def test_a_backtests_day_gives_its_scores(stored, swr):
