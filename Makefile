@@ -23,6 +23,9 @@ run: .venv/.has-julia
 # The quick checks come first. Idle threads sleep at once, since spinning takes a core from another test.
 test: export OPENBLAS_THREAD_TIMEOUT := 4
 test: export JULIA_THREAD_SLEEP_THRESHOLD := 10000
+# glibc would return each freed array to the system, and fault the next one in again.
+test: export MALLOC_MMAP_THRESHOLD_ := 33554432
+test: export MALLOC_TRIM_THRESHOLD_ := 268435456
 test: test-tools
 	$(MAKE) --no-print-directory -j 2 lint docs test-julia test-python
 

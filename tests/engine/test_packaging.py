@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -86,6 +87,12 @@ sys.path[:] = [{str(unpacked_wheel)!r}, *(path for path in sys.path if path != {
 from sinag.cli.main import main
 assert main(["fit", "in.nc", "--iterations=4", "--out=fit"]) == main(["nowcast", "in.nc", "--out=now"]) == 0
 """
+    if julia_engine.name == "julia" and os.name == "posix":
+        # Building the whole of a second copy takes half a minute, so compile only what the fit calls.
+        (tmp_path / "julia").write_text(
+            f'#!/bin/sh\nexec {shlex.quote(str(julia_binary))} --compiled-modules=no -O0 "$@"\n'
+        )
+        (julia_binary := tmp_path / "julia").chmod(0o700)
     environment = os.environ | {
         "SINAG_ENGINE": julia_engine.name,
         "SINAG_JULIA": str(julia_binary),
