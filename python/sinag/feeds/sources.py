@@ -122,9 +122,7 @@ def _require_sight(kind: type[Provider], box: Box, sites: Places) -> None:
     if not coverage.cells_within(box).size or not (seen.any() or kind is PTreeProvider):
         raise InputError(
             f"--bbox ({box}) holds none of the {coverage.cell_degrees}° cells of {kind.name}, which sees "
-            f"{coverage.words}. Move or widen it; its order is west, south, east, north."
-            + f" {advice}"
-            * bool(others)
+            f"{coverage.words}. Move or widen it; its order is west, south, east, north. {advice}"
         )
     if not seen.all():
         warn(f"Only a part of --bbox ({box}) is fetched, since {kind.name} sees {coverage.words}. {advice}")

@@ -134,9 +134,7 @@ class ScanStore:
     def _usable(self, path: Path) -> _Header | None:
         """That of a readable file that covers the box. One for another box or source is refused."""
         header = _read_header(path)
-        if header is None:
-            return None
-        if self._is_stale_cache(header):
+        if header is None or self._is_stale_cache(header):
             return None
         self._require_same_source(path, header)
         if not _covers(header.box, self.box):

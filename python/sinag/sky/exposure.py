@@ -74,13 +74,10 @@ class Exposure:
         return self.by_latitude(north) - self.delay if self.by_latitude else np.zeros(north.size)
 
     def timing(self, times: np.ndarray) -> Timing:
-        if not self.length or self.step in (0, self.length):
-            timing = (
-                Timing.of(times, self.labels, self.length / 60)
-                if self.length
-                else Timing.of(self.middles(times))
-            )
-            return replace(timing, lag_at=self.lag_at)
+        if not self.length:
+            return replace(Timing.of(self.middles(times)), lag_at=self.lag_at)
+        if self.step in (0, self.length):
+            return Timing.of(times, self.labels, self.length / 60)
         # CDO's hourly mean runs from :00 to :50, and stands for its hour. Thinned or running means do not.
         is_nearly_whole = abs(self.length / self.step - 1) <= 1 / 3
         return Timing.of(self.middles(times), "middle" if is_nearly_whole else "instant", self.step / 60)

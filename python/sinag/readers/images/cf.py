@@ -24,9 +24,7 @@ from sinag.sky.conventions import NoIrradianceError, Variables, choose_variable,
 from sinag.sky.products import GOES, Product, product_mentioned, product_named, product_of
 
 _KINDS_OF_IMAGE = ("scan", "fused field")
-_MERGED = (
-    "expver"  # ECMWF keeps final and preliminary values side by side, each missing where the other is not
-)
+_MERGED = "expver"  # ECMWF's final and preliminary values, each missing where the other is not
 
 
 def read_cf_header(path: Path, variable: str | None, content: BinaryIO | None = None) -> Source:

@@ -49,7 +49,8 @@ def find_frames(path: Path, field: xr.Variable, variables: Variables, product: P
         )
     dim = long[0] if long else time.dims[0] if time.dims else None
     into_slot = (times - slot_of(times)) / SECOND
-    if product is GOES and (name == "t" or ((into_slot > _MID_SCAN[0]) & (into_slot < _MID_SCAN[1])).all()):
+    is_mid_scan = name == "t" or ((into_slot > _MID_SCAN[0]) & (into_slot < _MID_SCAN[1])).all()
+    if product is GOES and is_mid_scan and not says_mean(field.attrs, name):
         return Frames(dim, slot_of(times))
     means = _bounded_means(name, times, field, variables, product) or _stated_means(field, variables, name)
     return Frames(dim, times, means)

@@ -92,9 +92,7 @@ def _is_fill(counts: np.ndarray, stated: Mapping[str, Any]) -> np.ndarray:
         np.concatenate([numbers_in(stated.get(n)) for n in names]) for names in (_FILLS, _OTHER_FILLS)
     )
     fills = np.append(fills, others[others != 0]).astype(float)
-    if (
-        counts.itemsize > 1 and "_fillvalue" not in stated
-    ):  # what NetCDF leaves in cells that were never written
+    if counts.itemsize > 1 and "_fillvalue" not in stated:  # NetCDF's own, in cells that were never written
         fills = np.append(fills, netCDF4.default_fillvals.get(counts.dtype.str[1:], np.nan))
     if counts.dtype.kind == "f":
         with np.errstate(over="ignore"):
