@@ -8,7 +8,7 @@ import xarray as xr
 
 from sinag.readers.stations import Station
 from sinag.sky import sun
-from sinag.sky.clear_sky_index import clear_sky_over, to_index
+from sinag.sky.clear_sky_index import to_index
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import time_step
 from sinag.sky.series import TO_MIDDLE, Labels
@@ -34,8 +34,12 @@ class Frames:
         return float(time_step(self.swr) / SECOND)
 
     @cached_property
+    def exposure(self) -> Exposure:
+        return Exposure.of(self.swr.assign_coords(labels=self.labels))
+
+    @cached_property
     def clear_sky(self) -> np.ndarray:
-        return clear_sky_over(self.swr.assign_coords(labels=self.labels))
+        return self.exposure.mean_of(sun.clear_sky, self.times, self.swr["lat"], self.swr["lon"])
 
     @cached_property
     def index(self) -> xr.DataArray:
@@ -45,7 +49,7 @@ class Frames:
         """Between frames, in seconds from the first stamp. Instants go by the stamp, means by the scan."""
         middle = TO_MIDDLE[self.labels] * self.step
         if self.labels == "instant" and readings != "instant":
-            middle = Exposure.of(self.swr.assign_coords(labels=self.labels)).delay
+            middle = self.exposure.delay
         return middle + self.step * (np.arange(len(self.times) + 1) - 0.5)
 
 

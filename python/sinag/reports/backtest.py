@@ -17,7 +17,7 @@ from sinag.readers.images.at_sites import read_at_sites
 from sinag.readers.images.catalog import Catalog, build_catalog
 from sinag.readers.images.files import Paths
 from sinag.readers.images.layout import Layout, plan_layout
-from sinag.readers.images.reading import exposure_of, provenance
+from sinag.readers.images.reading import describe_origin
 from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.station_array import split_stations
 from sinag.reports.backtest_files import FILES, PAGE, write_report
@@ -138,9 +138,7 @@ def backtest(
             warn(warning)
         if skipped:
             warnings.append(f"These days could not be read, and are left out: {', '.join(sorted(skipped))}.")
-        origin = provenance([piece.source for piece in layout.pieces]) | {
-            "exposure": str(exposure_of(layout))
-        }
+        origin = describe_origin(layout, layout.pieces)
         return write_report(folder, plan, summaries, by_meter, cautions + warnings, origin)
 
 

@@ -26,6 +26,7 @@ from sinag.readers.quality_control import HIGH_SUN
 from sinag.sky.box import Box, as_box
 from sinag.sky.exposure import with_exposure
 from sinag.sky.grid import irradiance_array
+from sinag.sky.products import product_named
 from sinag.sky.sun import sin_elevation
 from sinag.sky.times import snap_times
 
@@ -50,9 +51,9 @@ class ScanStore:
     provider: Provider
     is_cache: bool = False  # marks the files that it writes as fit to prune
 
-    def files(self) -> dict[np.datetime64, list[Path]]:
+    def files(self, pattern: str = "*.nc") -> dict[np.datetime64, list[Path]]:
         files: dict[np.datetime64, list[Path]] = {}
-        for path in self.folder.glob("*.nc"):
+        for path in self.folder.glob(pattern):
             if (time := single_scan_time(path)) is not None:
                 files.setdefault(time, []).append(path)
         return files
@@ -108,7 +109,7 @@ class ScanStore:
             "sinag_cached": int(self.is_cache),
         }
         write_netcdf(self._path(scan), KIND, {"/": xr.Dataset({"SWR": cut}, attrs=attrs)}, checksums=True)
-        for other in self.files()[scan.time]:
+        for other in self._files_for(scan):
             header = _read_header(other)
             if other != self._path(scan) and header and header.is_ours:
                 other.unlink()
@@ -123,9 +124,16 @@ class ScanStore:
                 if is_old or (header and self._is_stale_cache(header)):
                     path.unlink()
 
+    def _files_for(self, scan: Scan) -> list[Path]:
+        """Those of its time. Reading every name's time, at each scan, would slow a long download."""
+        product = product_named(scan.name)
+        assert product is not None  # or no provider would have listed it
+        ten_minutes = scan.time.astype("datetime64[m]").item().strftime(product.time_format)[:-1]
+        return self.files(f"*{ten_minutes}*.nc").get(scan.time, [])
+
     def _box_for(self, scan: Scan) -> Box:
         """A reissue must not shrink what an earlier download kept."""
-        earlier = map(self._usable, self.files().get(scan.time, []))
+        earlier = map(self._usable, self._files_for(scan))
         return next((header.box for header in earlier if header and header.is_ours), self.box)
 
     def _path(self, scan: Scan) -> Path:

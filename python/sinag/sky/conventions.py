@@ -20,18 +20,7 @@ Variables = Mapping[Any, xr.Variable]
 
 _STANDARD_NAMES = (STANDARD_NAME, "surface_downwelling_shortwave_flux", "downwelling_shortwave_flux_in_air")
 _UNNAMED = "__xarray_dataarray_variable__"
-_KNOWN_NAMES = (
-    "swr",
-    "sis",
-    "ghi",
-    "rsds",
-    "ssrd",
-    "swgdn",
-    "dsr",
-    "dssf",
-    "irradiance",
-    _UNNAMED,
-)
+_KNOWN_NAMES = ("swr", "sis", "ghi", "rsds", "ssrd", "swgdn", "dsr", "dssf", "irradiance", _UNNAMED)
 _RARER_NAMES = ("dssf_tot", "sds", "swdown")
 _TIMES_OF_ISSUE = ("forecast_reference_time", "reftime", "reference_time", "init_time", "issue_time")
 

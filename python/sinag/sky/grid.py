@@ -80,11 +80,15 @@ def _intervals_of(array: xr.DataArray, times: np.ndarray) -> dict[str, Any]:
     means = {name: variable for name, variable in stated.items() if not variable.ndim}
     step = (times[1] - times[0]) / MINUTE if times.size > 1 else 0
     if 1.5 * (minutes := float(means.get("interval_minutes", np.inf))) < step:
-        warn(
-            f"The array has a value every {step:g} minutes, taken as a mean over only {minutes:g}. "
-            "If it was resampled, set its interval_minutes and labels anew."
-        )
+        warn_of_short_means("The array", step, minutes)
     return means
+
+
+def warn_of_short_means(subject: str, step_minutes: float, minutes: float) -> None:
+    warn(
+        f"{subject} has a value every {step_minutes:g} minutes, taken as a mean over only {minutes:g}. "
+        "If it was resampled, set its interval_minutes and labels anew."
+    )
 
 
 def irradiance_array(
@@ -113,12 +117,17 @@ def time_step(swr: xr.DataArray) -> np.timedelta64:
     return common_step(times)
 
 
+def product_step(swr: xr.DataArray) -> np.timedelta64 | None:
+    """That of a product which has only one, unless the array holds means of its scans."""
+    product = product_of(swr.attrs)
+    return product.step if product and "labels" not in swr.coords else None
+
+
 def with_a_step(past: xr.DataArray) -> xr.DataArray:
     """A lone scan of a product whose step is known gets a blank frame before it, which shows that step."""
-    product = product_of(past.attrs)
-    if len(past) > 1 or product is None or product.step is None or "labels" in past.coords:
+    if len(past) > 1 or (step := product_step(past)) is None:
         return past
-    return past.reindex(time=past["time"].to_numpy() - product.step * np.array([1, 0]))
+    return past.reindex(time=past["time"].to_numpy() - step * np.array([1, 0]))
 
 
 def step_minutes(swr: xr.DataArray) -> float:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sinag.base.errors import InputError, faults_of, warn
+from sinag.base.errors import InputError, faults_of
 from sinag.base.limits import require_memory
 from sinag.sky.conventions import UNITS, find_axis, says_mean, watts_per_unit
-from sinag.sky.grid import require_numbers, utc_times
+from sinag.sky.grid import require_numbers, utc_times, warn_of_short_means
 from sinag.sky.times import MINUTE, format_time
 
 Labels = Literal["instant", "start", "middle", "end"]  # a value is instantaneous, or a mean labelled there
@@ -165,7 +165,4 @@ def _check_means(series: xr.DataArray, name: str) -> None:
         raise InputError(f"The interval_minutes of `{name}` must be a positive number, or one for each site.")
     spacing = np.diff(series["time"].to_numpy()) / MINUTE
     if spacing.size and (minutes < spacing.min()).any():
-        warn(
-            f"`{name}` has a value every {spacing.min():g} minutes, taken as a mean over only "
-            f"{float(minutes.min()):g}. If it was resampled, set its interval_minutes and labels anew."
-        )
+        warn_of_short_means(f"`{name}`", spacing.min(), float(minutes.min()))

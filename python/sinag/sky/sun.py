@@ -55,9 +55,8 @@ def sin_elevation(
     cos_hour_angle = np.cos(local_hour_angle).astype(np.float32)
     if lag is not None:
         turn = np.radians(lag / SECONDS_PER_DEGREE).astype(np.float32)[:, None]
-        cos_hour_angle = cos_hour_angle * np.cos(turn) - np.sin(local_hour_angle).astype(np.float32) * np.sin(
-            turn
-        )
+        sin_hour_angle = np.sin(local_hour_angle).astype(np.float32)
+        cos_hour_angle = cos_hour_angle * np.cos(turn) - sin_hour_angle * np.sin(turn)
     amplitude = np.outer(np.cos(declination), np.cos(latitude)).astype(np.float32)
     daily_mean = np.outer(np.sin(declination), np.sin(latitude)).astype(np.float32)
     sine = amplitude[:, :, None] * cos_hour_angle

@@ -27,7 +27,6 @@ from sinag.readers.screening import Network, screen
 from sinag.readers.station_array import split_stations
 from sinag.readers.stations import Station
 from sinag.sky.conventions import STANDARD_NAME, UNITS, origin_of
-from sinag.sky.exposure import Exposure
 from sinag.sky.grid import as_irradiance
 from sinag.sky.series import Labels, as_site_series, is_at_sites, labels_of
 
@@ -74,8 +73,7 @@ class Fusion:
         }
 
     def to_dataset(self) -> xr.Dataset:
-        exposure = Exposure.of(self.frames.swr.assign_coords(labels=self.frames.labels))
-        origin = origin_of(self.frames.swr.attrs) | exposure.record()
+        origin = origin_of(self.frames.swr.attrs) | self.frames.exposure.record()
         # Only the mean has the standard name, so that readers which look for it find one variable.
         mean = self.irradiance["mean"].assign_attrs(standard_name=STANDARD_NAME, **origin)
         used = self.network.index["station"].to_numpy().tolist()

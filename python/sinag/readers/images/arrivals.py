@@ -15,8 +15,7 @@ from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.recent import HISTORY, read_recent
 from sinag.readers.images.source import MissingExtraError, OwnResultError
 from sinag.sky.box import Box
-from sinag.sky.grid import latest_scan
-from sinag.sky.products import product_of
+from sinag.sky.grid import latest_scan, product_step
 from sinag.sky.times import common_step, snap_times, utc_now
 
 _CLOCK_LEEWAY = np.timedelta64(1, "h")
@@ -78,9 +77,8 @@ class Arrivals:
 
     def _usual_step(self, past: xr.DataArray) -> np.timedelta64:
         """The morning's first scans do not show it, least of all with a gap between them."""
-        product = product_of(past.attrs)
-        if product and product.step and "labels" not in past.coords:
-            return product.step
+        if (step := product_step(past)) is not None:
+            return step
         times = past["time"].to_numpy()
         if times.size < 4:
             named = (single_scan_time(version.path) for version in self._versions())

@@ -1,8 +1,5 @@
 """Images inside gzip, bzip2, xz and zip, unpacked to temporary files."""
 
-import bz2
-import gzip
-import lzma
 import secrets
 import shutil
 import threading
@@ -16,6 +13,7 @@ from typing import Any
 
 from sinag.base.errors import InputError
 from sinag.base.limits import format_bytes
+from sinag.readers.compression import ZIP, stream_opener
 from sinag.readers.images.files import images_in_zip
 
 _MOST_BYTES = 2 * 10**9  # of one file, and of all that are kept for their next reading
@@ -35,13 +33,6 @@ def _open_zip(path: Path) -> Iterator[Any]:
             yield member
 
 
-# By their first bytes, since servers call a zip "download.nc".
-_OPENERS: dict[bytes, Callable[[Path], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"PK\x03\x04": _open_zip,
-}
 _NOT_READ = {b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR", b"\x1f\x9d": "compress"}
 
 
@@ -62,12 +53,13 @@ def unpacked(path: Path) -> Path:
 
 
 def _opener_for(start: bytes) -> Callable[[Path], Any] | None:
+    """By the first bytes, since servers call a zip "download.nc"."""
     if start[_TAR_MARK] == b"ustar":
         raise InputError("This is a tar archive. Unpack it first, and give its folder.")
     for mark, tool in _NOT_READ.items():
         if start.startswith(mark):
             raise InputError(f"This file is compressed with {tool}. Unpack it first.")
-    return next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), None)
+    return _open_zip if start.startswith(ZIP) else stream_opener(start)
 
 
 @cache

@@ -100,17 +100,16 @@ def read_catalog(
     attrs = {**provenance(used), "masked_values": masked, "skipped_files": "\n".join(map(str, skipped))}
     times = layout.first + layout.step * np.arange(len(values))
     swr = irradiance_array(values, times, layout.lat, layout.lon, attrs)
-    # A delay that is only guessed is not recorded, since it would not follow a part of the array.
+    # A delay that is only guessed from the layout is not recorded as the files' own.
     return with_exposure(swr, layout.means) if layout.means or product_of(attrs) else swr
 
 
-def exposure_of(layout: Layout) -> Exposure:
-    """That of the array which `layout` would give."""
+def describe_origin(layout: Layout, pieces: Iterable[Piece]) -> dict[str, Any]:
+    """The `provenance` of those pieces, and as "exposure" the words for when their values hold."""
     axes = {"time": layout.first + layout.step * np.arange(2), "lat": layout.lat, "lon": layout.lon}
-    attrs = provenance([piece.source for piece in layout.pieces])
-    return layout.means or Exposure.of(
-        xr.DataArray(np.broadcast_to(np.nan, (2, *layout.shape[1:])), axes, attrs=attrs)
-    )
+    attrs = provenance([piece.source for piece in pieces])
+    blank = xr.DataArray(np.broadcast_to(np.nan, (2, *layout.shape[1:])), axes, attrs=attrs)
+    return attrs | {"exposure": str(layout.means or Exposure.of(blank))}
 
 
 def require_room(layout: Layout, *, keep_frames: bool = True) -> None:

@@ -67,9 +67,8 @@ def _part_of_a_continent(catalog: Catalog, round_sites: Box | None) -> Box | Non
     for source in catalog.sources:
         cells = source.lat.centres.size * source.lon.centres.size
         if source.product in (GOES.name, DWD.name) and cells > _CONTINENT_CELLS:
-            if (
-                round_sites is None and source.product == GOES.name
-            ):  # which would take minutes to read in vain
+            # Reading it would take minutes, in vain.
+            if round_sites is None and source.product == GOES.name:
                 raise InputError(
                     f"{source.path} covers a hemisphere, which is too much to forecast. "
                     "Give --sites or --bbox."

@@ -11,7 +11,7 @@ from sinag.base.errors import InputError
 from sinag.base.progress import Progress
 from sinag.readers.images.catalog import Catalog, nothing_readable, skip_or_raise
 from sinag.readers.images.layout import Layout, Piece, plan_layout
-from sinag.readers.images.reading import checked_batches, exposure_of, provenance, require_room
+from sinag.readers.images.reading import checked_batches, describe_origin, require_room
 from sinag.readers.images.timeline import LOW_SUN, Slot, Timeline, plan_timeline
 from sinag.readers.quality_control import QualityControl
 from sinag.sky import sun
@@ -92,7 +92,7 @@ def survey_archive(
     maps = xr.Dataset(
         {"mean": (("lat", "lon"), mean), "missing": (("lat", "lon"), 1 - present)}, {"lat": lat, "lon": lon}
     )
-    attrs = provenance([piece.source for piece in sound]) | {"exposure": str(exposure_of(layout))}
+    attrs = describe_origin(layout, sound)
     return Survey(layout, timeline, catalog.times.size > 1, region_mean, maps, peak, masked, skipped, attrs)
 
 

@@ -1,28 +1,19 @@
 """A table's bytes, out of the gzip, bzip2, xz or ZIP file that it may have come in."""
 
-import bz2
-import gzip
 import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from sinag.base.errors import InputError
+from sinag.readers.compression import ZIP, stream_opener
 from sinag.readers.tables.size import LARGEST_FILE, WAY_OUT
 
-ZIP = b"PK\x03\x04"
-
 _SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".zst", ".7z")
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _OTHER_ARCHIVES = re.compile(rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[ \0]", re.DOTALL)
 
 
@@ -36,7 +27,7 @@ def read_unpacked(path: Path) -> bytes:
     try:
         if content.startswith(ZIP):
             content = _only_member(content, path)
-        elif unpack := next((way for mark, way in _STREAMS.items() if re.match(mark, content)), None):
+        elif unpack := stream_opener(content):
             content = _within_limit(unpack(io.BytesIO(content)), path)
     except InputError:
         raise

@@ -15,9 +15,10 @@ from zipfile import ZipFile
 
 from sinag.base.errors import InputError
 from sinag.base.limits import require_memory
+from sinag.readers.compression import ZIP
 from sinag.readers.tables import size
 from sinag.readers.tables.decoding import decode
-from sinag.readers.tables.packing import ZIP, read_unpacked
+from sinag.readers.tables.packing import read_unpacked
 
 Cell = str | float  # only a workbook holds numbers as such
 

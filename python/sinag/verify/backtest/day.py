@@ -87,11 +87,8 @@ def _replay(swr: xr.DataArray, day: Day, settings: Settings) -> tuple[dict[str, 
 
 def _readings(swr: xr.DataArray, stations: list[Station], labels: Labels) -> tuple[Truth, dict[str, str]]:
     """The readings that can be trusted, and the fault of each station that has others."""
-    frames, observed, faults = (
-        Frames(swr, Exposure.of(swr).labels),
-        np.full((len(swr), len(stations)), np.nan),
-        {},
-    )
+    frames = Frames(swr, Exposure.of(swr).labels)
+    observed, faults = np.full((len(swr), len(stations)), np.nan), {}
     cells = [station.cell(swr["lat"].to_numpy(), swr["lon"].to_numpy()) for station in stations]
     for place, (station, cell) in enumerate(zip(stations, cells, strict=True)):
         if station.ghi.size:
