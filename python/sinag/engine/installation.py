@@ -30,7 +30,7 @@ juliacall.Main.seval("import EnKSCore")
 
 # The upper bound is the newest Julia that Sinag is tested on.
 CONDA_INSTALLER = """
-import asyncio, os, rattler
+import asyncio, os, traceback, rattler
 channel, scratch, destination = sys.argv[1:]
 
 async def install():
@@ -42,8 +42,14 @@ async def install():
         show_progress=False, alternative_target_prefix=destination,
     )
 
-asyncio.run(install())
-os._exit(0)  # rattler's threads can crash an interpreter that is shutting down
+# Rattler's threads can crash an interpreter that is shutting down, after a failure too.
+try:
+    asyncio.run(install())
+except BaseException:
+    traceback.print_exc()
+    sys.stderr.flush()
+    os._exit(1)
+os._exit(0)
 """
 
 _JULIACALL_JULIAS = ("PYTHON_JULIACALL_EXE", "PYTHON_JULIAPKG_EXE")
