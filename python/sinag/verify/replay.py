@@ -83,8 +83,7 @@ def replay(
 
 def issue_frames(day: xr.DataArray, every: float, delay: int = 0) -> list[int]:
     """The frames on the clock's marks, `every` minutes apart, with a fresh scan in daylight delivered."""
-    seen = np.isfinite(day.to_numpy()) & (clear_sky_over(day) >= DIMMEST_CLEAR_SKY)
-    usable = seen.mean(axis=(1, 2)) >= _LEAST_SEEN
+    usable = _usable(day)
     stride = max(1, round(every / step_minutes(day)))
     on_mark = (day["time"].to_numpy() - EPOCH) // time_step(day) % stride == 0
     return [
@@ -92,6 +91,16 @@ def issue_frames(day: xr.DataArray, every: float, delay: int = 0) -> list[int]:
         for issue in range(delay + 1, len(day) - 1)
         if on_mark[issue] and usable[: issue - delay + 1][-_FRESH_FRAMES:].any()
     ]
+
+
+def is_scored(past: xr.DataArray) -> bool:
+    """Whether a backtest would issue a forecast from these frames."""
+    return bool(_usable(past, slice(-_FRESH_FRAMES, None)).any())
+
+
+def _usable(swr: xr.DataArray, frames: slice = slice(None)) -> np.ndarray:
+    by_day = clear_sky_over(swr, swr["time"].to_numpy()[frames]) >= DIMMEST_CLEAR_SKY
+    return (np.isfinite(swr.to_numpy()[frames]) & by_day).mean(axis=(1, 2)) >= _LEAST_SEEN
 
 
 def issue_seed(seed: int, issue_time: np.datetime64) -> int:

@@ -42,7 +42,30 @@ def test_a_scheduler_without_workers_is_waited_for_and_then_refused(cluster):
         pass
 
 
-def test_a_scheduler_that_stops_in_the_middle_is_reported(cluster):
+def test_jobs_do_not_wait_for_ever_once_every_worker_is_gone(cluster):
+    with (
+        Client(cluster.scheduler_address, set_as_default=False) as client,
+        pytest.raises(InputError, match="has no workers"),
+    ):
+        list(as_finished(client, {"never run": int}))
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("not_installed:__version__", "No module named"), ("os:name", "it has posix")]
+)
+def test_a_worker_without_this_sinag_is_named(cluster, monkeypatch, name, cause):
+    monkeypatch.setattr("sinag.verify.backtest.cluster._VERSION", name)
+    cluster.scale(1)
+    cluster.wait_for_workers(1)
+    with (
+        pytest.raises(InputError, match=rf"the worker tcp.* lacks Sinag .* \({cause}"),
+        existing_cluster(cluster.scheduler_address),
+    ):
+        pass
+
+
+def test_a_scheduler_that_stops_in_the_middle_is_reported(cluster, monkeypatch):
+    monkeypatch.setattr("sinag.verify.backtest.cluster._SECONDS_FOR_A_WORKER", 60)
     with Client(cluster.scheduler_address, set_as_default=False, timeout=1) as client:
         threading.Timer(0.3, cluster.close).start()
         with pytest.raises(InputError, match="scheduler has stopped"):

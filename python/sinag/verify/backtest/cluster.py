@@ -2,6 +2,8 @@
 
 import logging
 import os
+import pkgutil
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
@@ -12,12 +14,19 @@ from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.client import FutureCancelledError
 
 from sinag.base.errors import InputError, warn
+from sinag.base.version import __version__
 
 Result = TypeVar("Result")
 
 _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10
-_SECONDS_FOR_A_WORKER = 300  # a batch queue may be starting them
+_SECONDS_FOR_A_WORKER = 40  # one may be starting, or restarting
+_SECONDS_BETWEEN_LOOKS = 0.1
+_VERSION = "sinag.base.version:__version__"
+_STOPPED = (
+    "The Dask scheduler has stopped, or cancelled the work. Run the same command again; "
+    "finished days are kept."
+)
 
 # A terminal sends Ctrl-C to the workers too. It is the client that must stop them.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -78,13 +87,48 @@ def existing_cluster(address: str) -> Iterator[Client]:
             warn(
                 f"--scheduler: {address} has no workers yet. Waiting up to {_SECONDS_FOR_A_WORKER} s for one."
             )
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-        except TimeoutError as error:
-            raise InputError(
-                f"--scheduler: {address} has no workers. Start some with `dask worker {address}`."
-            ) from error
+        _wait_for_a_worker(client)
+        _require_sinag(client)
         yield client
+
+
+def _wait_for_a_worker(client: Client) -> None:
+    deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
+    while not _has_workers(client):
+        if time.monotonic() > deadline:
+            address = client.scheduler.address
+            raise InputError(
+                f"--scheduler: {address} has no workers. Start some with `dask worker {address}`, and run "
+                "the same command again; finished days are kept."
+            )
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+def _has_workers(client: Client) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, RuntimeError, AttributeError) as error:  # by how far the client has got in closing
+        raise InputError(_STOPPED) from error
+
+
+def _require_sinag(client: Client) -> None:
+    """The scheduler unpickles each job too. It is asked through a function that every Python has."""
+    versions = client.run(pkgutil.resolve_name, _VERSION, on_error="return")
+    found = {f"the worker {address}": version for address, version in versions.items()}
+    try:
+        found["the scheduler"] = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
+    except ImportError as error:
+        found["the scheduler"] = error
+    for part, version in found.items():
+        if version != __version__:
+            raise _lacks_sinag(part, f"it has {version}" if isinstance(version, str) else version)
+
+
+def _lacks_sinag(part: str, cause: object) -> InputError:
+    return InputError(
+        f"--scheduler: {part} lacks Sinag {__version__} ({cause}). "
+        "Install that version for the scheduler and every worker, and start them again."
+    )
 
 
 def as_finished(client: Client, jobs: Mapping[str, Callable[[], Result]]) -> Iterator[Result]:
@@ -95,12 +139,18 @@ def as_finished(client: Client, jobs: Mapping[str, Callable[[], Result]]) -> Ite
         loop=client.loop,
     )
     try:
-        for future in futures:
+        for _ in jobs:
+            while not futures.has_ready():
+                _wait_for_a_worker(client)  # without which Dask would hold the jobs for ever
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+            future = next(futures)
             outcome = future.result()
             future.release()
             if isinstance(outcome, InputError):
                 raise outcome
             yield outcome
+    except ImportError as error:
+        raise _lacks_sinag("a worker that joined later", error) from error
     except KilledWorker as error:
         name = str(error.task).removesuffix(f"-{run}")
         raise InputError(
@@ -108,10 +158,7 @@ def as_finished(client: Client, jobs: Mapping[str, Callable[[], Result]]) -> Ite
             "Use fewer --workers or a smaller --bbox; finished days are kept."
         ) from error
     except FutureCancelledError as error:
-        raise InputError(
-            "The Dask scheduler has stopped, or cancelled the work. Run the same command again; "
-            "finished days are kept."
-        ) from error
+        raise InputError(_STOPPED) from error
 
 
 def _outcome(job: Callable[[], Result]) -> Result | InputError:
