@@ -15,6 +15,9 @@ from ptree_files import ptree_folder, ptree_name
 from sinag.cli.main import build_parser
 from sinag.cli.options.forecast import job_from_arguments
 from sinag.cli.options.server import source_from_arguments
+from sinag.cli.options.tables import meter_options
+from sinag.service.meter_log import MeterLog
+from sinag.service.publisher import Keeping
 from sinag.service.watcher import follow_folder, follow_server
 
 FAULTS = ("late", "half written", "lost connection", "missing", "restart", "corrupt", "full disk", "twin")
@@ -33,9 +36,11 @@ class Replay:
 def open_watcher(words, clock):
     """The watcher of that command line, to be polled by hand."""
     args = build_parser("watch").parse_args(words)
+    job = job_from_arguments(args)
+    keeping = Keeping(args.keep_days, args.meters and MeterLog(args.meters, meter_options(args), job.sites))
     if args.folder:
-        return follow_folder(job_from_arguments(args), args.folder, args.bbox, args.variable, clock)
-    return follow_server(job_from_arguments(args), source_from_arguments(args), args.url, args.bbox, clock)
+        return follow_folder(job, args.folder, args.bbox, args.variable, keeping, clock)
+    return follow_server(job, source_from_arguments(args), args.url, args.bbox, keeping, clock)
 
 
 def replay(server, out, flags, faults, **scan_options):

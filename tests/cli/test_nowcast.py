@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +45,30 @@ def test_night_is_exactly_zero_and_is_said_to_be(command, capsys):
     assert "2 sites, with 500 kW DC in all, on fixed mounts. 1 without a capacity" in said
     figures = pd.read_csv("out/sites.csv").filter(regex="ghi|power|drop")
     assert figures.abs().max().tolist() == [0] * 9
+
+
+def test_a_forecast_from_before_sunrise_is_climatology_and_says_so_everywhere(command, tmp_path, capsys):
+    assert (
+        main([*command, "--end", "2026-04-08T18:00", "--at", "2026-04-09T06:00", "--sites", "plants.csv"])
+        == 0
+    )
+    assert [line[:40] for line in capsys.readouterr().err.splitlines()[1:]] == [
+        "warning: No scan of the last 3 hours sho"
+    ]
+    forecast, summary = (
+        sinag.load("out/forecast.nc"),
+        json.loads((tmp_path / "out/forecast.json").read_text()),
+    )
+    assert forecast.attrs["basis"] == summary["basis"] == "climatology"
+    assert summary["scan_time"] == "2026-04-08T18:00:00+12:00"
+    assert forecast[:, -1].min() > 0
+    page = (tmp_path / "out/index.html").read_text(encoding="utf-8")
+    assert '"climatology":true' in page
+    assert '"replay":true' in page
+
+    assert main([*command, "--end", "2026-04-08T12:00"]) == 0
+    assert sinag.load("out/forecast.nc").attrs["basis"] == "scans"
+    assert '"replay":false' in (tmp_path / "out/index.html").read_text(encoding="utf-8")
 
 
 def test_a_run_without_sites_removes_the_earlier_table(command, tmp_path):
@@ -92,6 +118,8 @@ def test_the_files_say_how_old_the_data_are(command):
         ("--sites absent.csv", "absent.csv"),
         ("--at 2026-05-01T12:00", "until 2026-05-01 12:00 UTC+12:00"),
         ("--at 2026-04-08T12:00 --start 2026-04-08T13:00", "--start is after --at"),
+        ("--at 2026-04-08T05:30", "the first scan is at 2026-04-08 10:00"),
+        ("--end 2026-04-08T12:00 --at 2026-04-09T05:30", "with daylight between"),
         ("--steps 0", "--steps"),
         ("--drop 0.2", "--drop: '0.2' is not a percentage"),
         ("--model best", "'best'"),

@@ -3,6 +3,7 @@
 Run it once when the format version rises. The folders of earlier versions are never made again.
 """
 
+import json
 import os
 import shutil
 import sys
@@ -24,6 +25,7 @@ from sinag.sky.box import Box
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from on_duty import Duty
 from ptree_server import ACCOUNT, HOST, serve
 from simulated_plants import at_sites, chain_kw, synthetic_sky, wander
 
@@ -79,6 +81,22 @@ def make_plants(folder):
     )
 
 
+def make_history(folder, scratch, swr):
+    table = pd.DataFrame({"name": ["synthetic"], "lat": 7.1, "lon": 125.1, "capacity_kw": 1000})
+    kw = (0.9 * sinag.power(swr, table)).to_pandas().add_suffix(" (kW)").tz_localize("UTC")
+    kw.to_csv(log := scratch / "meters.csv")
+    duty = Duty(scratch / "live", table, meters=log, model="flow", members=4, steps=2)
+    for end in (18, 19, 20, 21):
+        duty.issue(swr[:end])
+    duty.publisher.follow_meters()
+    shutil.copy(scratch / "live" / "history.sqlite", folder)
+    with duty.client() as client:
+        routes = ("/v1/forecast", "/v1/forecast?issued=2025-04-04T02:50Z", "/v1/track-record?site=synthetic")
+        (folder / "expected_replies.json").write_text(
+            json.dumps({route: client.get(route).json() for route in routes})
+        )
+
+
 def download_scan(scratch):
     os.environ.update(ACCOUNT)
     with serve(scratch / "server") as server:
@@ -117,3 +135,4 @@ if __name__ == "__main__":
         make_models(target, scene)
         make_plants(target)
         make_results(target, Path(temporary), scene)
+        make_history(target, Path(temporary), scene)

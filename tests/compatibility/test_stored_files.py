@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import sinag
+from on_duty import Duty, plants
 from ptree_files import pattern, ptree_name
 from sinag.base.storage import FORMAT_VERSION
 from sinag.cli.main import main
@@ -124,6 +125,27 @@ def test_calibrated_plants_give_the_quantiles_that_they_gave(stored, swr):
     members = sinag.power(swr.expand_dims(member=5), sinag.load(stored / "plants.nc"))
     expected = xr.load_dataset(stored / "expected_power.nc")["quantiles"]
     np.testing.assert_allclose(np.sort(members, axis=0), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("stored", range(2, FORMAT_VERSION + 1), indirect=True)
+def test_a_history_gives_the_replies_that_it_gave_and_goes_on(stored, swr, tmp_path):
+    shutil.copy(stored / "history.sqlite", tmp_path)
+    duty = Duty(tmp_path, plants("another"))
+    with duty.client() as client:
+        for route, reply in json.loads((stored / "expected_replies.json").read_text()).items():
+            assert client.get(route).json().items() >= reply.items()
+        duty.issue(swr)
+        assert client.get("/v1/status").json()["forecasts"] == 5
+
+
+def test_a_watchers_folder_with_no_history_is_taken_over(stored, swr, tmp_path):
+    shutil.copy(stored / "forecast.nc", tmp_path)
+    (tmp_path / "sites.csv").write_text("name,time,lead_minutes,ghi_mean\n")
+    (tmp_path / "index.html").write_text("<title>Sinag nowcast</title>")
+    duty = Duty(tmp_path, plants("a"))
+    duty.issue(swr)
+    assert duty.bulletin.on_record == 1
+    assert "Fleet total" in (tmp_path / "sites.csv").read_text()
 
 
 def test_a_downloaded_scan_is_read(stored, swr):

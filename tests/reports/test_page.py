@@ -11,11 +11,14 @@ import numpy as np
 import pytest
 
 import sinag
+from on_duty import Duty, plants, sky
 from simulated_plants import plant
 from sinag.plants.site_forecasts import site_forecasts
 from sinag.readers.sites.site import Site
-from sinag.reports.page.document import render_page
+from sinag.reports.page.document import Page
 from sinag.reports.page.map_layers import MapView
+from sinag.sky.clear_sky_index import clear_sky_over
+from sinag.sky.freshness import Freshness
 from sinag.sky.grid import irradiance_array
 from sinag.sky.synthetic import synthetic_scene
 
@@ -36,9 +39,9 @@ onload = async () => {
 </script>"""
 
 
-def page_of(past, sites=(), zone=UTC, steps=6):
+def page_of(past, sites=(), zone=UTC, steps=6, **options):
     forecast = sinag.nowcast(past, steps=steps, members=2, model="persistence")
-    return render_page(past, forecast, site_forecasts(past, forecast, sites), zone, 0.2)
+    return Page(past, forecast, site_forecasts(past, forecast, sites), zone, 0.2, **options).html()
 
 
 def scene(start="03:00", end="04:00", bbox=(124, 7, 125, 8)):
@@ -110,10 +113,64 @@ def test_the_headline_follows_the_viewers_clock_until_the_forecast_runs_out(brow
         }
         return titles;"""
     assert browse(page_of(scene(), [plant("a", 7.5, 124.5, 900)], steps=12), probe) == [
-        "Now, 04:20; At 04:50; At 05:20; Drop by 04:50",
-        "Now, 04:30; At 05:00; At 05:30; Drop by 05:00",
-        "At 04:00; At 04:30; At 05:00; Drop by 04:30",
+        "Now, 04:20; At 04:50; At 05:20; Drop, 04:20 to 04:50",
+        "Now, 04:30; At 05:00; At 05:30; Drop, 04:30 to 05:00",
+        "Now",
     ]
+
+
+def at_clocks(clocks, found):
+    """A probe that gives `found` at each of these UTC times of April 2026."""
+    return f"""return {json.dumps(clocks)}.map((time) => {{
+        clock = Date.parse(`2026-04-${{time}}Z`);
+        document.dispatchEvent(new Event("visibilitychange"));
+        return {found};
+    }});"""
+
+
+def test_a_drop_that_is_over_is_no_warning(browse):
+    past, sites = scene(), [plant("a", 7.5, 124.5, 900)]
+    forecast = sinag.nowcast(past := past.copy(data=clear_sky_over(past)), 6, 2, model="persistence")
+    forecast.values *= 0.2  # from the first step on
+    page = Page(past, forecast, site_forecasts(past, forecast, sites), UTC, 0.2).html()
+    probe = at_clocks(["08T04:02", "08T04:20", "08T04:55", "08T05:30"], 'all(".at-risk").length > 0')
+    assert browse(page, probe) == [True, False, False, False]
+
+
+def test_the_night_is_not_stale_and_the_page_agrees_with_the_status(browse):
+    past, clocks = (
+        scene("09:00", "09:30"),
+        ["08T09:40", "08T10:10", "08T16:00", "08T22:00", "08T23:30", "09T16:00"],
+    )
+    found = browse(
+        page_of(past, [Site("a", 7, 124)]), at_clocks(clocks, '[document.body.className, text("alert")]')
+    )
+    states = [Freshness.of_scans(past).state(np.datetime64(f"2026-04-{clock}")) for clock in clocks]
+    assert [state for state, _ in found] == states == ["ok", "night", "night", "waiting", "stale", "stale"]
+    assert [alert.startswith("STALE") for _, alert in found] == [False] * 4 + [True] * 2
+
+
+@pytest.mark.filterwarnings("ignore:No scan of the last 3 hours")
+def test_a_replay_from_before_sunrise_says_both_and_is_never_stale(browse):
+    page = page_of(scene("20:30", "21:00"), is_replay=True)
+    probe = at_clocks(
+        ["20T04:00"], '[document.title, text("alert").slice(0, 6), all("#basis[hidden]").length]'
+    )
+    assert browse(page, probe) == [["Sinag nowcast", "REPLAY", 0]]
+
+
+@pytest.mark.filterwarnings("ignore::sinag.SinagWarning")
+def test_the_track_record_follows_the_chosen_site(browse, tmp_path):
+    duty, swr = Duty(tmp_path / "live", plants(HOSTILE, "b")), sky()
+    for time in swr["time"].to_numpy()[-5:]:
+        duty.issue(swr, time)
+    probe = """
+        all("#cards button")[1].click();
+        const cells = all("#scores tr:last-child td").map((cell) => cell.textContent);
+        return [text("record-title"), text("day"), cells];"""
+    title, day, cells = browse((tmp_path / "live/index.html").read_text(encoding="utf-8"), probe)
+    mae = duty.bulletin.record.scores(0, 1, HOSTILE)["mae"][-1]
+    assert (title, day, cells[0]) == (f"Track record {HOSTILE}", "2026-04-08", f"{100 * mae:.1f}")
 
 
 @pytest.mark.filterwarnings("ignore:The sun is down")

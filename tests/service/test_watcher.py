@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import subprocess
 import sys
 from unittest import mock
@@ -11,6 +12,7 @@ import pytest
 import sinag
 from ptree_files import write_ptree
 from sinag.cli.main import main
+from sinag.readers.images.reading import read_piece
 from sinag.service.watcher import CACHE
 from watch_replay import FAULTS, open_watcher, replay
 
@@ -94,7 +96,24 @@ def test_a_folder_is_followed_through_damage_lateness_and_a_full_disk(command, t
         path.unlink()
         write_ptree(folder, NOON - 2 * STEP, extent=EXTENT)
         assert poll(watcher) is None
+        assert {task: count for task, count in watcher.publisher.board.failures.items() if count} == {
+            "scan": 2,
+            "forecast": 1,
+        }
     assert len(list(folder.glob("*.nc"))) == 3
+
+
+def test_each_scan_is_read_once_and_again_when_it_is_reissued(command, tmp_path):
+    folder = write_ptree(tmp_path / "in", NOON - STEP, extent=EXTENT).parent
+    with (
+        watching([*command, str(folder)]) as watcher,
+        mock.patch("sinag.readers.images.scan_memory.read_piece", wraps=read_piece) as reads,
+    ):
+        watcher.poll()
+        for level in (300, 600):
+            write_ptree(folder, NOON, extent=EXTENT, field=lambda *_, level=level: np.full((21, 21), level))
+            assert float(watcher.poll()[0, 0].mean()) == pytest.approx(level, rel=0.02)
+    assert reads.call_count == 3
 
 
 def test_an_edited_table_of_sites_renews_the_forecast_unless_it_is_wrong(command, tmp_path, caplog):
@@ -164,13 +183,19 @@ def test_one_watcher_holds_the_folder_until_sigterm(command, tmp_path, capsys):
     words = [*command, str(write_ptree(tmp_path / "in", NOON, extent=EXTENT).parent)]
     with subprocess.Popen([sys.executable, "-m", "sinag", *words], stdout=subprocess.PIPE) as child:
         try:
-            assert b"Forecast issued at 2026-04-08 03:00" in child.stdout.readline()
+            assert re.match(
+                rb"[-\d]+T[:\d]+\+00:00 Forecast issued at 2026-04-08 03:00", child.stdout.readline()
+            )
             assert main(words) == 2
         finally:
             child.terminate()
     assert child.returncode == 0
     assert "another run" in capsys.readouterr().err
-    assert sorted(path.name for path in (tmp_path / "live").glob("[!.]*")) == ["forecast.nc", "index.html"]
+    assert sorted(path.name for path in (tmp_path / "live").glob("[!.]*")) == [
+        "forecast.nc",
+        "history.sqlite",
+        "index.html",
+    ]
 
 
 def test_a_program_gets_each_forecast_after_its_files_and_stops_when_it_likes(tmp_path, capsys):

@@ -5,9 +5,10 @@ import logging
 import sys
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
 from rich import progress as bars
@@ -21,14 +22,33 @@ _out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 _SECONDS_BETWEEN_LOG_LINES = 20
+_WARNINGS_REMEMBERED = 1000
+
+_zones_of_stamps: list[tzinfo] = []  # not a context variable, which a server's thread would not see
 
 
 def say(message: str = "") -> None:
-    _out.print(message)
+    _out.print(_stamped(message))
 
 
 def note(message: str) -> None:
-    _err.print(message)
+    _err.print(_stamped(message))
+
+
+@contextmanager
+def timed_lines(zone: tzinfo) -> Iterator[None]:
+    """For a command whose output is a log."""
+    _zones_of_stamps.append(zone)
+    try:
+        yield
+    finally:
+        _zones_of_stamps.pop()
+
+
+def _stamped(message: str) -> str:
+    return " ".join(
+        [*(datetime.now(zone).isoformat(timespec="seconds") for zone in _zones_of_stamps), message]
+    )
 
 
 @contextmanager
@@ -62,14 +82,16 @@ def progress_bars() -> Iterator[Callable[[str], Progress]]:
 @contextmanager
 def each_warning_once() -> Iterator[None]:
     """For several fits or forecasts of the same data, each of which would warn of them again."""
-    show, shown = warnings.showwarning, set()
+    show, shown = warnings.showwarning, deque[str](maxlen=_WARNINGS_REMEMBERED)
 
     def show_if_new(message: Warning | str, *more: Any) -> None:
         if str(message) not in shown:
-            shown.add(str(message))
+            shown.append(str(message))
             show(message, *more)
 
     with warnings.catch_warnings():
+        # By default Python itself would remember every text for ever.
+        warnings.simplefilter("always", SinagWarning, append=True)
         warnings.showwarning = show_if_new  # type: ignore[assignment]
         yield
 

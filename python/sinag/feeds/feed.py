@@ -36,6 +36,7 @@ class Feed:
         self._damaged: dict[Scan, np.datetime64] = {}  # and when each was found to be
         self._backoff, self._backoff_by_time = _Backoff(), defaultdict[np.datetime64, _Backoff](_Backoff)
         self._has_logged_in = False
+        self.bad_files = 0  # so far
 
     def catch_up(self) -> Iterator[np.datetime64]:
         """Fetch what is new, the newest first, and yield each time. Does nothing while backing off."""
@@ -88,6 +89,7 @@ class Feed:
                 backoffs[time].fail(self._clock())
                 continue
             self._damaged |= dict.fromkeys(faults, now)
+            self.bad_files += len(faults)
             for fault in faults.values():
                 warn(f"{fault} It will be fetched again.")
             if is_new:

@@ -20,11 +20,13 @@ from sinag.models.forecast import (
     valid_times,
 )
 from sinag.models.persistence import Persistence
-from sinag.sky.clear_sky_index import cos_zenith_over
+from sinag.sky.clear_sky_index import LONGEST_MEMORY, clear_sky_over, cos_zenith_over, to_index
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import as_irradiance, time_step, with_a_step
 from sinag.sky.sun import MAX_EXTRATERRESTRIAL
 from sinag.sky.times import SECOND, require_subdaily
+
+CLIMATOLOGY = "climatology"  # a forecast's basis, where it is not "scans"
 
 
 def _best_advection_diffusion() -> Forecaster:
@@ -67,6 +69,7 @@ def nowcast(
             and settings. Either is fitted to the last 7 frames alone, by a short exact chain.
 
     Values are finite, from 0 up to what reaches the top of the atmosphere, and exactly 0 at night.
+    The attribute `basis` is "climatology" if no recent scan shows the sky, and otherwise "scans".
     """
     forecast = forecast_at_any_hour(swr, steps, members, seed, model)
     if is_all_night(forecast):
@@ -74,6 +77,7 @@ def nowcast(
             "The sun is down throughout, so the forecast is all 0. It starts from the last time of `swr`, "
             "in UTC. To start earlier, give open_irradiance an `end`."
         )
+    warn_of_climatology(forecast)
     return forecast
 
 
@@ -93,7 +97,27 @@ def forecast_at_any_hour(
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
     np.clip(values, 0, MAX_EXTRATERRESTRIAL * cos_zenith_over(past, times), out=values)
     settings: dict[str, str] = {"model_settings": repr(forecaster)} if is_dataclass(forecaster) else {}
-    return as_forecast(values, past, times, model=forecaster.name, seed=seed, **settings)
+    forecast = as_forecast(values, past, times, model=forecaster.name, seed=seed, **settings)
+    return forecast.assign_attrs(
+        basis="scans" if _shows_the_sky(past) or is_all_night(forecast) else CLIMATOLOGY
+    )
+
+
+def warn_of_climatology(forecast: xr.DataArray) -> None:
+    if forecast.attrs["basis"] == CLIMATOLOGY:
+        warn(
+            f"No scan of the last {LONGEST_MEMORY} shows the sky in daylight, as before sunrise. So this "
+            "forecast is climatology, and knows nothing of today's clouds."
+        )
+
+
+def _shows_the_sky(past: xr.DataArray) -> bool:
+    times, frames = past["time"].to_numpy(), past.to_numpy()
+    newest_first = np.flatnonzero(times >= times[-1] - LONGEST_MEMORY)[::-1]
+    return any(
+        np.isfinite(to_index(frames[[frame]], clear_sky_over(past, times[[frame]]))).any()
+        for frame in newest_first
+    )
 
 
 def resolve_model(model: Forecaster | PathLike) -> Forecaster:

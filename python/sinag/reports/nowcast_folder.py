@@ -1,19 +1,19 @@
 """The files that an operator reads, renewed in place with each forecast."""
 
 from collections.abc import Sequence
-from datetime import UTC, tzinfo
+from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 
 import xarray as xr
 
 from sinag.base.errors import InputError, warn
-from sinag.base.storage import PathLike, make_folder, opening_of, write_text
+from sinag.base.storage import make_folder, opening_of, write_text
 from sinag.models.distributions import DEFAULT_SEED
-from sinag.plants.drops import DEFAULT_DROP
-from sinag.plants.site_forecasts import period_forecasts, site_forecasts
+from sinag.plants.site_forecasts import SiteForecast, period_forecasts, site_forecasts
 from sinag.readers.sites.site import FLEET, Site
 from sinag.reports.forecast_file import write_forecast
-from sinag.reports.page.document import render_page
+from sinag.reports.page.document import Page
 from sinag.reports.site_tables import ENERGY_COLUMNS, SITES_COLUMNS, energy_table, forecast_json, sites_table
 from sinag.reports.tables import as_csv
 
@@ -28,29 +28,33 @@ _MARKS = {
 }
 
 
-def publish_nowcast(
-    folder: PathLike,
+@dataclass(frozen=True, eq=False)
+class Nowcast:
+    """All that is published of a forecast, worked out before anything is written."""
+
+    forecast: xr.DataArray
+    by_site: list[SiteForecast]
+    json: str  # which is a file only if there are sites
+    tables: dict[str, str]  # by the file's name
+    page: Page
+
+
+def prepare_nowcast(
     past: xr.DataArray,
     forecast: xr.DataArray,
-    sites: Sequence[Site] = (),
+    sites: Sequence[Site],
     *,
-    zone: tzinfo = UTC,
-    drop: float = DEFAULT_DROP,
-    period: int | None = None,
-) -> None:
-    """Write the files of `forecast`, which was made from `past`. `period` is in minutes.
-
-    Everything is worked out before anything is written. Each file is then replaced whole, and the
-    page last, so that a new page always has new files beside it.
-    """
-    place = Path(folder).expanduser()
-    require_replaceable(place, file_names(sites, period))
+    zone: tzinfo,
+    drop: float,
+    period: int | None,
+    is_replay: bool,
+) -> Nowcast:
+    """`forecast` was made from `past`. `period` is in minutes."""
     seed = int(forecast.attrs.get("seed", DEFAULT_SEED))
     by_site = site_forecasts(past, forecast, sites, drop, seed)
-    texts = {PAGE: render_page(past, forecast, by_site, zone, drop)}
-    if sites:
-        table = sites_table(by_site, forecast, zone)
-        texts |= {SITES: as_csv(table), JSON: forecast_json(table, forecast, zone)}
+    table = sites_table(by_site, forecast, zone)
+    json = forecast_json(table, forecast, zone)
+    tables = {SITES: as_csv(table), JSON: json} if sites else {}
     if period and (plants := [site for site in sites if site.arrays]):
         periods, kw = period_forecasts(past, forecast, plants, period, zone, seed)
         if not periods.starts.size:
@@ -59,14 +63,21 @@ def publish_nowcast(
                 "Raise --steps."
             )
         names = [*(plant.name for plant in plants), FLEET]
-        texts[ENERGY] = as_csv(energy_table(names, periods, kw, forecast, zone))
+        tables[ENERGY] = as_csv(energy_table(names, periods, kw, forecast, zone))
+    page = Page(past, forecast, by_site, zone, drop, tables=list(tables), is_replay=is_replay)
+    return Nowcast(forecast, by_site, json, tables, page)
 
-    write_forecast(forecast, make_folder(place) / FORECAST)
+
+def write_nowcast(folder: Path, nowcast: Nowcast) -> None:
+    """Each file is replaced whole, and the page last, so that a new page always has new files beside it."""
+    texts = nowcast.tables | {PAGE: nowcast.page.html()}
+    require_replaceable(folder, list(texts))
+    write_forecast(nowcast.forecast, make_folder(folder) / FORECAST)
     for name in _MARKS:
         if name in texts:
-            write_text(place / name, texts[name])
-        elif _is_ours(place / name):
-            (place / name).unlink()  # it would pass for part of this forecast
+            write_text(folder / name, texts[name])
+        elif _is_ours(folder / name):
+            (folder / name).unlink()  # it would pass for part of this forecast
 
 
 def file_names(sites: Sequence[Site], period: int | None) -> list[str]:

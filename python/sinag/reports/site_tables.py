@@ -67,7 +67,14 @@ def forecast_json(table: pd.DataFrame, forecast: xr.DataArray, zone: tzinfo) -> 
     sites = [
         head | {"forecast": rows[number * steps : (number + 1) * steps]} for number, head in enumerate(heads)
     ]
-    return json.dumps(stamp() | origin | {"sites": sites}, ensure_ascii=False, allow_nan=False) + "\n"
+    return (
+        json.dumps(
+            stamp() | origin | {"basis": forecast.attrs["basis"], "sites": sites},
+            ensure_ascii=False,
+            allow_nan=False,
+        )
+        + "\n"
+    )
 
 
 def _rows(headings: Sequence[str], names: Sequence[str], *by_time: Sequence[object]) -> dict[str, object]:

@@ -11,7 +11,7 @@ from sinag.base.errors import InputError, warn
 from sinag.base.storage import PathLike, as_path, require_unlocked
 from sinag.models.distributions import DEFAULT_SEED, checked_seed
 from sinag.models.forecast import DEFAULT_MEMBERS, DEFAULT_STEPS, Forecaster, check_forecast_size
-from sinag.models.forecasting import forecast_at_any_hour, resolve_model
+from sinag.models.forecasting import forecast_at_any_hour, resolve_model, warn_of_climatology
 from sinag.plants.drops import DEFAULT_DROP
 from sinag.plants.periods import PeriodLike, period_minutes
 from sinag.readers.images.recent import HISTORY
@@ -19,11 +19,18 @@ from sinag.readers.quality_control import HIGH_SUN
 from sinag.readers.sites.collection import Sites
 from sinag.readers.sites.opening import SitesLike, as_sites
 from sinag.readers.sites.places import locate
-from sinag.reports.nowcast_folder import file_names, publish_nowcast, require_replaceable
+from sinag.reports.nowcast_folder import (
+    Nowcast,
+    file_names,
+    prepare_nowcast,
+    require_replaceable,
+    write_nowcast,
+)
 from sinag.service.sites_file import SitesFile
 from sinag.sky.clear_sky_index import cos_zenith_over
+from sinag.sky.freshness import Freshness
 from sinag.sky.grid import as_irradiance, latest_scan, with_a_step
-from sinag.sky.times import format_time, parse_zone
+from sinag.sky.times import format_time, parse_zone, utc_now
 
 
 class NowcastJob:
@@ -83,11 +90,12 @@ class NowcastJob:
         require_replaceable(self.out, file_names(self.sites, self.period))
         self.model = resolve_model(model)
 
-    def run(self, swr: xr.DataArray) -> xr.DataArray:
+    def run(self, swr: xr.DataArray, *, replay: bool = False) -> xr.DataArray:
         """Forecast from the last hours of `swr`, and replace the files in the folder.
 
         Args:
             swr: Irradiance in W/m² on (time, lat, lon). Its last time is the issue time.
+            replay: That time was chosen. If it is past, the page says so, and does not call it stale.
 
         Returns:
             The forecast in W/m², on (member, time, lat, lon). At night it is 0.
@@ -98,20 +106,25 @@ class NowcastJob:
         require_unlocked(self.out)
         past = with_a_step(as_irradiance(swr, copy=False))
         issued = past["time"].to_numpy()[-1]
-        if (scan := latest_scan(past)) < issued:
+        scan, freshness = latest_scan(past), Freshness.of_scans(past)
+        if scan < issued and freshness.state(issued) != "night":
             warn(
                 f"The latest scan with data is at {format_time(scan, self.timezone)}, before the issue time."
             )
-        return forecast_and_publish(self, past.sel(time=slice(issued - HISTORY, None)))
+        is_replay = bool(replay and utc_now() > freshness.overdue + (issued - scan))
+        nowcast = make_nowcast(self, past.sel(time=slice(min(scan, issued - HISTORY), None)), is_replay)
+        warn_of_climatology(nowcast.forecast)
+        write_nowcast(self.out, nowcast)
+        return nowcast.forecast
 
 
-def forecast_and_publish(job: NowcastJob, past: xr.DataArray) -> xr.DataArray:
-    """`job.run` for a caller that holds the folder and has chosen the frames."""
+def make_nowcast(job: NowcastJob, past: xr.DataArray, is_replay: bool = False) -> Nowcast:
     rows, columns = locate(job.sites, past)  # a site off the grid is better refused before the forecast
     _warn_of_unseen(job.sites, past, rows, columns)
     forecast = forecast_at_any_hour(past, job.steps, job.members, job.seed, job.model)
-    publish_nowcast(job.out, past, forecast, job.sites, zone=job.timezone, drop=job.drop, period=job.period)
-    return forecast
+    return prepare_nowcast(
+        past, forecast, job.sites, zone=job.timezone, drop=job.drop, period=job.period, is_replay=is_replay
+    )
 
 
 def _warn_of_unseen(sites: Sites, past: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> None:

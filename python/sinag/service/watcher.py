@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,10 @@ from sinag.readers.images.arrivals import Arrivals, Version, WrongSettingError
 from sinag.readers.images.reading import NoValuesError
 from sinag.readers.sites.places import box_around, locate
 from sinag.reports.nowcast_folder import PAGE
-from sinag.service.nowcast_job import NowcastJob, forecast_and_publish
+from sinag.service.http.listener import listen
+from sinag.service.meter_log import MeterLog
+from sinag.service.nowcast_job import NowcastJob
+from sinag.service.publisher import DEFAULT_KEEP_DAYS, Keeping, Publisher
 from sinag.service.region import region_and_provider
 from sinag.service.scan_store import ScanStore
 from sinag.service.silence import Silence
@@ -51,9 +55,15 @@ def watch(
     interval: float = DEFAULT_INTERVAL,
     on_forecast: OnForecast | None = None,
     until: Callable[[], bool] | None = None,
+    serve: int | str | None = None,
+    public: bool = False,
+    keep_days: int = DEFAULT_KEEP_DAYS,
+    meters: PathLike | None = None,
+    meter_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Run a job again as each scan arrives, until stopped, as `sinag watch` does.
 
+    Each forecast is also kept in `history.sqlite` in the job's folder, and scored as later scans arrive.
     Trouble that may pass, such as a lost connection or a full disk, is logged once as a warning of
     the logger "sinag", and the work is tried again.
 
@@ -69,6 +79,13 @@ def watch(
         on_forecast: Called with each forecast, (member, time, lat, lon) in W/m², once its files are written.
         until: Asked several times a second whether to stop; `threading.Event().is_set` will do.
             A forecast under way is finished first. By default only Ctrl-C stops it.
+        serve: A port, or "HOST:PORT", on which to serve the page and the routes. The host is 127.0.0.1
+            unless given. If the environment has SINAG_TOKEN, every request needs that token.
+        public: Allow a host other than loopback with no token, so that anyone who can reach it may read.
+        keep_days: The history forgets what is this much older than the latest forecast.
+        meters: A log of the plants' meters, which may grow, to score the forecasts against.
+        meter_options: How to read that log, as keyword arguments of `open_meters`. The time zone is by
+            default the job's.
 
     Raises:
         InputError: A setting can never work, such as a wrong password or a site outside the region.
@@ -82,11 +99,21 @@ def watch(
             raise InputError(f"{name} must be a function, not {callback!r}.")
     require_positive("interval", interval)
     box, is_stopping = None if bbox is None else as_box(bbox), until or (lambda: False)
+    options = {"timezone": job.timezone, **(meter_options or {})}
+    keeping = Keeping(
+        keep_days, None if meters is None else MeterLog(as_path("meters", meters), options, job.sites)
+    )
     if folder is None:
-        following = follow_server(job, source, url, box)
+        following = follow_server(job, source, url, box, keeping)
     else:
-        following = follow_folder(job, as_path("folder", folder), box, variable)
-    with following as watcher:
+        following = follow_folder(job, as_path("folder", folder), box, variable, keeping)
+    with ExitStack() as running:
+        listener = running.enter_context(listen(serve, public))
+        watcher = running.enter_context(following)
+        if listener:
+            from sinag.service.http.server import serving  # FastAPI is slow to import
+
+            running.enter_context(serving(listener, watcher.publisher, job.timezone))
         _keep_polling(watcher, interval, on_forecast, is_stopping)
 
 
@@ -105,7 +132,12 @@ def _keep_polling(
 
 @contextmanager
 def follow_server(
-    job: NowcastJob, source: Source | None, url: str | None, box: Box | None, clock: Clock = utc_now
+    job: NowcastJob,
+    source: Source | None,
+    url: str | None,
+    box: Box | None,
+    keeping: Keeping,
+    clock: Clock = utc_now,
 ) -> Iterator["Watcher"]:
     """Check the settings, and lock the output folder, in which the last hours' scans are cached."""
     box, provider = region_and_provider(box, job.sites, source, url, otherwise=", or a FOLDER to follow")
@@ -113,34 +145,42 @@ def follow_server(
     with closing(provider), lock_folder(job.out) as out, lock_folder(out / CACHE) as cache:
         mirror = Mirror(provider, ScanStore(cache, box, provider, is_cache=True))
         daily = mirror.volume(daylight_times(box, clock(), clock() + DAY).size)
+        watcher = Watcher(job, Arrivals(cache, box, None), Feed(mirror, clock), keeping, clock)
         _log_start(f"{provider.name} at {provider} ({box}), which moves {daily} a day", job)
-        yield Watcher(job, Arrivals(cache, box, None), Feed(mirror, clock), clock)
+        yield watcher
 
 
 @contextmanager
 def follow_folder(
-    job: NowcastJob, folder: Path, box: Box | None, variable: str | None, clock: Clock = utc_now
+    job: NowcastJob,
+    folder: Path,
+    box: Box | None,
+    variable: str | None,
+    keeping: Keeping,
+    clock: Clock = utc_now,
 ) -> Iterator["Watcher"]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Make it, or leave it out to fetch the scans.")
     with lock_folder(job.out):
+        arrivals = Arrivals(folder, box, variable, box_around(job.sites) if job.sites else None)
+        watcher = Watcher(job, arrivals, None, keeping, clock)
         _log_start(str(folder), job)
-        yield Watcher(
-            job, Arrivals(folder, box, variable, box_around(job.sites) if job.sites else None), None, clock
-        )
+        yield watcher
 
 
 class Watcher:
     """Raises only for a setting that can never work. Other trouble is logged once, and tried again."""
 
-    def __init__(self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None, clock: Clock) -> None:
+    def __init__(
+        self, job: NowcastJob, arrivals: Arrivals, feed: Feed | None, keeping: Keeping, clock: Clock
+    ) -> None:
         self._job, self._arrivals, self._feed, self._clock = job, arrivals, feed, clock
         # A server's first answer shows what the last hours brought.
         self._silence = Silence(clock() - LONGEST_MEMORY * (feed is not None))
         self._versions_read: set[Version] = set()
         self._last_input: xr.DataArray | None = None
         self._has_new_sites = False
-        self._last_faults: dict[str, str] = {}
+        self.publisher = Publisher(job, keeping, clock)
 
     def poll(self, is_stopping: Callable[[], bool] = lambda: False) -> xr.DataArray | None:
         """One round: fetch what is new, and return a new forecast if the scans or the sites have changed."""
@@ -153,27 +193,32 @@ class Watcher:
         except (InputError, EngineError, OSError, MemoryError) as error:
             if isinstance(error, WrongSettingError) and self._last_input is None:
                 raise
-            self._report("forecast", f"No new forecast: {error}")
-            return None
-        finally:
-            self._report_silence()
-        self._last_faults.pop("forecast", None)
+            self.publisher.report("forecast", f"No new forecast: {error}")
+            forecast = None
+        else:
+            self.publisher.clear("forecast")
+        self._report_silence()
+        self.publisher.follow_meters()
+        board = self.publisher.board
+        board.failures["scan"] = self._arrivals.bad_files + (self._feed.bad_files if self._feed else 0)
+        board.last_look = self._clock()
         return forecast
 
     def _fetch(self, feed: Feed, is_stopping: Callable[[], bool]) -> None:
         feed.mirror.provider.is_stopping = is_stopping
         try:
             for _ in feed.catch_up():
-                self._last_faults.pop("fetch", None)
+                self.publisher.clear("fetch")
                 if is_stopping():
                     return
         except RefusedError:
             raise
         except (ServerError, InputError, OSError) as error:
             if not is_stopping():
-                self._report("fetch", f"No new scan, for now: {error}")
+                self.publisher.report("fetch", f"No new scan, for now: {error}")
 
     def _forecast(self) -> xr.DataArray | None:
+        started = time.monotonic()
         self._follow_sites()
         versions = self._arrivals.recent()
         if not versions or (set(versions) <= self._versions_read and not self._has_new_sites):
@@ -189,7 +234,7 @@ class Watcher:
         forecast = None
         if self._needs_forecast(past):
             _require_feasible(self._job, past)
-            forecast = forecast_and_publish(self._job, past)
+            forecast = self.publisher.publish(past, started)
             self._last_input, self._has_new_sites = past, False
         self._versions_read = set(versions)
         return forecast
@@ -202,7 +247,9 @@ class Watcher:
         try:
             self._job.sites, self._has_new_sites = table.read(self._last_input), True
         except InputError as error:
-            _log.warning("%s The earlier sites are kept.", error)
+            self.publisher.report("sites", f"{error} The earlier sites are kept.")
+        else:
+            self.publisher.clear("sites")
 
     def _needs_forecast(self, past: xr.DataArray) -> bool:
         """A late scan renews the forecast with the same issue time, but that time never goes back."""
@@ -228,11 +275,6 @@ class Watcher:
         if (past := self._last_input) is not None:
             return Box.of_centres(past["lat"].to_numpy(), past["lon"].to_numpy())
         return box_around(self._job.sites) if self._job.sites else None
-
-    def _report(self, task: str, fault: str) -> None:
-        if self._last_faults.get(task) != fault:
-            _log.warning("%s", fault)
-        self._last_faults[task] = fault
 
 
 def _require_feasible(job: NowcastJob, grid: xr.DataArray) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sinag.readers.meters.meter import Meter
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, TYPICAL_INDEX
@@ -55,7 +56,7 @@ class MeterTruth:
             _last_share(meter, most, issued, frames.resample(clear, meter.timing))
             for meter, most, clear in zip(meters, most_kw, clear_kw.T, strict=True)
         ]
-        self._share, self._ceiling = np.moveaxis(kept, 0, -1)
+        self._share, self._ceiling = np.stack(kept, axis=-1)
 
     def due(self, issue: int, end: int) -> Due:
         """For a forecast that is issued at one frame and stops before another."""
@@ -66,6 +67,12 @@ class MeterTruth:
     def first_frame_needed(self, first: int) -> int:
         """For a forecast that starts at frame `first`, since a meter's interval may have begun before it."""
         return max(0, first - 1 - int(self._scored.length // self._step))
+
+
+def held_through_gaps(values: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
+    """On (frame, plant). Where a scan is missing, the last one's share of the clear sky stands."""
+    sky = clear_sky + _DAWN * np.nanmax(clear_sky, axis=0, initial=1)
+    return np.where(np.isnan(values), pd.DataFrame(values / sky).ffill().to_numpy() * sky, values)
 
 
 def with_fleet(values: np.ndarray, is_case: np.ndarray) -> np.ndarray:

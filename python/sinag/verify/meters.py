@@ -16,7 +16,7 @@ from sinag.readers.sites.site import FLEET, Site
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import step_minutes
-from sinag.verify.meter_truth import MeterTruth, with_fleet
+from sinag.verify.meter_truth import MeterTruth, held_through_gaps, with_fleet
 from sinag.verify.replay import Schedule, issue_seed
 from sinag.verify.scores import coverage
 
@@ -50,8 +50,8 @@ class MeterCases:
         rows, columns = locate(self._plants, day)
         self._cells = rows * day.sizes["lon"] + columns
         self._frames = Exposure.of(day).timing(self._labels)
-        self._observed = pd.DataFrame(day.to_numpy()[:, rows, columns], dtype=float).ffill().to_numpy()
         clear_sky = clear_sky_over(day)[:, rows, columns].astype(float)
+        self._observed = held_through_gaps(day.to_numpy()[:, rows, columns], clear_sky)
         self._truth = MeterTruth(
             [own.meter for own in metered],
             [plant.most_kw for plant in self._plants],

@@ -13,6 +13,8 @@ from sinag.models.forecast import member_quantiles
 from sinag.sky.conventions import UNITS, origin_of
 from sinag.verify.pairing import pair
 
+CENTRAL_90 = (0.05, 0.95)
+
 
 def crps(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """The continuous ranked probability score of the members, which lie along the first axis.
@@ -32,7 +34,7 @@ def error(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def coverage(members: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """1 where the central 90% interval, as forecast.nc gives it, holds the observation; 0 elsewhere."""
-    low, high = member_quantiles(members, (0.05, 0.95))
+    low, high = member_quantiles(members, CENTRAL_90)
     unknown = np.isnan(observed) | np.isnan(members).any(axis=0)
     return np.where(unknown, np.nan, (low <= observed) & (observed <= high))
 

@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
             round_sites=box_around(job.sites) if job.sites else None,
         )
 
-    forecast = job.run(past)
+    forecast = job.run(past, replay=at is not None)
     if is_all_night(forecast):
         advice = "It starts from the last scan. To start earlier, give --at."
         if at is not None:

@@ -84,16 +84,17 @@ def add_meter_arguments(parser: argparse.ArgumentParser, *, required: bool) -> N
 
 
 def meters_from_arguments(args: argparse.Namespace) -> xr.DataArray | None:
-    if args.meters is None:
-        return None
-    return sinag.open_meters(
-        args.meters,
-        timezone=args.timezone,
-        labels=args.meter_labels,
-        unit=args.meter_unit,
-        date_order=args.date_order,
-        encoding=args.encoding,
-    )
+    return None if args.meters is None else sinag.open_meters(args.meters, **meter_options(args))
+
+
+def meter_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "timezone": args.timezone,
+        "labels": args.meter_labels,
+        "unit": args.meter_unit,
+        "date_order": args.date_order,
+        "encoding": args.encoding,
+    }
 
 
 def log_format(args: argparse.Namespace) -> dict[str, Any]:

@@ -13,12 +13,14 @@ from sinag.readers.images.catalog import read_header
 from sinag.readers.images.files import find_files, without_way_out
 from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.recent import HISTORY, read_recent
+from sinag.readers.images.scan_memory import ScanMemory
 from sinag.readers.images.source import MissingExtraError, OwnResultError
 from sinag.sky.box import Box
 from sinag.sky.grid import latest_scan, product_step
 from sinag.sky.times import common_step, snap_times, utc_now
 
 _CLOCK_LEEWAY = np.timedelta64(1, "h")
+_NO_TIMES = np.array([], "datetime64[ns]")
 
 
 class WrongSettingError(InputError):
@@ -35,7 +37,7 @@ class Version:
 
 
 class Arrivals:
-    """Opens each version of a file once, and keeps only its times."""
+    """Of each version of a file it keeps the times, and the values for as long as they are recent."""
 
     def __init__(
         self, folder: Path, box: Box | None, variable: str | None, round_sites: Box | None = None
@@ -43,6 +45,9 @@ class Arrivals:
         self._folder, self._box, self._variable = folder, box, variable
         self._round_sites = round_sites
         self._times: dict[Version, np.ndarray] = {}  # empty for a file that cannot be used
+        self._memory = ScanMemory()
+        self._skipped: set[str] = set()  # at the last reading, for their values
+        self.bad_files = 0  # so far
 
     def recent(self) -> list[Version]:
         """The usable files that lead up to the newest scan."""
@@ -68,9 +73,17 @@ class Arrivals:
     def read(self, versions: list[Version]) -> xr.DataArray:
         """Frames that end at the latest scan with data. A lone scan gets a blank one before it."""
         paths = sorted(version.path for version in versions)
+        self._memory.start_round({version.path: version for version in versions})
         past = read_recent(
-            paths, self._box, variable=self._variable, skip_bad=True, round_sites=self._round_sites
+            paths,
+            self._box,
+            variable=self._variable,
+            skip_bad=True,
+            round_sites=self._round_sites,
+            memory=self._memory,
         )
+        skipped = set(past.attrs["skipped_files"].splitlines())
+        self.bad_files, self._skipped = self.bad_files + len(skipped - self._skipped), skipped
         step, last = self._usual_step(past), latest_scan(past)
         frames = max((last - past["time"].to_numpy()[0]) // step + 1, 2)
         return past.reindex(time=last - step * np.arange(frames)[::-1])
@@ -105,7 +118,7 @@ class Arrivals:
         try:
             source = read_header(path, self._variable)
         except OwnResultError:
-            pass
+            return _NO_TIMES
         except InputError as error:
             if isinstance(error, MissingExtraError) or (self._variable and _is_sound(path)):
                 misfits.append(WrongSettingError(error))
@@ -120,7 +133,8 @@ class Arrivals:
                 misfits.append(
                     WrongSettingError(f"{path} covers {source.extent}, outside --bbox. Move the box.")
                 )
-        return np.array([], "datetime64[ns]")
+        self.bad_files += 1
+        return _NO_TIMES
 
 
 def _is_sound(path: Path) -> bool:

@@ -1,6 +1,6 @@
 """Which scans exist, at which times and on which grids, learnt without reading any image."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -40,6 +40,7 @@ def build_catalog(
     variable: str | None = None,
     skip_bad: bool = False,
     progress: Progress = lambda done, total: None,
+    header_reader: Callable[[Path, str | None], Source] | None = None,
 ) -> Catalog:
     """Read the headers of `paths`. A file whose name puts it outside `start` to `end` is not opened."""
     window = to_utc_window(start, end)
@@ -53,7 +54,7 @@ def build_catalog(
             unopened.append(snapped)
             continue
         try:
-            sources.append(read_header(path, variable))
+            sources.append((header_reader or read_header)(path, variable))
         except OwnResultError as result:
             results.append(result)
         except InputError as error:

@@ -1,6 +1,6 @@
 """Files in, one irradiance array out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import prod
 from typing import Any
 
@@ -75,6 +75,7 @@ def read_catalog(
     end: TimeLike | None = None,
     *,
     skip_bad: bool = False,
+    piece_reader: Callable[[Piece, np.timedelta64], tuple[np.ndarray, int]] | None = None,
 ) -> xr.DataArray:
     """The second half of `open_irradiance`, for reading several boxes or windows from one catalog."""
     layout = plan_layout(catalog, None if bbox is None else as_box(bbox), to_utc_window(start, end))
@@ -83,7 +84,7 @@ def read_catalog(
     skipped, used, masked = dict(catalog.skipped), [], 0
     for piece in layout.pieces:
         try:
-            block, impossible = _read_piece(piece, layout.span)
+            block, impossible = (piece_reader or read_piece)(piece, layout.span)
         except InputError as error:
             skip_or_raise(piece.source.path, error, skipped, skip_bad)
             continue
@@ -137,7 +138,7 @@ def checked_batches(piece: Piece, checks: QualityControl) -> Iterator[tuple[slic
         checks.require_plausible(str(piece.source.path))
 
 
-def _read_piece(piece: Piece, step: np.timedelta64) -> tuple[np.ndarray, int]:
+def read_piece(piece: Piece, step: np.timedelta64) -> tuple[np.ndarray, int]:
     """The piece's values, and how many were masked. They are kept apart until the whole file has passed."""
     block = np.empty(piece.shape, np.float32)
     checks = QualityControl(piece.lat.centres, piece.lon.centres, step)

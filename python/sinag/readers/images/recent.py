@@ -11,15 +11,18 @@ from sinag.readers.images.catalog import Catalog, build_catalog, in_window
 from sinag.readers.images.files import Paths, find_files
 from sinag.readers.images.names import single_scan_time
 from sinag.readers.images.reading import read_catalog
+from sinag.readers.images.scan_memory import ScanMemory
 from sinag.sky.box import Box
 from sinag.sky.clear_sky_index import LONGEST_MEMORY
+from sinag.sky.freshness import Freshness
 from sinag.sky.grid import latest_scan, time_step, with_a_step
 from sinag.sky.products import DWD, GOES
-from sinag.sky.times import HOUR, format_time, require_subdaily, snap_times
+from sinag.sky.times import DAY, HOUR, format_time, require_subdaily, snap_times
 
 HISTORY = LONGEST_MEMORY + 2 * HOUR  # the oldest scan that is of use, and the motion that led up to it
 
 _CONTINENT_CELLS = 10_000_000
+_HALF_A_NIGHT = 6 * HOUR
 
 
 def read_recent(
@@ -32,23 +35,33 @@ def read_recent(
     variable: str | None = None,
     skip_bad: bool = False,
     round_sites: Box | None = None,
+    memory: ScanMemory | None = None,
 ) -> xr.DataArray:
     """The frames that lead up to an issue time: the last step not after `at`, or else the last scan.
 
     Times are UTC. Nothing is read before `start`, or after `end` or `at`. Scans that are missing
-    just before `at` are frames of NaN. With no `bbox`, of a whole continent only `round_sites` is read.
+    just before `at`, or all night, are frames of NaN.
+    With no `bbox`, of a whole continent only `round_sites` is read.
     """
     last = min((time for time in (end, at) if time is not None), default=None)
-    newest = _newest_by_name(find_files(paths), last) if at is None else at
-    catalog = build_catalog(paths, _first(newest, start), last, variable=variable, skip_bad=skip_bad)
-    if at is None:
-        scans = (source.times[in_window(source.times, (start, last))] for source in catalog.sources)
-        newest = max((times.max() for times in scans if times.size), default=None)
+    named = _newest_by_name(find_files(paths), last)
+    header_reader, piece_reader = (memory.read_header, memory.read_piece) if memory else (None, None)
+    catalog = build_catalog(
+        paths, _first(named, start), last, variable=variable, skip_bad=skip_bad, header_reader=header_reader
+    )
+    scans = (source.times[in_window(source.times, (start, last))] for source in catalog.sources)
+    newest = max((times.max() for times in scans if times.size), default=None)
+    if at is not None:
+        _require_a_scan_before(at, catalog.times[0])
+        if newest is None or newest < at - DAY:
+            newest = at  # no night is so long, and the reader will say where the nearest scan is
     if bbox is None:
         bbox = _part_of_a_continent(catalog, round_sites)
     if catalog.times.size > 1:
         require_subdaily(np.diff(catalog.times).min())
-    past = with_a_step(read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad))
+    past = with_a_step(
+        read_catalog(catalog, bbox, _first(newest, start), last, skip_bad=skip_bad, piece_reader=piece_reader)
+    )
     return past if at is None else _extended_to(past, at)
 
 
@@ -61,6 +74,15 @@ def until(swr: xr.DataArray, at: np.datetime64 | None) -> xr.DataArray:
             f"There are no data in the hours before {format_time(last)}. Check --at and --timezone."
         )
     return past if at is None else _extended_to(past, at)
+
+
+def _require_a_scan_before(at: np.datetime64, first: np.datetime64) -> None:
+    """A time just before the files begin is seldom a wrong date or zone, as one far from them is."""
+    if at < first < at + _HALF_A_NIGHT:
+        raise InputError(
+            f"--at: the first scan is at {format_time(first)}, after {format_time(at)}. Give a later time. "
+            "A forecast from before sunrise needs the files of the day before, and is climatology."
+        )
 
 
 def _part_of_a_continent(catalog: Catalog, round_sites: Box | None) -> Box | None:
@@ -90,10 +112,11 @@ def _first(newest: np.datetime64 | None, start: np.datetime64 | None) -> np.date
 
 
 def _extended_to(past: xr.DataArray, at: np.datetime64) -> xr.DataArray:
-    if at - (scan := latest_scan(past)) > LONGEST_MEMORY:
+    if at - (scan := latest_scan(past)) > LONGEST_MEMORY and Freshness.of_scans(past).state(at) == "stale":
         raise InputError(
             f"--at: the last scan before {format_time(at)} is at {format_time(scan)}, more than "
-            f"{LONGEST_MEMORY} earlier. Check the time and --timezone, or add newer files."
+            f"{LONGEST_MEMORY} earlier, with daylight between. Check the time and --timezone, "
+            "or add newer files."
         )
     first, step = past["time"].to_numpy()[0], time_step(past)
     return past.reindex(time=first + step * np.arange((at - first) // step + 1))

@@ -1,6 +1,6 @@
 """`sinag.open_meters`: a log of power or energy, however it was kept, as kW."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import xarray as xr
@@ -20,7 +20,25 @@ from sinag.sky.series import Labels, require_labels
 from sinag.sky.times import parse_zone
 
 
-@within_memory
+@dataclass(frozen=True)
+class LogFormat:
+    """The keyword arguments of `open_meters`, checked."""
+
+    timezone: str | tzinfo = "UTC"
+    labels: Labels | None = None
+    unit: str | None = None
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.labels is not None:
+            require_labels("labels", self.labels)
+        require_order(self.date_order)
+        if self.unit is not None and not parse_unit(str(self.unit)):
+            raise InputError(f"unit (--meter-unit) must be W, kW, MW, Wh, kWh or MWh, not {self.unit!r}.")
+        parse_zone(self.timezone)
+
+
 def open_meters(
     path: PathLike,
     *,
@@ -51,13 +69,15 @@ def open_meters(
     Raises:
         InputError: A cell cannot be used, or the clock jumps by an hour against the sun.
     """
-    if labels is not None:
-        require_labels("labels", labels)
-    require_order(date_order)
-    if unit is not None and not parse_unit(str(unit)):
-        raise InputError(f"unit (--meter-unit) must be W, kW, MW, Wh, kWh or MWh, not {unit!r}.")
-    zone = parse_zone(timezone)
-    table = read_table(path, TIME_SYNONYMS | SYNONYMS, encoding=encoding, above_dates=True)
+    return read_meters(path, LogFormat(timezone, labels, unit, date_order, encoding))
+
+
+@within_memory
+def read_meters(path: PathLike, form: LogFormat, *, is_growing: bool = False) -> xr.DataArray:
+    zone, labels, unit, date_order = parse_zone(form.timezone), form.labels, form.unit, form.date_order
+    table = read_table(
+        path, TIME_SYNONYMS | SYNONYMS, encoding=form.encoding, above_dates=True, is_growing=is_growing
+    )
     clock = Clock.of(table, zone, date_order)
     names = name_column(table, clock.headings)
     meters = _with_units(find_readings(table, names, clock.headings), parse_unit(unit or ""), table.place)

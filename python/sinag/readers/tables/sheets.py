@@ -43,14 +43,16 @@ class Sheet:
     separator: str | None = None
 
 
-def read_sheets(path: Path, encoding: str | None, most_rows: int) -> list[Sheet]:
-    """Rows are parsed only as they are taken."""
+def read_sheets(path: Path, encoding: str | None, most_rows: int, is_growing: bool = False) -> list[Sheet]:
+    """Rows are parsed only as they are taken. A line that a growing file has not yet ended is left out."""
     content = read_unpacked(path)
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an old or a locked Excel file. Save it as plain xlsx or as CSV.")
     if content.startswith(ZIP):
         return _workbook_sheets(content, path, most_rows)
     text = decode(content, path, encoding).rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+    if is_growing:
+        text = text[: text.rfind("\n") + 1]
     if "\0" in text:
         raise InputError(f"{path}: this is not text, or it is damaged. Give a CSV, TSV or xlsx file.")
     count = size.count_rows(text, path, most_rows)

@@ -126,6 +126,7 @@ def read_table(
     encoding: str | None = None,
     above_dates: bool = False,
     most_rows: int = size.MOST_ROWS,
+    is_growing: bool = False,
 ) -> Table:
     """Read CSV, TSV or xlsx. `expected` maps the names of columns that it may have to their synonyms.
 
@@ -146,7 +147,7 @@ def read_table(
             partial(_most_named, keys),
             f"no row names the columns. Add a header, with names such as {names}",
         )
-    sheets = read_sheets(file, encoding, most_rows)
+    sheets = read_sheets(file, encoding, most_rows, is_growing)
     sheet, above, (header, *body) = _find_header(sheets, search, f"{file}: {lacking}.")
     headings = [as_text(cell) for cell in header.cells]
     size.require_at_most(sheet.place, sheet.count, most_rows, "rows", size.TOP_ROWS)

@@ -34,42 +34,50 @@ function roundStep(range) {
   return decade * [1, 2, 5, 10].find((multiple) => 5 * multiple * decade >= range);
 }
 
-// Draws into `box`, and returns the function that moves the cursor to a frame.
-function drawChart(box, place, quantity, onSeek) {
-  const [series, unit] = [place[quantity], unitOf(place, quantity)];
+const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
+
+// Scales and labelled rules for values up to `range`, with `ems` left free below them. The frame `marked` has a label.
+function axes(box, unit, range, clocks, marked, ems = 0) {
   const em = parseFloat(getComputedStyle(box).fontSize);
   const [width, height] = [box.clientWidth, box.clientHeight];
   const [left, right, top, floor] = [3 * em, width - em, 2 * em, height - 1.5 * em];
-  const bottom = place.drop ? floor - 4.5 * em : floor;
-  const range = highest(series) || (quantity === "ghi" ? 100 : place.capacity);
+  const bottom = floor - ems * em;
   const step = roundStep(range);
   const levels = Math.ceil(range / step);
-  const x = (frame) => left + ((right - left) * frame) / lastFrame;
+  const x = (frame) => left + ((right - left) * frame) / Math.max(clocks.length - 1, 1);
   const y = (value) => bottom - ((bottom - top) * value) / (levels * step);
-  const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
   const rule = (text, level) => [
     svg("path", { class: "rule", d: `M${left} ${level}H${right}` }),
     label(text, left - em / 2, level + em / 3, "end"),
   ];
 
-  const parts = [];
+  const parts = [label(unit.name, left - em / 2, em, "end")];
   for (let level = 0; level <= levels; level++) {
     parts.push(...rule(+((level * step) / unit.size).toPrecision(6), y(level * step)));
   }
   const needed = (3.6 * em) / (x(1) - x(0));
-  const stride = [1, 2, 3, 6, 12].find((frames) => frames >= needed) ?? Math.ceil(needed);
-  for (let frame = data.now % stride; frame <= lastFrame; frame += stride) {
-    parts.push(label(data.clocks[frame], x(frame), height - 0.2 * em, "middle"));
+  const stride = [1, 2, 3, 6, 12, 18, 24].find((frames) => frames >= needed) ?? Math.ceil(needed);
+  for (let frame = marked % stride; frame < clocks.length; frame += stride) {
+    parts.push(label(clocks[frame], x(frame), height - 0.2 * em, "middle"));
   }
+  return { em, width, height, left, right, top, bottom, floor, x, y, rule, parts };
+}
+
+// Draws into `box`, and returns the function that moves the cursor to a frame.
+function drawChart(box, place, quantity, onSeek) {
+  const [series, unit] = [place[quantity], unitOf(place, quantity)];
+  const range = highest(series) || (quantity === "ghi" ? 100 : place.capacity);
+  const { em, width, height, left, right, top, bottom, floor, x, y, rule, parts } =
+    axes(box, unit, range, data.clocks, data.now, place.drop ? 4.5 : 0);
   if (place.drop) {
     const [full, half] = [2.5 * em, 0.35 * (x(1) - x(0))];
     parts.push(...rule("0", floor), ...rule("100%", floor - full));
-    const title = `Chance of a large drop in the ${data.drop.minutes} min before`;
+    const title = `Chance of a drop in the ${data.drop.minutes} min before`;
     parts.push(label(title, right, floor - full - 0.4 * em, "end"));
     place.drop.forEach((chance, index) => {
       const middle = x(data.now + 1 + index);
       const d = `M${middle - half} ${floor}v${-full * chance}H${Math.min(middle + half, width)}V${floor}Z`;
-      parts.push(svg("path", { class: "chance", d }));
+      parts.push(svg("path", { class: isAhead(index) ? "chance" : "chance passed", d }));
     });
   }
   const cursor = svg("path", { class: "cursor" });
@@ -77,7 +85,6 @@ function drawChart(box, place, quantity, onSeek) {
   const present = presentFrame();
   parts.push(svg("path", { class: "now", d: `M${x(present)} ${top}V${bottom}` }));
   if (present > data.now) parts.push(label("now", x(present) - em / 4, top + em, "end"));
-  parts.push(label(unit.name, left - em / 2, em, "end"));
   const attributes = { class: "fan", width, height, role: "img", "aria-label": `Forecast for ${place.name}` };
   box.replaceChildren(svg("svg", attributes, ...parts, ...fan(series, x, y), cursor, readout));
   box.onpointerdown = (event) => {

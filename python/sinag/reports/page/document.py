@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from datetime import tzinfo
 from importlib.resources import files
 from string import Template
@@ -11,34 +12,84 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sinag.models.forecasting import CLIMATOLOGY
 from sinag.plants.drops import WINDOW
-from sinag.plants.site_forecasts import Series, SiteForecast
+from sinag.plants.site_forecasts import Series, SiteForecast, summarise
+from sinag.readers.sites.site import FLEET
 from sinag.reports.figures.maps import format_place
+from sinag.reports.json_numbers import json_numbers
 from sinag.reports.page.map_layers import COLOURS, MapView, pictures
+from sinag.reports.track_record import record_json
 from sinag.sky.conventions import is_synthetic
 from sinag.sky.exposure import Exposure
-from sinag.sky.grid import latest_scan, time_step
+from sinag.sky.freshness import Freshness
+from sinag.sky.grid import latest_scan
 from sinag.sky.times import MINUTE, format_time, local_time
+from sinag.verify.track.record import TrackRecord
 
 _PAST_SHOWN = np.timedelta64(2, "h")
-_USUAL_DELAY = np.timedelta64(30, "m")  # from a scan's start until its file has arrived
-_SCRIPTS = ("elements.js", "chart.js", "map.js", "freshness.js", "page.js")
+_MOST_RECORDS = 48  # of single sites; a larger fleet's page has the whole's alone
+_SCRIPTS = ("elements.js", "freshness.js", "chart.js", "map.js", "record.js", "page.js")
+_LINK_TEXTS = {"sites.csv": "Table (CSV)", "energy.csv": "Energy (CSV)", "forecast.json": "JSON"}
 
 
-def render_page(
+class Page:
+    """It holds no arrays, so a watcher may keep it, and write it again when the track record changes."""
+
+    def __init__(
+        self,
+        past: xr.DataArray,
+        forecast: xr.DataArray,
+        by_site: Sequence[SiteForecast],
+        zone: tzinfo,
+        drop: float,
+        *,
+        tables: Sequence[str] = (),
+        is_replay: bool = False,
+    ) -> None:
+        self._zone, self._tables, self._records = zone, tables, "[]"
+        self._data = _embedded(_data(past, forecast, by_site, zone, drop) | {"replay": is_replay})
+
+    def show(self, record: TrackRecord | None) -> None:
+        if record:
+            names = record.columns if len(record.columns) <= _MOST_RECORDS + 1 else [FLEET]
+            self._records = _embedded([record_json(record, name, self._zone) for name in names])
+
+    def html(self, addresses: Mapping[str, str] | None = None) -> str:
+        """The tables are beside it, unless they have other `addresses`."""
+        links = (
+            f'<a href="{(addresses or {}).get(name, name)}">{text}</a>'
+            for name, text in _LINK_TEXTS.items()
+            if name in self._tables
+        )
+        return Template(_asset("page.html")).substitute(
+            style=_asset("page.css"),
+            script="\n".join(map(_asset, _SCRIPTS)),
+            links="".join(links),
+            data=self._data,
+            records=self._records,
+        )
+
+
+def waiting_page() -> str:
+    return Template(_asset("waiting.html")).substitute(style=_asset("page.css"))
+
+
+def _data(
     past: xr.DataArray, forecast: xr.DataArray, by_site: Sequence[SiteForecast], zone: tzinfo, drop: float
-) -> str:
-    step, scan, issued = time_step(past), latest_scan(past), past["time"].to_numpy()[-1]
+) -> dict[str, Any]:
+    scan, issued = latest_scan(past), past["time"].to_numpy()[-1]
     shown = past.sel(time=slice(issued - _PAST_SHOWN, None))
     times = np.concatenate([shown["time"], forecast["time"]])
-    view = MapView.of(past)
-    data = {
+    view, freshness = MapView.of(past), Freshness.of_scans(past)
+    moments = {"scan": scan, "issue": issued, "end": times[-1]} | asdict(freshness)
+    return {
         "issued": format_time(issued, zone),
-        "scan": {"clock": f"{local_time(scan, zone):%H:%M}", "epoch": local_time(scan, zone).timestamp()},
-        "issuedEpoch": local_time(issued, zone).timestamp(),
-        "endEpoch": local_time(times[-1], zone).timestamp(),
-        "staleMinutes": (_USUAL_DELAY + 2 * step) / MINUTE,  # one missing scan is routine
+        "epochs": {name: local_time(time, zone).timestamp() for name, time in moments.items()},
+        "scanClock": f"{local_time(scan, zone):%H:%M}",
+        "dawnClock": f"{local_time(freshness.dawn, zone):%H:%M}",
         "synthetic": is_synthetic(past.attrs),
+        "climatology": forecast.attrs["basis"] == CLIMATOLOGY,
         "source": str(past.attrs.get("source") or past.attrs.get("product") or ""),
         "exposure": str(Exposure.of(past)),
         "model": str(forecast.attrs.get("model", "")),
@@ -48,12 +99,8 @@ def render_page(
         "now": len(shown) - 1,
         "drop": {"percent": round(100 * drop, 2), "minutes": WINDOW / MINUTE},
         "map": _map(view, shown, forecast),
-        "places": [_place(entry, view, len(past) - len(shown)) for entry in by_site],
+        "places": _places(by_site, view, len(past) - len(shown)),
     }
-    # With every "<" escaped, no name can close the element that holds the data.
-    payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    script = "\n".join(map(_asset, _SCRIPTS))
-    return Template(_asset("page.html")).substitute(style=_asset("page.css"), script=script, data=payload)
 
 
 def _map(view: MapView, past: xr.DataArray, forecast: xr.DataArray) -> dict[str, Any]:
@@ -76,27 +123,40 @@ def _map(view: MapView, past: xr.DataArray, forecast: xr.DataArray) -> dict[str,
     }
 
 
-def _place(entry: SiteForecast, view: MapView, skipped: int) -> dict[str, Any]:
-    site, chance = entry.site, entry.drop_probability
-    return {
-        "name": entry.name,
-        "at": site and view.project(site.lon, site.lat).round(1).tolist(),
-        "capacity": entry.capacity_kw,
-        "ghi": entry.ghi and _series(entry.ghi, skipped),
-        "power": entry.power and _series(entry.power, skipped),
-        "drop": None if chance is None else _numbers(chance),
+def _places(by_site: Sequence[SiteForecast], view: MapView, skipped: int) -> list[dict[str, Any]]:
+    """Each kind of number is worked out for all sites at once, and then dealt out."""
+    sites = [entry.site for entry in by_site if entry.site]
+    points = view.project(np.array([site.lon for site in sites]), np.array([site.lat for site in sites]))
+    at = iter(points.round(1).tolist())
+    ghi = _lines([entry.ghi for entry in by_site if entry.ghi], skipped)
+    power = _lines([entry.power for entry in by_site if entry.power], skipped)
+    drops = iter(json_numbers(np.array([entry.drop_probability for entry in by_site if entry.power])))
+    return [
+        {
+            "name": entry.name,
+            "at": entry.site and next(at),
+            "capacity": entry.capacity_kw,
+            "ghi": entry.ghi and next(ghi),
+            "power": entry.power and next(power),
+            "drop": entry.power and next(drops),
+        }
+        for entry in by_site
+    ]
+
+
+def _lines(by_site: Sequence[Series], skipped: int) -> Iterator[dict[str, list[float | None]]]:
+    lines = summarise(np.stack([series.members for series in by_site], axis=1)) | {
+        "observed": np.array([series.observed[skipped:] for series in by_site]),
+        "clear": np.array([series.clear_sky[skipped:] for series in by_site]),
     }
+    del lines["mean"]
+    for of_a_site in zip(*map(json_numbers, lines.values()), strict=True):
+        yield dict(zip(lines, of_a_site, strict=True))
 
 
-def _series(series: Series, skipped: int) -> dict[str, list[float | None]]:
-    lines = series.summary() | {"observed": series.observed[skipped:], "clear": series.clear_sky[skipped:]}
-    return {name: _numbers(values) for name, values in lines.items() if name != "mean"}
-
-
-def _numbers(values: np.ndarray) -> list[float | None]:
-    """To four figures, as briefly as JSON can write them."""
-    rounded = (float(f"{value:.4g}") for value in values.tolist())
-    return [None if math.isnan(value) else int(value) if value.is_integer() else value for value in rounded]
+def _embedded(value: object) -> str:
+    # With every "<" escaped, no name can close the element that holds the data.
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:

@@ -37,22 +37,3 @@ function unitOf(place, quantity) {
   const number = (value) => (value === null ? "–" : (value / size).toFixed(decimals));
   return { name, size, number, text: (value) => (value === null ? "no data" : `${number(value)} ${name}`) };
 }
-
-const NEARLY_NOW_MINUTES = 2;
-
-// Scans arrive late, so the present lies within the forecast. Once that has run out, the issue time stands in.
-function presentFrame() {
-  const minutes = (Date.now() / 1000 - data.issuedEpoch) / 60;
-  if (data.synthetic || minutes < 0 || minutes > data.leads[lastFrame]) return data.now;
-  return data.now + Math.floor((minutes + NEARLY_NOW_MINUTES) / data.leads[data.now + 1]);
-}
-
-// The last forecast step within `minutes` of the present, or else the first.
-function stepAt(minutes) {
-  const reach = data.leads[presentFrame()] + minutes;
-  return Math.max(0, data.leads.findLastIndex((lead) => lead <= reach) - data.now - 1);
-}
-
-const dropChance = (place) => place.drop?.[stepAt(data.drop.minutes)] ?? null;
-const AT_RISK = 0.3;
-const riskClass = (place) => (dropChance(place) >= AT_RISK ? "at-risk" : "");

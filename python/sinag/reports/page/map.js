@@ -47,7 +47,7 @@ function addLabels(root, sites, em) {
     const side = x > 0.7 * data.map.width ? -1 : 1;
     const place = { x: x + 0.8 * em * side, y: Math.max(y + 0.3 * em, em), "text-anchor": side > 0 ? "start" : "end" };
     const text = name.length > 20 ? `${name.slice(0, 19)}…` : name;
-    const label = root.appendChild(svg("text", { ...place, "font-size": 0.85 * em }, text));
+    const label = root.appendChild(svg("text", { ...place, "font-size": 0.9 * em }, text));
     const box = label.getBoundingClientRect();
     const overlaps = (other) =>
       box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;

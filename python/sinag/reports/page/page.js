@@ -5,12 +5,13 @@ const FRAME_MILLISECONDS = 450;
 
 // Choices are kept in the address, so that they outlive a reload and can be bookmarked.
 const saved = new URLSearchParams(location.hash.slice(1));
+if (new URLSearchParams(location.search).has("token")) history.replaceState(null, "", location.pathname + location.hash);
 const fleet = data.places.find((place) => !place.at);
 let chosen = data.places.find((place) => place.name === saved.get("site")) ?? fleet ?? data.places[0];
 let playing = saved.has("play") ? saved.get("play") === "1" : !matchMedia("(prefers-reduced-motion)").matches;
 let frame = data.now;
 let lastTouched = 0;
-let presentDrawn;
+let momentDrawn;
 let showOnMap, showOnChart;
 
 function remember() {
@@ -45,6 +46,11 @@ function figures(quantity) {
   const [series, unit] = [chosen[quantity], unitOf(chosen, quantity)];
   const figure = (title, value, note, style = "") =>
     html("div", {}, html("dt", {}, title), html("dd", {}, html("b", { class: style }, value), html("small", {}, note)));
+  if (hasRunOut()) {
+    return state() === "night"
+      ? [figure("Now", "Night", `sunrise about ${data.dawnClock}`)]
+      : [figure("Now", "No forecast", `the last ended at ${data.clocks[lastFrame]}`)];
+  }
   const present = presentFrame() - data.now - 1;
   const steps = new Set([...(present < 0 ? [] : [present]), stepAt(30), stepAt(60)]);
   const tiles = [...steps].map((step) => {
@@ -56,8 +62,13 @@ function figures(quantity) {
   }
   if (chosen.drop) {
     const size = unitOf(chosen, "power").text((chosen.capacity * data.drop.percent) / 100);
-    const title = `Drop by ${data.clocks[data.now + 1 + stepAt(data.drop.minutes)]}`;
-    tiles.push(figure(title, percent(dropChance(chosen)), `chance of losing ${size}`, riskClass(chosen)));
+    const step = stepAt(data.drop.minutes);
+    const title = `Drop, ${data.clocks[windowStart(step)]} to ${data.clocks[data.now + 1 + step]}`;
+    tiles.push(
+      isAhead(step)
+        ? figure(title, percent(dropChance(chosen)), `chance of losing ${size}`, riskClass(chosen))
+        : figure("Drop", "–", "the forecast ends too soon"),
+    );
   }
   return tiles;
 }
@@ -71,7 +82,7 @@ function card(place) {
     "button",
     { type: "button", title: place.name, "aria-pressed": place === chosen },
     html("b", {}, place.name),
-    html("small", {}, expected),
+    html("small", {}, hasRunOut() ? (state() === "night" ? "night" : "no forecast") : expected),
     smallFan(place[quantity]),
     html("small", { class: riskClass(place) }, risk),
   );
@@ -92,7 +103,7 @@ function drawCards() {
 }
 
 function draw() {
-  presentDrawn = presentFrame();
+  momentDrawn = moment();
   if (chosen) {
     const both = chosen.power && chosen.ghi;
     const quantity = both ? byId("quantity").value : chosen.power ? "power" : "ghi";
@@ -103,15 +114,18 @@ function draw() {
     drawCards();
     showOnMap = drawMap(byId("map"), chosen, choose);
     showOnChart = drawChart(byId("chart"), chosen, quantity, seek);
+    drawRecord(chosen, quantity);
   } else {
     showOnMap = drawMap(byId("map"), chosen, choose);
   }
   showFrame(frame);
 }
 
+const moment = () => [presentFrame(), hasRunOut(), state()].join();
+
 function keepTime() {
   showAge();
-  if (presentFrame() !== presentDrawn) draw();
+  if (moment() !== momentDrawn) draw();
 }
 
 function about() {
@@ -125,6 +139,7 @@ function about() {
 
 byId("issued").textContent = data.issued;
 byId("about").textContent = about();
+byId("links").hidden = !byId("links").children.length;
 byId("brightest").textContent = `${data.map.brightest} W/m²`;
 byId("ramp").style.background = `linear-gradient(to right, ${data.map.colours})`;
 byId("detail").hidden = byId("sites").hidden = !chosen;
@@ -135,6 +150,7 @@ byId("time").max = lastFrame;
 byId("time").oninput = (event) => seek(+event.target.value);
 byId("play").onclick = () => seek(frame, !playing);
 byId("search").oninput = drawCards;
+byId("day").onchange = byId("truth").onchange = draw;
 for (const menu of [byId("layer"), byId("quantity")]) {
   if ([...menu.options].some((option) => option.value === saved.get(menu.id))) menu.value = saved.get(menu.id);
   menu.onchange = () => {

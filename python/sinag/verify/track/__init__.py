@@ -1,0 +1,1 @@
+"""The track record: how the forecasts that a watcher issued have fared."""
