@@ -29,11 +29,11 @@ def scores_of(duty, site, quantity, against, days=7):
 
 
 @pytest.mark.usefixtures("no_pixels")
-@pytest.mark.parametrize(("minutes", "missing"), [(5, 9), (20, 2)])
-def test_it_agrees_with_a_backtest_of_the_same_scans_and_meters(tmp_path, monkeypatch, minutes, missing):
+@pytest.mark.parametrize("minutes", [5, 20])
+def test_it_agrees_with_a_backtest_of_the_same_scans_and_meters(tmp_path, monkeypatch, minutes):
     """Through a sunrise, a hole, a missing scan and a meter's gap, with a site in every cell."""
     swr = sky("2026-04-07T21:30", "2026-04-07T23:40")
-    swr[missing], swr[7, 1, 0] = np.nan, np.nan
+    swr[9], swr[7, 0, 0] = np.nan, np.nan
     swr.to_netcdf(tmp_path / "day.nc")
     cells = swr[0].to_dataframe("ghi").index.to_frame(index=False)
     sites = cells.assign(name=list("abcdef"), capacity_kw=[1000, 3000, *[np.nan] * 4])

@@ -9,7 +9,7 @@ from sinag.models.forecast import member_quantiles
 from sinag.readers.meters.meter import Meter
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY
 from sinag.sky.times import MINUTE
-from sinag.verify.meter_truth import MeterTruth, held_through_gaps, with_fleet
+from sinag.verify.meter_truth import MeterTruth, with_fleet
 from sinag.verify.scores import CENTRAL_90
 from sinag.verify.track.evidence import QUANTITIES, SEEN, Evidence
 
@@ -96,16 +96,13 @@ class Day:
             self._frames,
             *self._clear_sky[..., plants].astype(float),
         )
-        estimated = held_through_gaps(self._seen[1][:, plants], self._clear_sky[1][:, plants])
         for issue, prediction in self._predictions.items():
             end = issue + 1 + self._setup.steps
             if prediction.members_kw is None or not (due := truth.due(issue, end)).leads.size:
                 continue
-            since, ahead = truth.first_frame_needed(issue + 1), prediction.members_kw[..., plants]
-            so_far = np.broadcast_to(
-                estimated[since : issue + 1], (len(ahead), issue + 1 - since, len(plants))
-            )
-            members = due.as_read(np.concatenate([so_far, ahead], axis=1), self._frames[since:end])
+            kw = prediction.members_kw[..., plants]
+            labels = self._labels[end - 1] - self._setup.step * np.arange(kw.shape[1])[::-1]
+            members = due.as_read(kw, self._setup.timing(labels))
             is_case = np.isfinite(due.readings + due.persisted + members.mean(axis=0))
             members, persisted, readings, capacities = (
                 with_fleet(values, is_case)

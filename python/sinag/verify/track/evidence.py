@@ -16,8 +16,9 @@ from sinag.readers.sites.site import FLEET
 from sinag.sky.box import Box
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import time_step
-from sinag.sky.times import EPOCH, SECOND, solar_dates
+from sinag.sky.times import EPOCH, HOUR, SECOND, solar_dates
 from sinag.sky.timing import Timing
+from sinag.verify.meter_truth import held_through_gaps
 from sinag.verify.replay import is_scored
 from sinag.verify.scores import CENTRAL_90
 
@@ -68,7 +69,7 @@ class Setup:
 @dataclass(frozen=True, eq=False)
 class Prediction:
     summary: np.ndarray  # (quantity, predicted, lead, column), NaN where a column lacks the quantity
-    members_kw: np.ndarray | None  # (member, lead, column), which only meters need
+    members_kw: np.ndarray | None  # (member, time, column), from an hour before the issue time; for meters
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +97,13 @@ def gather_evidence(
                 frames[:, quantity, 1, column] = series.clear_sky
     predictions = {}
     if is_scored(past):
-        by_member = members.swapaxes(0, 1)
+        by_member, timing = members.swapaxes(0, 1), Exposure.of(past).timing(times)
         summary = [
             by_member.mean(axis=0, dtype=float),
             *member_quantiles(by_member, CENTRAL_90),
-            _persistence(past, forecast, by_site),
+            _persistence(past, timing[len(past) :], by_site),
         ]
-        kept = members[1] if with_members else None
+        kept = _as_metered(by_site, timing, forecast.attrs["seed"]) if with_members else None
         predictions[times[len(past) - 1]] = Prediction(np.stack(summary, axis=1, dtype=np.float32), kept)
     return Evidence(setup, predictions, dict(zip(times, frames, strict=True)))
 
@@ -124,14 +125,30 @@ def _setup(past: xr.DataArray, forecast: xr.DataArray, by_site: Sequence[SiteFor
     )
 
 
-def _persistence(past: xr.DataArray, forecast: xr.DataArray, by_site: Sequence[SiteForecast]) -> np.ndarray:
+def _as_metered(by_site: Sequence[SiteForecast], timing: Timing, seed: int) -> np.ndarray | None:
+    """A meter's interval may have begun before the forecast, and its scatter runs through the whole of it."""
+    plants = {column: (e.site, e.ghi) for column, e in enumerate(by_site) if e.site and e.ghi and e.power}
+    if not plants:
+        return None
+    observed = np.transpose([ghi.observed for _, ghi in plants.values()])
+    clear_sky = np.transpose([ghi.clear_sky[: len(observed)] for _, ghi in plants.values()])
+    so_far = held_through_gaps(observed, clear_sky)[-1 - int(HOUR / SECOND // timing.step) :]
+    ahead = np.stack([ghi.members for _, ghi in plants.values()], axis=-1)
+    ghi = np.concatenate([np.broadcast_to(so_far, (len(ahead), *so_far.shape)), ahead], axis=1)
+    kw = np.full((*ghi.shape[:2], len(by_site)), np.nan, np.float32)
+    kw[..., list(plants)] = output(
+        ghi, timing[-ghi.shape[1] :], [site for site, _ in plants.values()], seed=seed
+    )
+    return kw
+
+
+def _persistence(past: xr.DataArray, timing: Timing, by_site: Sequence[SiteForecast]) -> np.ndarray:
     """Smart persistence, on (quantity, lead, column)."""
-    sites, steps = [entry.site for entry in by_site if entry.site], forecast.sizes["time"]
+    sites, steps = [entry.site for entry in by_site if entry.site], len(timing)
     rows, columns = locate(sites, past)
     values = np.full((len(QUANTITIES), steps, len(sites) + 1), np.nan)
     values[0, :, :-1] = forecast_at_any_hour(past, steps, 1, 0, Persistence()).to_numpy()[0][:, rows, columns]
     if plants := [column for column, site in enumerate(sites) if site.arrays]:
-        timing = Exposure.of(past).timing(np.concatenate([past["time"], forecast["time"]]))[len(past) :]
         kw = output(values[0][:, plants], timing, [sites[column] for column in plants])
         values[1][:, plants], values[1, :, -1] = kw, kw.sum(axis=1)
     return values
