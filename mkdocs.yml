@@ -15,6 +15,8 @@ nav:
       - Plants: docs/plants.md
       - Calibration: docs/calibration.md
       - Operating: docs/operating.md
+      - HTTP service: docs/service.md
+      - History and track record: docs/history.md
       - Backtest: docs/backtest.md
       - Skill: docs/skill.md
   - Input:

@@ -70,9 +70,9 @@ def test_it_agrees_with_a_backtest_of_the_same_scans_and_meters(tmp_path, monkey
 
 
 def test_a_missing_scan_within_a_meters_interval_keeps_the_last_ones_clouds():
-    clear_sky = np.array([[100.0], [200], [300], [400]])
-    held = held_through_gaps(np.array([[np.nan], [100], [np.nan], [50]]), clear_sky)
-    np.testing.assert_allclose(held.ravel(), [np.nan, 100, 150, 50], rtol=0.02)
+    clear_sky = np.array([[400.0], [600], [800], [900]])
+    held = held_through_gaps(np.array([[np.nan], [300], [np.nan], [50]]), clear_sky)
+    np.testing.assert_allclose(held.ravel(), [np.nan, 300, 400, 50], rtol=0.02)
 
 
 def sky_that_dims(day, by):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sinag.plants.pv import DIM_SKY
 from sinag.readers.meters.meter import Meter
 from sinag.sky.clear_sky_index import DIMMEST_CLEAR_SKY, TYPICAL_INDEX
 from sinag.sky.timing import Timing, coarsest
@@ -70,8 +71,8 @@ class MeterTruth:
 
 
 def held_through_gaps(values: np.ndarray, clear_sky: np.ndarray) -> np.ndarray:
-    """On (frame, plant). Where a scan is missing, the last one's share of the clear sky stands."""
-    sky = clear_sky + _DAWN * np.nanmax(clear_sky, axis=0, initial=1)
+    """W/m² on (frame, plant). Where a scan is missing, the last one's share of the clear sky stands."""
+    sky = clear_sky + DIM_SKY
     return np.where(np.isnan(values), pd.DataFrame(values / sky).ffill().to_numpy() * sky, values)
 
 

@@ -57,10 +57,10 @@ function drawDay(day, prefix, unit) {
 }
 
 function drawScores(periods) {
-  byId("scores").hidden = !periods.length;
+  byId("scores").hidden = byId("scores-unit").hidden = !periods.length;
   byId("scores-note").textContent = "Nothing has been scored yet. That takes a later scan in daylight.";
   if (!periods.length) return;
-  const { quantity, lead_minutes: leads } = periods[0];
+  const { quantity, against, lead_minutes: leads } = periods[0];
   const error = (value) => (value === null ? "–" : quantity === "ghi" ? value.toFixed(0) : (100 * value).toFixed(1));
   const share = (value) => (value === null ? "–" : `${Math.round(100 * value)}%`);
   const row = (...cells) => html("tr", {}, ...cells);
@@ -75,7 +75,8 @@ function drawScores(periods) {
       row(html("th", { scope: "row" }, `+${leads[step]}`), ...periods.flatMap(scoresAt(step)).map((text) => html("td", {}, text))),
     ),
   );
-  byId("scores-note").textContent = `Mean absolute error by day, in ${quantity === "ghi" ? "W/m²" : "% of capacity"}, of
-    Sinag and of persistence (the sky stays as it is). In range: how often the 90% range held what came.
-    Leads count from the scan, which arrives some 20 minutes later.`;
+  const scatter = against === "meters" ? "That range allows for a meter's own scatter only if its plant is calibrated." : "";
+  byId("scores-unit").textContent = quantity === "ghi" ? "W/m²" : "% of capacity";
+  byId("scores-note").textContent = `Mean absolute error in daylight, of Sinag and of persistence (the sky stays as
+    it is). Leads count from the scan's time. In range: how often the 90% range held what came. ${scatter}`;
 }
