@@ -33,6 +33,7 @@ def ask(path, statement):
 def test_a_restart_serves_the_last_forecast_at_once_and_does_not_record_it_twice(duty):
     again = Duty(duty.job.out, plants("a"))
     assert again.bulletin.document.edition.document == (duty.job.out / "forecast.json").read_bytes()
+    assert again.bulletin.files == duty.bulletin.files != {}
     again.issue(sky(), FIRST)
     assert again.publisher.history.revisions() == {FIRST: 1}
     assert ask(duty.job.out / "history.sqlite", "PRAGMA user_version") == [(FORMAT_VERSION,)]

@@ -103,7 +103,7 @@ def test_the_schema_has_every_field_of_a_reply(served, route, shape):
         ("/v1/forecast?issued=2026-04-08T03:05Z", 404, "/v1/history"),
         ("/v1/forecast?issued=yesterday", 422, "Write it as"),
         ("/v1/forecast?issued=0001-01-01T00:00%2B14", 422, "Check the year"),
-        ("/v1/forecast?revision=2", 422, "Give issued"),
+        ("/v1/forecast?revision=2", 404, "/v1/history"),
         ("/v1/sites/nobody", 404, "'nobody'"),
         ("/v1/evcc?site=mast", 404, "no capacity"),
         ("/v1/emhass?minutes=7", 422, "15"),

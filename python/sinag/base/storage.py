@@ -3,9 +3,10 @@
 import json
 import os
 import secrets
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +62,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             os.fsync(written.fileno())
         scratch.replace(final)
     except OSError as error:
+        cause = error.strerror or error
+        with suppress(OSError):  # the NetCDF library takes a full disk for a lack of permission
+            cause = cause if shutil.disk_usage(final.parent).free else "the disk is full"
         raise InputError(
-            f"{final}: cannot be written ({error.strerror or error}); any earlier version is untouched. "
+            f"{final}: cannot be written ({cause}); any earlier version is untouched. "
             "Free some disk space or choose another place."
         ) from error
     finally:

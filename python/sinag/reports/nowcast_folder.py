@@ -1,6 +1,7 @@
 """The files that an operator reads, renewed in place with each forecast."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -78,6 +79,16 @@ def write_nowcast(folder: Path, nowcast: Nowcast) -> None:
             write_text(folder / name, texts[name])
         elif _is_ours(folder / name):
             (folder / name).unlink()  # it would pass for part of this forecast
+
+
+def read_texts(folder: Path) -> dict[str, str]:
+    """The page and the tables that the folder has of a forecast, by name."""
+    texts = {}
+    for name in _MARKS:
+        with suppress(OSError, UnicodeError):
+            if _is_ours(folder / name):
+                texts[name] = (folder / name).read_bytes().decode()
+    return texts
 
 
 def file_names(sites: Sequence[Site], period: int | None) -> list[str]:

@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +14,8 @@ from sinag.base.storage import write_text
 from sinag.feeds.feed import Clock
 from sinag.models.forecast import issue_time
 from sinag.readers.images.recent import HISTORY
-from sinag.reports.nowcast_folder import ENERGY, JSON, PAGE, SITES, Nowcast, write_nowcast
-from sinag.reports.page.document import Page
+from sinag.reports.nowcast_folder import ENERGY, JSON, PAGE, SITES, Nowcast, read_texts, write_nowcast
+from sinag.reports.page.document import Page, relinked
 from sinag.service.bulletin import Board, Bulletin, Document
 from sinag.service.history import HISTORY_FILE, Edition, History
 from sinag.service.meter_log import MeterLog
@@ -24,7 +26,8 @@ from sinag.verify.track.evidence import gather_evidence
 from sinag.verify.track.record import TrackRecord
 
 DEFAULT_KEEP_DAYS, MOST_KEEP_DAYS = 35, 36_500
-ROUTE_OF_FILE = {SITES: "v1/forecast.csv", ENERGY: "v1/energy.csv", JSON: "v1/forecast"}
+
+_ROUTE_OF_FILE = {SITES: "v1/forecast.csv", ENERGY: "v1/energy.csv", JSON: "v1/forecast"}
 
 _log = logging.getLogger(__name__)
 
@@ -50,9 +53,9 @@ class Publisher:
         self._page: Page | None = None
         self._last_faults: dict[str, str] = {}
         if latest := self.history.latest():
-            self.board.bulletin = Bulletin(
-                Document(latest), len(self.history.revisions()), self._record(latest)
-            )
+            texts = read_texts(job.out)
+            is_of_latest = texts.get(JSON, "").encode() == latest.document
+            self.board.bulletin = self._bulletin(latest, self._record(latest), texts if is_of_latest else {})
 
     def publish(self, past: xr.DataArray, started: float) -> xr.DataArray:
         """Only what is on record reaches the board. `started` is by `time.monotonic`."""
@@ -61,13 +64,12 @@ class Publisher:
             edition = self._put_on_record(past, nowcast)
         except InputError:
             nowcast.page.show(self.board.bulletin.record)
-            write_nowcast(self._job.out, nowcast)
+            with suppress(InputError):  # the fault may be the history's alone
+                write_nowcast(self._job.out, nowcast)
             raise
         record, self._page = self._record(edition), nowcast.page
         self._page.show(record)
-        tables = {name: nowcast.tables[name].encode() for name in (SITES, ENERGY) if name in nowcast.tables}
-        files = tables | {PAGE: self._page.html(ROUTE_OF_FILE).encode()}
-        bulletin = Bulletin(Document(edition), len(self.history.revisions()), record, files)
+        bulletin = self._bulletin(edition, record, nowcast.tables | {PAGE: self._page.html()})
         try:
             write_nowcast(self._job.out, nowcast)
         finally:  # the routes need no room on the disk
@@ -104,6 +106,9 @@ class Publisher:
     def clear(self, task: str) -> None:
         self._last_faults.pop(task, None)
 
+    def _bulletin(self, edition: Edition, record: TrackRecord | None, texts: Mapping[str, str]) -> Bulletin:
+        return Bulletin(Document(edition), len(self.history.revisions()), record, _as_served(texts))
+
     def _put_on_record(self, past: xr.DataArray, nowcast: Nowcast) -> Edition:
         issued = issue_time(nowcast.forecast)
         evidence = gather_evidence(
@@ -133,6 +138,15 @@ class Publisher:
         bulletin = self.board.bulletin = replace(self.board.bulletin, record=record)
         if self._page:
             self._page.show(record)
-            served = self._page.html(ROUTE_OF_FILE).encode()
-            self.board.bulletin = replace(bulletin, files={**bulletin.files, PAGE: served})
-            write_text(self._job.out / PAGE, self._page.html())
+            page = self._page.html()
+            self.board.bulletin = replace(bulletin, files={**bulletin.files, **_as_served({PAGE: page})})
+            write_text(self._job.out / PAGE, page)
+
+
+def _as_served(texts: Mapping[str, str]) -> dict[str, bytes]:
+    """The JSON is served from its edition."""
+    return {
+        name: (relinked(text, _ROUTE_OF_FILE) if name == PAGE else text).encode()
+        for name, text in texts.items()
+        if name != JSON
+    }

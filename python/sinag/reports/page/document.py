@@ -55,13 +55,8 @@ class Page:
             names = record.columns if len(record.columns) <= _MOST_RECORDS + 1 else [FLEET]
             self._records = _embedded([record_json(record, name, self._zone) for name in names])
 
-    def html(self, addresses: Mapping[str, str] | None = None) -> str:
-        """The tables are beside it, unless they have other `addresses`."""
-        links = (
-            f'<a href="{(addresses or {}).get(name, name)}">{text}</a>'
-            for name, text in _LINK_TEXTS.items()
-            if name in self._tables
-        )
+    def html(self) -> str:
+        links = (f'<a href="{name}">{text}</a>' for name, text in _LINK_TEXTS.items() if name in self._tables)
         return Template(_asset("page.html")).substitute(
             style=_asset("page.css"),
             script="\n".join(map(_asset, _SCRIPTS)),
@@ -69,6 +64,13 @@ class Page:
             data=self._data,
             records=self._records,
         )
+
+
+def relinked(page: str, addresses: Mapping[str, str]) -> str:
+    """A page whose tables are not beside it, but at these addresses."""
+    for name, address in addresses.items():
+        page = page.replace(f'<a href="{name}">', f'<a href="{address}">')
+    return page
 
 
 def waiting_page() -> str:

@@ -14,6 +14,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
+from pydantic import WithJsonSchema
 
 from sinag.base.errors import InputError
 from sinag.readers.sites.site import FLEET
@@ -25,27 +26,36 @@ from sinag.service.energy_managers import emhass_parameters, evcc_rates
 from sinag.service.history import Edition, History
 from sinag.service.http import schema
 from sinag.service.http.metrics import status_of
-from sinag.service.http.replies import tagged, tagged_json
+from sinag.service.http.replies import JSON_TYPE, tagged, tagged_json
 from sinag.sky.times import local_time, to_utc
+
+_MOST_REVISIONS = 10**6
 
 Issued = Annotated[
     str | None,
-    Query(description="An issue time, in ISO 8601. By default the latest.", examples=["2026-04-08T03:00Z"]),
+    Query(description="An issue time, by default the latest. With no zone, it is on the watcher's clocks."),
+    WithJsonSchema({"type": "string", "format": "date-time", "examples": ["2026-04-08T03:00:00Z"]}),
 ]
 Revision = Annotated[
     int | None,
-    Query(ge=1, le=10**6, description="With `issued`. A late scan makes another; by default the first."),
+    Query(
+        ge=1,
+        le=_MOST_REVISIONS,
+        description="A late scan makes another. With `issued`, by default the first.",
+    ),
+    WithJsonSchema({"type": "integer", "minimum": 1, "maximum": _MOST_REVISIONS}),
 ]
 SiteName = Annotated[str, Query(description="A site's name. By default the whole fleet.")]
 PeriodMinutes = IntEnum("PeriodMinutes", {f"_{minutes}": minutes for minutes in (5, 10, 15, 20, 30, 60)})  # type: ignore[misc]
 
 _NOTHING_YET = "There is no forecast yet. /v1/status tells when there is."
+_PROBLEM = {JSON_TYPE: {"schema": schema.Problem.model_json_schema()}}  # also where the route gives a table
 _MAY_BE_ABSENT: dict[int | str, dict[str, Any]] = {
     304: {"description": "Not changed since the ETag in If-None-Match."},
-    404: {"model": schema.Problem, "description": "No such forecast or site, or none yet."},
+    404: {"content": _PROBLEM, "description": "No such forecast or site, or none yet."},
 }
 
-router = APIRouter()
+router = APIRouter(responses={401: {"content": _PROBLEM, "description": "The server has a token."}})
 
 
 @dataclass(frozen=True)
@@ -168,9 +178,8 @@ def _latest(request: Request) -> Document:
 
 def _on_record(request: Request, issued: str | None, revision: int | None) -> Edition:
     service = _service(request)
+    issued = _latest(request).head["issue_time"] if issued is None else issued
     try:
-        if issued is None:
-            raise InputError("A revision is of one issue time. Give issued too.")
         # An offset's plus sign arrives as a space, unless the client escaped it.
         time = to_utc(re.sub(r"(?<=:\d\d) (?=\d)", "+", issued), service.zone)
     except InputError as error:

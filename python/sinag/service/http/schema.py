@@ -1,13 +1,14 @@
 """The shapes of the replies, from which the OpenAPI schema is made."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import BaseModel, Field
 
 from sinag.sky.freshness import State
 
 Numbers = list[float | None]
+Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]  # as text, so that all spell it alike
 
 
 class Problem(BaseModel):
@@ -17,7 +18,7 @@ class Problem(BaseModel):
 class Step(BaseModel):
     """A row of sites.csv. Irradiance is in W/m² and power in kW; null is what a site lacks."""
 
-    time: AwareDatetime
+    time: Time
     lead_minutes: float
     ghi_mean: float | None
     ghi_p10: float | None
@@ -35,8 +36,8 @@ class Step(BaseModel):
 class Origin(BaseModel):
     sinag_version: str
     sinag_format_version: int
-    issue_time: AwareDatetime
-    scan_time: AwareDatetime
+    issue_time: Time
+    scan_time: Time
     basis: Literal["scans", "climatology"] = Field(description="Climatology if no recent scan shows the sky.")
     source: Literal["synthetic"] | None = None
     scan_delay_minutes: float | None = Field(None, description="How long after `time` a value holds.")
@@ -59,14 +60,14 @@ class SiteForecast(Site, Origin):
 
 
 class Issue(BaseModel):
-    issue_time: AwareDatetime
+    issue_time: Time
     revisions: int
 
 
 class Status(BaseModel):
     state: State = Field(description="Only `stale` is a fault.")
-    issue_time: AwareDatetime | None
-    scan_time: AwareDatetime | None
+    issue_time: Time | None
+    scan_time: Time | None
     scan_age_seconds: float | None
     basis: Literal["scans", "climatology"] | None
     forecast_seconds: float | None = Field(description="From finding the last scan to serving its forecast.")
@@ -99,7 +100,7 @@ class Day(BaseModel):
 
     date: date
     lead_minutes: float
-    time: list[AwareDatetime]
+    time: list[Time]
     ghi_mean: Numbers = []
     ghi_p05: Numbers = []
     ghi_p95: Numbers = []
@@ -119,8 +120,8 @@ class TrackRecord(BaseModel):
 
 
 class EvccRate(BaseModel):
-    start: AwareDatetime
-    end: AwareDatetime
+    start: Time
+    end: Time
     value: float = Field(description="Mean power, W.")
 
 
