@@ -8,8 +8,8 @@ from sinag.reports.json_numbers import json_numbers
 
 
 def test_numbers_are_as_short_as_four_figures_allow():
-    values = np.array([[0, 12.0, 0.12345678], [np.nan, -987654.3, 9.99996]], np.float32)
-    assert json.dumps(json_numbers(values)) == "[[0, 12, 0.1235], [null, -987700, 10]]"
+    values = np.array([[0, 12.0, 0.12345678], [np.nan, -987654.3, np.inf]], np.float32)
+    assert json.dumps(json_numbers(values)) == "[[0, 12, 0.1235], [null, -987700, null]]"
 
 
 @given(st.floats(1e-9, 1e12))

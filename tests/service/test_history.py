@@ -39,6 +39,17 @@ def test_a_restart_serves_the_last_forecast_at_once_and_does_not_record_it_twice
     assert ask(duty.job.out / "history.sqlite", "PRAGMA user_version") == [(FORMAT_VERSION,)]
 
 
+def test_a_restart_does_not_bring_back_an_edit_that_was_undone(duty):
+    for name in ("mistake", "a"):
+        Duty(duty.job.out, plants(name)).issue(sky(), FIRST)
+    assert duty.publisher.history.latest() == duty.bulletin.document.edition
+
+
+def test_a_replay_into_a_live_folder_is_warned_of(duty, caplog):
+    duty.issue(sky(), "2026-04-08T02:20")
+    assert "For a replay, choose another --out" in caplog.text
+
+
 def test_a_kill_in_the_middle_of_a_write_leaves_what_was_on_record(duty, tmp_path, monkeypatch):
     """The folder is copied at the last moment before a commit, once SQLite has begun to change the file."""
     path, add_evidence = duty.job.out / "history.sqlite", history._add_evidence

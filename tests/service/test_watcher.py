@@ -147,6 +147,14 @@ def test_a_scan_dated_in_the_future_does_not_hold_back_the_real_ones(command, tm
         assert poll(watcher) == NOON
 
 
+def test_nor_does_one_within_a_file_of_many(command, tmp_path):
+    scans = sinag.synthetic_scene(NOON - 2 * STEP, NOON + STEP, bbox=EXTENT)
+    times = scans["time"].to_numpy() + np.array([0, 0, 0, 36_500], "timedelta64[D]")
+    scans.assign_coords(time=times).to_netcdf(tmp_path / "day.nc")
+    with watching([*command, str(tmp_path)]) as watcher:
+        assert poll(watcher) == NOON
+
+
 def test_a_wrong_password_stops_it_even_at_night(server, command, monkeypatch):
     monkeypatch.setenv("SINAG_PTREE_PASSWORD", "wrong")
     with (

@@ -143,27 +143,37 @@ def test_a_late_scan_is_scored_and_an_added_plant_is_no_error_of_the_fleet(tmp_p
     assert scores_of(duty, "b", "ghi", "satellite")["count"].tolist() == [1]
 
 
-def test_a_log_is_followed_through_half_a_line_and_a_rotation(tmp_path, monkeypatch, caplog):
+def test_turning_a_plant_in_the_table_leaves_its_past_scores_alone(tmp_path):
+    duty, swr = Duty(tmp_path, plants("a"), steps=1), sky_that_dims("04-08", 0.1)
+    duty.issue(swr[:2]), duty.issue(swr)
+    turned = Duty(tmp_path, plants("a").assign(tilt=60, azimuth=270), steps=1)
+    turned.issue(swr)
+    assert record_of(turned)["scores"] == record_of(duty)["scores"] != []
+
+
+def test_a_log_is_followed_through_half_a_line_rotations_and_impossible_readings(tmp_path, monkeypatch):
     monkeypatch.setattr("sinag.service.meter_log._REST", 0)
     (log := tmp_path / "meters.csv").touch()
-    duty, swr = Duty(tmp_path, plants("a"), steps=1, meters=log), sky("2026-04-08T02:50", "2026-04-08T03:50")
+    duty, swr = Duty(tmp_path, plants("a"), steps=1, meters=log), sky("2026-04-08T02:50", "2026-04-08T04:20")
     swr = swr.assign_attrs(scan_delay_minutes=0)
     for time in swr["time"].to_numpy()[1:]:
         duty.issue(swr, time)
 
-    def readings_after(text):
-        log.write_text(text)
+    def kept_after(readings, unfinished=""):
+        """`readings` are by their step from 03:00."""
+        rows = (f"{np.datetime64('2026-04-08T03:00') + 10 * step}Z,{kw}\n" for step, kw in readings.items())
+        log.write_text("time,a (kW)\n" + "".join(rows) + unfinished)
         duty.publisher.follow_meters()
         return [kw for kw in record_of(duty, "a")["today"].get("power_kw_meter", []) if kw]
 
-    head = "time,a (kW)\n"
-    assert readings_after(head) == []
-    assert "No new readings" in caplog.text
-    assert readings_after(f"{head}2026-04-08T03:00Z,500\n2026-04-08T03:10Z,510\n2026-04-08T03:20Z,5") == [
-        500,
-        510,
-    ]
-    assert readings_after(f"{head}2026-04-08T03:20Z,520\n2026-04-08T03:30Z,530\n") == [500, 510, 520, 530]
-    assert scores_of(duty, "a", "power", "meters")["count"].tolist() == [3]
+    assert kept_after({}) == []
+    assert kept_after({0: 500, 1: 1, 2: 502, 3: 503}, "2026-04-08T03:40Z,5") == [500, 1, 502, 503]
+    assert (
+        kept_after({4: 504}) == kept_after(dict.fromkeys(range(9), 500_000) | {8: 900}) == [500, 1, 502, 503]
+    )
+    assert kept_after({1: 501, 4: 504, 5: 505, 6: 506, 7: 507, 8: 1e30}) == list(range(500, 508))
+    assert scores_of(duty, "a", "power", "meters")["count"].tolist() == [7]
     assert '"against":"meters"' in (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert duty.publisher.board.failures["meters"] == 0
+    assert kept_after({0: "five hundred", 1: 501}) == list(range(500, 508))
     assert duty.publisher.board.failures["meters"] == 1

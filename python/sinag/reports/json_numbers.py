@@ -8,8 +8,8 @@ _FIGURES = 4
 
 
 def json_numbers(values: np.ndarray) -> list[Any]:
-    """To four figures, with None for NaN, and no point after a whole number."""
-    exact = np.asarray(values, float)
+    """To four figures, with None for what is not finite, and no point after a whole number."""
+    exact = np.where(np.isfinite(values), values, np.nan).astype(float)
     size = np.abs(np.nan_to_num(exact))
     decimals = _FIGURES - 1 - np.floor(np.log10(np.where(size > 0, size, 1))).clip(min=-12)
     # Only whole powers of ten are exact, so one side multiplies and the other divides.

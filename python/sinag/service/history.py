@@ -9,7 +9,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +76,12 @@ class History:
                 revisions[digest] = len(revisions) + 1
                 row = issued, revisions[digest], _seconds(utc_now()), setup, digest, packed
                 database.execute("INSERT INTO forecasts VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+            # The last row is the one to serve after a restart, also if an edit was undone.
+            database.execute(
+                "UPDATE forecasts SET id = 1 + (SELECT max(id) FROM forecasts) "
+                "WHERE issue_time = ? AND digest = ? AND id < (SELECT max(id) FROM forecasts)",
+                [issued, digest],
+            )
             _add_evidence(database, evidence, setup)
             in_use = " UNION ".join(
                 f"SELECT setup FROM {table}" for table in ("forecasts", "predictions", "frames")
@@ -115,18 +121,11 @@ class History:
     def readings(self, date: np.datetime64) -> dict[str, Meter]:
         """By plant, those of a UTC date and of the days on either side."""
         query = "SELECT plant, length, step, kw FROM readings WHERE day BETWEEN ? AND ? ORDER BY day"
-        parts, intervals = defaultdict(list), {}
+        days = defaultdict(list)
         with self._transaction() as database:
-            for plant, length, step, kw in database.execute(
-                query, [_seconds(date - DAY), _seconds(date + DAY)]
-            ):
-                parts[plant].append(_array(kw))
-                intervals[plant] = length, step
-        joined = {plant: np.hstack(arrays) for plant, arrays in parts.items()}
-        return {
-            plant: Meter(plant, Timing(middles, *intervals[plant], bridged=0), kw)
-            for plant, (middles, kw) in joined.items()
-        }
+            for plant, *row in database.execute(query, [_seconds(date - DAY), _seconds(date + DAY)]):
+                days[plant].append(_meter(plant, *row))
+        return {plant: _merged(meters) for plant, meters in days.items()}
 
     def _edition(self, choice: str, values: list[int]) -> Edition | None:
         query = "SELECT issue_time, revision, json, json_gzip FROM forecasts JOIN setups ON setup = setups.id"
@@ -210,17 +209,27 @@ def _add_evidence(database: sqlite3.Connection, evidence: Evidence, setup: int) 
 
 
 def _merge_readings(database: sqlite3.Connection, plant: str, day: int, meter: Meter) -> bool:
-    """Whether anything is new. Within the times that the log spans, the log overrules what was kept."""
-    readings = np.array([meter.timing.middles, meter.kw])
-    query = "SELECT kw FROM readings WHERE day = ? AND plant = ?"
-    for (stored,) in database.execute(query, [day, plant]).fetchall():
-        kept, (first, last) = _array(stored), readings[0, [0, -1]]
-        readings = np.hstack([kept[:, kept[0] < first], readings, kept[:, kept[0] > last]])
-        if np.array_equal(readings, kept):
-            return False
-    row = day, plant, meter.timing.length, meter.timing.step, _blob(readings)
-    database.execute("REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", row)
-    return True
+    """Whether anything is new."""
+    query = "SELECT length, step, kw FROM readings WHERE day = ? AND plant = ?"
+    kept = database.execute(query, [day, plant]).fetchone()
+    meter = _merged([meter, _meter(plant, *kept)]) if kept else meter
+    row = meter.timing.length, meter.timing.step, _blob(np.array([meter.timing.middles, meter.kw]))
+    if row != kept:
+        database.execute("REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", [day, plant, *row])
+    return row != kept
+
+
+def _meter(plant: str, length: float, step: float, blob: bytes) -> Meter:
+    middles, kw = _array(blob)
+    return Meter(plant, Timing(middles, length, step, bridged=0), kw)
+
+
+def _merged(parts: list[Meter]) -> Meter:
+    """The longest part tells the interval. Of two readings at one time, the earlier part's stands."""
+    middles, firsts = np.unique(np.concatenate([part.timing.middles for part in parts]), return_index=True)
+    longest = max(parts, key=lambda part: part.kw.size)
+    kw = np.concatenate([part.kw for part in parts])[firsts]
+    return Meter(longest.name, replace(longest.timing, middles=middles), kw)
 
 
 def _setup_id(database: sqlite3.Connection, setup: Setup) -> int:

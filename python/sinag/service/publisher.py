@@ -114,7 +114,13 @@ class Publisher:
         evidence = gather_evidence(
             past, nowcast.forecast, nowcast.by_site, with_members=bool(self._keeping.meters)
         )
-        setup = evidence.setup
+        setup, served = evidence.setup, self.board.bulletin.document
+        if served and issued < served.edition.issue_time:
+            _log.warning(
+                "The scans are older than the forecast of %s, which is on record, and theirs now joins it. "
+                "For a replay, choose another --out.",
+                served.head["issue_time"],
+            )
         # A late scan answers forecasts that are older still.
         earliest = issued - HISTORY - setup.steps * setup.step
         self._scorekeeper.forget(np.arange(setup.date(earliest), setup.date(issued) + DAY))
@@ -122,7 +128,7 @@ class Publisher:
 
     def _oldest(self, issued: np.datetime64) -> np.datetime64:
         """By the scans' clock, so that a replay keeps its history."""
-        return issued.astype("datetime64[s]") - self._keeping.days * DAY
+        return min(issued, self.board.clock()).astype("datetime64[s]") - self._keeping.days * DAY
 
     def _record(self, latest: Edition) -> TrackRecord | None:
         """A forecast is worth more than its track record, and goes out without one."""

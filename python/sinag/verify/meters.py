@@ -1,7 +1,7 @@
 """A day's forecasts of power set against meters, and the scores of such cases as shares of capacity."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from sinag.base.errors import InputError
 from sinag.plants.output import output
 from sinag.readers.meters.meter import Meter
 from sinag.readers.sites.places import locate
-from sinag.readers.sites.site import FLEET, Site
+from sinag.readers.sites.site import FLEET, Site, fingerprint
 from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import step_minutes
@@ -30,11 +30,8 @@ class MeteredPlant:
 
     def fingerprint(self) -> bytes:
         """All that decides its scores."""
-        plants = [replace(site, calibration=None, origin="") for site in (self.plant, self.plant.as_listed)]
-        numbers = [self.meter.kw, self.meter.timing.middles, self.meter.timing.length]
-        if learned := self.plant.calibration:
-            numbers += [learned.correction, *astuple(learned.scatter)]
-        return repr(plants).encode() + b"".join(np.asarray(array).tobytes() for array in numbers)
+        numbers = self.meter.kw, self.meter.timing.middles, self.meter.timing.length
+        return fingerprint(self.plant) + b"".join(np.asarray(array).tobytes() for array in numbers)
 
 
 class MeterCases:

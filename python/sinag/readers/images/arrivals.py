@@ -77,6 +77,7 @@ class Arrivals:
         past = read_recent(
             paths,
             self._box,
+            end=_latest_credible(),
             variable=self._variable,
             skip_bad=True,
             round_sites=self._round_sites,
@@ -125,16 +126,26 @@ class Arrivals:
             else:
                 warn(f"Skipped until it changes: {without_way_out(error)}")
         else:
-            if source.times.min() > utc_now() + _CLOCK_LEEWAY:  # it would outrank every scan to come
+            times = source.times[source.times <= _latest_credible()]
+            if not times.size:
                 warn(f"Skipped until it changes: {path} is dated in the future. Check the clocks.")
             elif source.overlaps(self._box):
-                return source.times
+                if times.size < source.times.size:
+                    warn(
+                        f"{path} has scans that are dated in the future, which are skipped. Check the clocks."
+                    )
+                return times
             else:
                 misfits.append(
                     WrongSettingError(f"{path} covers {source.extent}, outside --bbox. Move the box.")
                 )
         self.bad_files += 1
         return _NO_TIMES
+
+
+def _latest_credible() -> np.datetime64:
+    """A scan that is dated later would outrank every one to come."""
+    return utc_now() + _CLOCK_LEEWAY
 
 
 def _is_sound(path: Path) -> bool:

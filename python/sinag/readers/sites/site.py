@@ -1,6 +1,6 @@
 """A site, the PV arrays that it may have, and what its meter has taught."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -93,6 +93,13 @@ class Site:
     def as_listed(self) -> "Site":
         """As its table gave it, before any calibration."""
         return self.calibration.table if self.calibration else self
+
+
+def fingerprint(site: Site) -> bytes:
+    """All that decides its power."""
+    plain = [replace(own, calibration=None, origin="") for own in (site, site.as_listed)]
+    numbers = [site.calibration.correction, *astuple(site.calibration.scatter)] if site.calibration else []
+    return repr(plain).encode() + b"".join(np.asarray(array).tobytes() for array in numbers)
 
 
 def usual_orientation(lat: float, tracking: Tracking = "fixed") -> tuple[float, float]:

@@ -105,7 +105,7 @@ def forecast_table(request: Request) -> Response:
 @router.get("/v1/energy.csv", response_class=_CsvResponse, responses=_MAY_BE_ABSENT)
 def energy_table(request: Request) -> Response:
     """The latest forecast of energy by market period."""
-    return _table(request, ENERGY, "--period")
+    return _table(request, ENERGY, "--period, and sites with a capacity")
 
 
 @router.get("/v1/history", response_model=list[schema.Issue], responses=_MAY_BE_ABSENT)
@@ -198,6 +198,10 @@ def _known(document: Document, name: str) -> str:
 
 
 def _plant(document: Document, name: str) -> str:
+    if name == FLEET and not document.name_like(FLEET):
+        raise HTTPException(
+            404, "No site has a capacity, so there is no power. Give one in the table of sites."
+        )
     known = _known(document, name)
     if json.loads(document.site(known))["forecast"][0].get("power_kw_mean") is None:
         raise HTTPException(

@@ -1,5 +1,6 @@
 """What is kept of a forecast for its sites, so that it can be scored once the sky has answered."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from sinag.models.persistence import Persistence
 from sinag.plants.output import output
 from sinag.plants.site_forecasts import SiteForecast
 from sinag.readers.sites.places import locate
-from sinag.readers.sites.site import FLEET
+from sinag.readers.sites.site import FLEET, fingerprint
 from sinag.sky.box import Box
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import time_step
@@ -32,8 +33,7 @@ class Setup:
     """Forecasts are set against scans of the same setup, so that an edited table mixes no two fleets."""
 
     names: tuple[str, ...]
-    lat: tuple[float, ...]
-    lon: tuple[float, ...]
+    fingerprint: str  # of all that the table says of them
     capacity_kw: tuple[float, ...]  # 0 for a site that is no plant
     most_kw: tuple[float, ...]
     region: tuple[float, ...]  # west, south, east, north
@@ -113,8 +113,7 @@ def _setup(past: xr.DataArray, forecast: xr.DataArray, by_site: Sequence[SiteFor
     timing = Exposure.of(past).timing(labels)
     return Setup(
         tuple(site.name for site in sites),
-        tuple(float(site.lat) for site in sites),
-        tuple(float(site.lon) for site in sites),
+        hashlib.sha256(b"".join(map(fingerprint, sites))).hexdigest(),
         tuple(float(site.as_listed.capacity_kw or 0) for site in sites),
         tuple(float(site.most_kw) for site in sites),
         tuple(Box.of_centres(past["lat"].to_numpy(), past["lon"].to_numpy())),
