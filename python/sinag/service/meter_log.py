@@ -62,7 +62,7 @@ class MeterLog:
         """As after a rotation, which is no fault."""
         with suppress(OSError), self._file.path.open("rb") as file:
             start = file.read(_LONGEST_HEADER)
-            return len(start) < _LONGEST_HEADER and start.count(b"\n") < 2 and b"\0" not in start
+            return len(start) < _LONGEST_HEADER and len(start.splitlines()) < 2 and b"\0" not in start
         return False
 
     def _credible(self, meter: Meter, plant: Site) -> Meter:

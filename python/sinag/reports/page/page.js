@@ -66,7 +66,7 @@ function figures(quantity) {
     const title = `Drop, ${data.clocks[windowStart(step)]} to ${data.clocks[data.now + 1 + step]}`;
     tiles.push(
       isAhead(step)
-        ? figure(title, percent(dropChance(chosen)), `chance of losing ${size}`, riskClass(chosen))
+        ? figure(title, percent(dropChance(chosen)), `chance of losing ${size.replace(" ", "\u00a0")}`, riskClass(chosen))
         : figure("Drop", "–", "the forecast ends too soon"),
     );
   }
