@@ -70,11 +70,14 @@ def measure(
 
 
 def main() -> None:
-    print("model     cells  seconds      MB")
+    print("model     cells  seconds      MB  times as fast as STEPS")
+    peer = None
     for model, bbox, repeats in ((steps, MINDANAO, 2), (flow, MINDANAO, 5), (flow, TEN_TIMES, 2)):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             cells, seconds, megabytes = process.submit(measure, model, bbox, repeats).result()
-        print(f"{model.__name__:6} {cells:8} {seconds:8.2f} {megabytes:7.0f}")
+        peer = peer or seconds
+        ratio = f"{peer / seconds:.1f}" if bbox == MINDANAO else "-"
+        print(f"{model.__name__:6} {cells:8} {seconds:8.2f} {megabytes:7.0f}  {ratio:>22}")
 
 
 if __name__ == "__main__":

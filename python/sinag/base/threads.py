@@ -1,22 +1,18 @@
 """Sharing the cores in ways that leave results unchanged."""
 
 import math
+import operator
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from itertools import starmap
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from sinag.base.errors import InputError
-
-Result = TypeVar("Result")
-
 
 MOST_THREADS = 1024
 
@@ -44,21 +40,17 @@ def usable_cores() -> int:
     return min(cores, math.ceil(quota / period))
 
 
-def threaded_starmap(
-    work: Callable[..., Result], arguments: Iterable[tuple], threads: int
-) -> Iterator[Result]:
-    """`starmap` on threads. Unlike Executor.map it works only a few items ahead, which bounds memory."""
-    if threads <= 1:
-        yield from starmap(work, arguments)
-        return
+def in_parallel(*tasks: Callable[[], Any], most_threads: int = MOST_THREADS) -> list[Any]:
+    """The results of tasks that do not depend on each other. They are started in the order given."""
+    if (threads := min(thread_count(), len(tasks), most_threads)) <= 1:
+        return [task() for task in tasks]
     with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[Result]] = deque()
-        for given in arguments:
-            pending.append(pool.submit(work, *given))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        return list(pool.map(operator.call, tasks))
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """`range(count)` in runs of `size`, and what is left."""
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 def one_blas_thread() -> AbstractContextManager:

@@ -91,7 +91,9 @@ def forecast_at_any_hour(
     require_subdaily(step := time_step(past))
     times = valid_times(past, step, steps)
     values = forecaster._simulate(past, times, int(members), np.random.default_rng(seed))
-    np.clip(values, 0, MAX_EXTRATERRESTRIAL * cos_zenith_over(past, times), out=values)
+    brightest = MAX_EXTRATERRESTRIAL * cos_zenith_over(past, times)
+    for member in values:  # several times as fast as one clip between a number and an array
+        np.minimum(member.clip(0, np.inf, out=member), brightest, out=member)
     settings: dict[str, str] = {"model_settings": repr(forecaster)} if is_dataclass(forecaster) else {}
     return as_forecast(values, past, times, model=forecaster.name, seed=seed, **settings)
 

@@ -117,4 +117,4 @@ def _case(
     # Errors count in W/m², and relative to their usual size at that lead.
     weight = clear[target, row, column] / 700 * (np.clip(minutes, step, None) / 60) ** -0.3
     weights = np.isfinite(targets) * np.outer(weight, [1, _RAMP_WEIGHT]).astype(np.float32)
-    return given.table.astype(np.float16), np.nan_to_num(targets), weights
+    return given.table.astype(np.float16, order="C"), np.nan_to_num(targets), weights

@@ -4,11 +4,13 @@ It is the sum of two kinds of error. Eddies drift with the clouds and forget the
 A trend, which stands for weather that builds or decays over a whole region, keeps its pattern and grows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from sinag.base.threads import slices
 from sinag.models.distributions import Generator
 from sinag.models.flow.predictors import LONGEST_LEAD
 from sinag.models.spectra import mode_copies
@@ -16,6 +18,7 @@ from sinag.sky.motion.filters import BilinearSampler, Cells
 
 _REFERENCE_KM, _REFERENCE_MINUTES = 30.0, 60.0
 _MARGIN_KM = 100.0  # keeps opposite edges of the periodic field apart
+_VALUES_AT_ONCE = 50_000  # so that a band of modes stays in the cache
 
 
 @dataclass(frozen=True)
@@ -48,24 +51,47 @@ class GaussianField:
         self._memory = (coherence.memory_minutes * wavenumber**-coherence.memory_growth).astype(np.float32)[
             ..., None
         ]
+        self._bands = slices(rows, max(1, _VALUES_AT_ONCE // (columns * members)))
+        # Modes are (row, column, real and imaginary part of each member).
         self._trend = self._noise(self._amplitude_of(self._trend_power(cells)))
         self._eddies, self._minutes = np.zeros_like(self._trend), 0.0
 
     def at(self, minutes: float, departures: np.ndarray) -> np.ndarray:
         """(cell, member) values at a later lead than the last, for air that started from `departures`."""
+        return self.sample(self.advance([minutes]), slice(None), [departures])[0]
+
+    def advance(self, leads: Sequence[float]) -> np.ndarray:
+        """The (lead, row, column, member) patterns at later leads than the last, before they drift."""
+        patterns = np.empty((len(leads), *self._shape, self._members), np.float32)
+        for pattern, minutes in zip(patterns, leads, strict=True):
+            waves = fft.ifft(self._modes_at(minutes), axis=0, overwrite_x=True)
+            for band in self._bands:
+                pattern[band] = fft.irfft(waves[band], self._shape[1], axis=1)
+        return patterns
+
+    def sample(self, patterns: np.ndarray, part: slice, departures: Sequence[np.ndarray]) -> np.ndarray:
+        """(lead, cell, member) values in a run of the cells, from each lead's pattern and departures."""
+        leads, rows, columns, members = patterns.shape
+        centres, period = self._centres[:, None, part], np.array(self._shape, np.float32)[:, None, None]
+        places = centres + self._coherence.drift * (np.stack(departures, axis=1) - centres)
+        places -= period * np.floor(places / period)
+        # The patterns are read as one tall map.
+        places[0] = places[0].clip(0, rows - 1) + rows * np.arange(leads, dtype=np.float32)[:, None]
+        sampler = BilinearSampler(places.reshape(2, -1), leads * rows, columns)
+        return sampler.of_columns(patterns.reshape(-1, members)).reshape(leads, -1, members)
+
+    def _modes_at(self, minutes: float) -> np.ndarray:
         coherence = self._coherence
         forgotten = -np.expm1(-2 * (minutes - self._minutes) / self._memory)
-        self._eddies *= np.sqrt(1 - forgotten)
-        self._eddies += self._noise(self._amplitude * np.sqrt(forgotten))
-        self._minutes = minutes
+        kept, fresh = np.sqrt(1 - forgotten), self._amplitude * np.sqrt(forgotten)
         growth = (min(minutes, LONGEST_LEAD) / _REFERENCE_MINUTES) ** coherence.trend_growth
-        modes = coherence.trend * growth * self._trend
-        modes += self._eddies
-        values = fft.irfft2(modes, self._shape, axes=(0, 1), overwrite_x=True).reshape(-1, self._members)
-        places = self._centres + coherence.drift * (departures - self._centres)
-        return BilinearSampler(places % np.array(self._shape, np.float32)[:, None], *self._shape).of_columns(
-            values
-        )
+        modes, self._minutes = np.empty_like(self._trend), minutes
+        for band in self._bands:
+            eddies = self._eddies[band]
+            eddies *= kept[band]
+            eddies += self._noise(fresh[band])
+            np.add(coherence.trend * growth * self._trend[band], eddies, out=modes[band])
+        return modes.view(np.complex64)
 
     def _trend_power(self, cells: Cells) -> np.ndarray:
         """From its correlation, so that its variance is the same on a map of any size."""
@@ -82,9 +108,10 @@ class GaussianField:
 
     def _noise(self, amplitude: np.ndarray) -> np.ndarray:
         # Uniform noise is quicker to draw, and a sum of many waves is Gaussian all the same.
-        shape = (*amplitude.shape[:2], 2 * self._members)
-        noise = (self._rng.random(shape, np.float32) - 0.5).view(np.complex64)
-        noise *= amplitude
+        bits = self._rng.bit_generator.random_raw((*amplitude.shape[:2], self._members)).view(np.int32)
+        bits ^= np.int32(-(2**31))  # as `Generator.random` less a half, in half the time
+        noise = bits.astype(np.float32)
+        noise *= amplitude * 2.0**-32
         return noise
 
 

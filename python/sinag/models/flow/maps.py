@@ -1,6 +1,7 @@
 """The maps that all leads of a forecast share: some travel with the clouds, and some stay in place."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -14,13 +15,13 @@ _THICK_CLOUD, _NEARLY_CLEAR = 0.5, 0.85  # clear-sky index
 
 @dataclass(frozen=True)
 class Stack:
-    table: np.ndarray  # (cell, map)
+    table: np.ndarray  # (map, cell)
     guesses: int  # so many of the first maps are guesses at the index; the others say how far to trust them
 
     @classmethod
-    def of(cls, guesses: list[np.ndarray], context: list[np.ndarray]) -> "Stack":
+    def of(cls, guesses: list[np.ndarray], context: list[np.ndarray], order: Literal["C", "F"]) -> "Stack":
         maps = np.array(guesses + context, np.float32)
-        return cls(np.ascontiguousarray(maps.reshape(len(maps), -1).T), len(guesses))
+        return cls(np.asarray(maps.reshape(len(maps), -1), order=order), len(guesses))
 
 
 class Maps:
@@ -74,7 +75,7 @@ class Maps:
             blur(history.known[0], 4),
             blur(self._land, 8),
         ]
-        return Stack.of(guesses, context)
+        return Stack.of(guesses, context, "F")  # a cell's values lie together, to be interpolated at once
 
     def _fixed(self) -> Stack:
         """Read at the cell itself, since clouds over coasts and mountains stay put."""
@@ -110,7 +111,7 @@ class Maps:
             self._land,
             *(blur(self._land, km) for km in (8, 20)),
         ]
-        return Stack.of(guesses, context)
+        return Stack.of(guesses, context, "C")
 
     def _advected(self, minutes_back: float, wind: np.ndarray) -> np.ndarray:
         """The frame nearest that time, carried on to the newest; the newest itself if it stands alone."""

@@ -18,6 +18,7 @@ from sinag.models.flow.network import LEVELS
 from sinag.sky.motion.filters import Cells
 
 _REORDERINGS = 2
+_UNIT = np.float32(2**26)  # an index of 1 in fixed point, which leaves 32 bits room for any sum of two
 
 
 @dataclass(frozen=True)
@@ -33,28 +34,56 @@ def coherent_members(
 ) -> Iterator[np.ndarray]:
     """The clear-sky index at each lead, as (cell, member)."""
     field = GaussianField(cells, coherence, members, rng)
+    coupling = Coupling(cells.rows * cells.columns, members)
     previous: np.ndarray | None = None
     for lead in leads:
-        quantiles, ramps = (_resampled(levels, members) for levels in (lead.quantiles, lead.ramps))
-        values = _in_order_of(field.at(lead.minutes, lead.departures), quantiles)
-        for _ in range(_REORDERINGS if previous is not None else 0):
-            values = _in_order_of(previous + _in_order_of(values - previous, ramps), quantiles)
-        previous = values
-        yield values
+        yield (previous := coupling.members(lead, field.at(lead.minutes, lead.departures), previous))
 
 
-def _in_order_of(keys: np.ndarray, ascending: np.ndarray) -> np.ndarray:
-    """Each row of `ascending`, rearranged to rank as that row of `keys` does. `keys` is overwritten."""
-    # Sorting is several times as fast as argsort, so each key carries its column in its lowest bits.
-    rows, columns = keys.shape
-    mask, bits = (1 << (columns - 1).bit_length()) - 1, keys.view(np.int32)
-    bits &= ~mask
-    bits |= np.arange(columns, dtype=np.int32)
-    keys.sort()
-    places = (bits & mask) + np.arange(0, rows * columns, columns)[:, None]
-    values = np.empty(keys.size, np.float32)
-    values[places.ravel()] = ascending.ravel()
-    return values.reshape(keys.shape)
+class Coupling:
+    """Deals out the quantiles of so many cells to their members.
+
+    Sorting is several times as fast as argsort, and fastest for integers. So the keys are in fixed point,
+    and each carries its member's number in its lowest bits.
+    """
+
+    def __init__(self, cells: int, members: int) -> None:
+        self._mask = np.int32((1 << (members - 1).bit_length()) - 1)
+        self._member = np.tile(np.arange(members, dtype=np.int32), (cells, 1))
+        self._row_start = np.arange(cells * members, dtype=np.int32).reshape(cells, members) - self._member
+
+    def members(self, lead: Lead, field: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
+        """The index, from the Gaussian field, which is overwritten, and the index of the lead before.
+
+        All three are (cell, member).
+        """
+        quantiles, ramps = (_resampled(levels, field.shape[1]) for levels in (lead.quantiles, lead.ramps))
+        bits = field.view(np.int32)
+        bits &= ~self._mask
+        bits |= self._member
+        order = self._order(field)
+        if previous is not None:
+            before, levels, changes = map(self._fixed_point, (previous, quantiles, ramps))
+            less_before, plus_before = self._member - before, self._member + before
+            for _ in range(_REORDERINGS):
+                order = self._order(levels + less_before.take(order, mode="wrap"))  # by the change
+                order = self._order(changes + plus_before.take(order, mode="wrap"))  # by where it leads
+        index = np.empty(field.size, np.float32)
+        index[order.ravel()] = quantiles.ravel()
+        return index.reshape(field.shape)
+
+    def _fixed_point(self, index: np.ndarray) -> np.ndarray:
+        whole = (index * _UNIT).astype(np.int32)
+        whole &= ~self._mask
+        return whole
+
+    def _order(self, keys: np.ndarray) -> np.ndarray:
+        """Each cell's members from the least key up, as flat positions. `keys` is overwritten."""
+        keys.sort()
+        positions = keys.view(np.int32)
+        positions &= self._mask
+        positions += self._row_start
+        return positions.astype(np.intp)
 
 
 def _resampled(quantiles: np.ndarray, members: int) -> np.ndarray:

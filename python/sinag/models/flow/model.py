@@ -9,8 +9,8 @@ from sinag.base.storage import PathLike, write_netcdf
 from sinag.base.threads import one_blas_thread
 from sinag.models.archive import Experience
 from sinag.models.distributions import DEFAULT_SEED, Generator, checked_seed
-from sinag.models.flow.members import coherent_members
-from sinag.models.flow.quantiles import forecast_quantiles
+from sinag.models.flow.ensemble import simulate
+from sinag.models.flow.quantiles import Marginals
 from sinag.models.flow.weights import KIND, Weights, built_in_weights
 from sinag.models.forecast import Forecaster
 from sinag.sky.clear_sky_index import clear_sky_over
@@ -68,20 +68,16 @@ class CloudFlow(Forecaster):
         return set().union(*(archive.days_over(swr) for archive in self._weights.experience))
 
     def _simulate(self, past: xr.DataArray, times: np.ndarray, members: int, rng: Generator) -> np.ndarray:
-        weights, cells = self._weights, Cells.of(past)
+        weights = self._weights
         if all(differences := [_differences(archive, past) for archive in weights.experience]):
             warn(
                 f"The flow model is far from what it was trained on ({'; '.join(differences[-1])}), so its "
                 "intervals may be off. Teach it your own archive with `sinag train --model flow`."
             )
-        future = np.empty((members, len(times), cells.rows, cells.columns), np.float32)
         shortest_lead = min(archive.step_minutes for archive in weights.experience)
         with one_blas_thread():
-            leads = forecast_quantiles(past, times, weights.network, shortest_lead)
-            for step, index in enumerate(coherent_members(leads, cells, weights.coherence, members, rng)):
-                future[:, step] = index.T.reshape(members, cells.rows, cells.columns)
-        future *= clear_sky_over(past, times)
-        return future
+            marginals = Marginals(past, times, weights.network, shortest_lead)
+            return simulate(marginals, weights.coherence, clear_sky_over(past, times), members, rng)
 
 
 def load_flow(groups: dict[str, xr.Dataset]) -> CloudFlow:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sinag.base.threads import slices
 from sinag.models.distributions import Generator
 from sinag.models.flow.predictors import GUESSES, RAMP_GUESSES
 
@@ -19,7 +20,7 @@ _SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
 _BOUNDS = np.cumsum([2 * QUANTILES, *(part.stop - part.start for part in _BLENDED)])
 _SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
 _OUTPUT_SCALE = 0.1
-_POINTS_AT_ONCE = 2048  # so that the layers stay in the cache
+_POINTS_AT_ONCE = 1000  # so that the layers stay in the cache, where rows of 1024 would evict each other
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,34 @@ class Network:
 
     def quantiles(self, table: np.ndarray) -> np.ndarray:
         """(point, 2, level): of the index less the anchor, and of its ramp. Nearly always in order."""
-        # Standardising is folded into the first layer, which spares two passes over the table.
+        *hidden, to_shares, to_quantiles = self._folded()
+        quantiles = np.empty((2, len(table), QUANTILES), to_shares.dtype)
+        size = min(len(table), _POINTS_AT_ONCE)
+        # A layer is (unit, point), then a row of ones for the biases. After the last come the blends.
+        units = [*(matrix.shape[1] for matrix in hidden), to_quantiles.shape[1]]
+        buffers = [np.ones((count, size), quantiles.dtype) for count in units]
+        zeros = np.zeros((max(units), size), quantiles.dtype)  # NumPy's maximum is slow with a scalar
+        for points in slices(len(table), size):
+            layers = [buffer[:, : points.stop - points.start] for buffer in buffers]
+            inputs, last = layers[0][:-1], layers[-1]
+            inputs[:] = table[points].T
+            for matrix, (before, after) in zip(hidden, pairwise(layers), strict=True):
+                active = np.matmul(matrix, before, out=after[: len(matrix)])
+                np.maximum(active, zeros[: len(active), : active.shape[1]], out=active)
+            shares = np.split(to_shares @ last[: -len(_BLENDED)], _BOUNDS[1:-1] - _BOUNDS[0])
+            for blend, share, part in zip(last[-len(_BLENDED) :], shares, _BLENDED, strict=True):
+                np.einsum("gp,gp->p", share, inputs[part], out=blend)
+            np.matmul(last.T, to_quantiles, out=quantiles[:, points])
+        return quantiles.swapaxes(0, 1)
+
+    def _folded(self) -> list[np.ndarray]:
+        """The network as bare products: standardising, biases and `_combine` are folded into the matrices."""
         first = self.weights[0] / self.spread[:, None]
         weights, biases = [first, *self.weights[1:]], [self.biases[0] - self.centre @ first, *self.biases[1:]]
-        blocks = np.array_split(table, -(-len(table) // _POINTS_AT_ONCE))
-        return np.concatenate([_combine(_activations(block, weights, biases)[-1], block) for block in blocks])
+        *hidden, last = map(np.vstack, zip(weights, biases, strict=True))
+        to_quantiles = _OUTPUT_SCALE * np.vstack([last[:, : 2 * QUANTILES], _SHAPES])
+        to_shares = last[:, 2 * QUANTILES :]
+        return [*(matrix.T for matrix in hidden), to_shares.T, np.stack(np.hsplit(to_quantiles, 2))]
 
     def gradients(
         self, table: np.ndarray, targets: np.ndarray, weight: np.ndarray, jitter: np.ndarray

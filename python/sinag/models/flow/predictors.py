@@ -88,18 +88,19 @@ def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predic
         np.log(np.maximum(minutes, shortest_lead)),
         minutes,
     ]
-    carried, fixed = at_departures.of_columns(maps.carried.table), maps.fixed.table[request.cell]
-    columns = [
-        carried[:, : maps.carried.guesses],
-        fixed[:, : maps.fixed.guesses],
-        np.array(other_winds).T,
-        carried[:, maps.carried.guesses :],
-        fixed[:, maps.fixed.guesses :],
-        np.array(circumstances).T,
+    carried = at_departures.of_columns(maps.carried.table.T).T
+    fixed = maps.fixed.table.take(request.cell, axis=1, mode="clip")
+    rows = [
+        carried[: maps.carried.guesses],
+        fixed[: maps.fixed.guesses],
+        *np.atleast_2d(*other_winds),
+        carried[maps.carried.guesses :],
+        fixed[maps.fixed.guesses :],
+        *np.atleast_2d(*circumstances),
     ]
-    table = np.concatenate(columns, axis=1, dtype=np.float32)
-    table[:, GUESSES] -= anchor[:, None]
-    return Predictors(anchor, table, departures)
+    table = np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(anchor)), np.float32))
+    table[GUESSES] -= anchor
+    return Predictors(anchor, table.T, departures)
 
 
 def _of_the_whole(history: History) -> list[float]:

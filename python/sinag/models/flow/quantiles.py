@@ -1,11 +1,8 @@
 """The network's forecast of each cell on its own."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
-from sinag.base.threads import thread_count, threaded_starmap
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
@@ -15,45 +12,62 @@ from sinag.sky.coastlines import is_land
 from sinag.sky.motion.history import History
 from sinag.sky.times import MINUTE
 
-_MOST_THREADS = 4  # more would only wait for the members, which are made one lead after another
-_CELLS_AT_ONCE = 12_000  # fewer would cost more in calls than they save in the cache
+
+class Marginals:
+    """Quantiles of the clear-sky index at each of `times`, from a network that knows no shorter lead."""
+
+    def __init__(self, past: xr.DataArray, times: np.ndarray, network: Network, shortest_lead: float) -> None:
+        self._network, self._shortest_lead = network, shortest_lead
+        self.history = History.of_irradiance(past)
+        stamps = past["time"].to_numpy()
+        newest = stamps[np.abs((stamps[-1] - stamps) / MINUTE - self.history.age).argmin()]
+        self._land = is_land(past["lat"].to_numpy(), past["lon"].to_numpy())
+        heights = cos_zenith_over(past, np.insert(times, 0, newest)).reshape(len(times) + 1, -1)
+        self._sun_now, self._sun_then = heights[0], heights[1:]
+        self._minutes, self._step = (times - newest) / MINUTE, float((times[0] - stamps[-1]) / MINUTE)
+        self._is_blind = self.history.is_empty
+        # With nothing seen, the errors are those of the longest lead, and as widely shared.
+        self.unseen_minutes = self._minutes + LONGEST_LEAD * self._is_blind
+
+    def maps(self) -> Maps:
+        return Maps(self.history, self._land)
+
+    def leads(self, maps: Maps, steps: slice, part: slice) -> list[Lead]:
+        """At some of the times, for a run of the cells."""
+        minutes, cell = self._minutes[steps].astype(np.float32), np.arange(part.start, part.stop)
+        count = len(minutes)
+        suns = np.tile(self._sun_now[part], count), self._sun_then[steps, part].ravel()
+        request = Request(np.tile(cell, count), minutes.repeat(len(cell)), self._step, *suns)
+        given = predictors(maps, request, self._shortest_lead)
+        index, ramps = (
+            _ascending(levels).reshape(count, len(cell), QUANTILES)
+            for levels in self._network.quantiles(given.table).swapaxes(0, 1)
+        )
+        # Below the shortest time that the network knows, changes shrink as a random walk's do.
+        if minutes[0] < self._shortest_lead and not self._is_blind:
+            index *= np.sqrt(np.minimum(minutes / self._shortest_lead, 1))[:, None, None]
+        if self._step < self._shortest_lead:
+            ramps *= (self._step / self._shortest_lead) ** 0.5
+        index += given.anchor.reshape(count, -1, 1)
+        index.clip(0, LARGEST_INDEX, out=index)
+        departures = np.split(given.departures, count, axis=1)
+        return list(map(Lead, self.unseen_minutes[steps].tolist(), index, ramps, departures))
 
 
 def forecast_quantiles(
     past: xr.DataArray, times: np.ndarray, network: Network, shortest_lead: float
-) -> Iterator[Lead]:
-    """Quantiles of the clear-sky index at each of `times`, from a network that knows no shorter lead."""
-    stamps = past["time"].to_numpy()
-    minutes_ago = (stamps[-1] - stamps) / MINUTE
-    land = is_land(past["lat"].to_numpy(), past["lon"].to_numpy())
-    maps = Maps(History.of_irradiance(past), land)
-    newest = stamps[np.abs(minutes_ago - maps.history.age).argmin()]
-    heights = cos_zenith_over(past, np.insert(times, 0, newest))
-    now, *later = heights.reshape(len(heights), -1)
-    step = float((times[0] - stamps[-1]) / MINUTE)
+) -> list[Lead]:
+    """The whole of `Marginals` at once, for a small map."""
+    marginals = Marginals(past, times, network, shortest_lead)
+    return marginals.leads(marginals.maps(), slice(None), slice(0, past[0].size))
 
-    def at_lead(minutes: float, then: np.ndarray) -> Lead:
-        # Below the shortest time that the network knows, changes shrink as a random walk's do.
-        spans = [shortest_lead if maps.history.is_empty else minutes, step]
-        shrinkage = np.sqrt(np.minimum(np.array(spans, np.float32) / shortest_lead, 1))[:, None]
-        quantiles, departures = (
-            np.empty((2, now.size, QUANTILES), np.float32),
-            np.empty((2, now.size), np.float32),
-        )
-        for start in range(0, now.size, _CELLS_AT_ONCE):
-            part = slice(start, min(start + _CELLS_AT_ONCE, now.size))
-            cell = np.arange(part.start, part.stop)
-            request = Request(cell, np.full(len(cell), minutes, np.float32), step, now[part], then[part])
-            given = predictors(maps, request, shortest_lead)
-            np.multiply(network.quantiles(given.table), shrinkage, out=quantiles[:, part].swapaxes(0, 1))
-            quantiles[0, part] += given.anchor[:, None]
-            departures[:, part] = given.departures
-        quantiles.sort()
-        index, ramps = quantiles
-        # With nothing seen, the errors are those of the longest lead, and as widely shared.
-        unseen_for = minutes + LONGEST_LEAD * maps.history.is_empty
-        return Lead(unseen_for, np.clip(index, 0, LARGEST_INDEX, out=index), ramps, departures)
 
-    leads = zip(((times - newest) / MINUTE).tolist(), later, strict=True)
-    threads = min(thread_count(), _MOST_THREADS, 2 * now.size // _CELLS_AT_ONCE)
-    return threaded_starmap(at_lead, leads, threads)
+def _ascending(quantiles: np.ndarray) -> np.ndarray:
+    """Sorts in place the few rows whose quantiles cross."""
+    flat = quantiles.ravel()
+    falls = flat[1:] < flat[:-1]
+    falls[QUANTILES - 1 :: QUANTILES] = False
+    crossed = np.zeros(len(quantiles), bool)
+    crossed[np.flatnonzero(falls) // QUANTILES] = True
+    quantiles[crossed] = np.sort(quantiles[crossed])
+    return quantiles

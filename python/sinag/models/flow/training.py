@@ -77,6 +77,6 @@ def _trial(day: xr.DataArray, network: Network, rng: Generator) -> Trial | None:
         return None
     issue = rng.choice(lit[1:-_TRIAL_STEPS])
     past, future = day[: issue + 1], day[issue + 1 : issue + 1 + _TRIAL_STEPS]
-    leads = list(forecast_quantiles(past, future["time"].to_numpy(), network, shortest_lead=1))
+    leads = forecast_quantiles(past, future["time"].to_numpy(), network, shortest_lead=1)
     clear = clear_sky_over(future).reshape(len(future), -1)
     return Trial(Cells.of(day), leads, clear, future.to_numpy().reshape(clear.shape))

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import xarray as xr
-from scipy import interpolate, ndimage, sparse
+from scipy import interpolate, linalg, ndimage, sparse
 
+from sinag.base.threads import slices
 from sinag.sky.grid import cell_size_km
 
 _REFINEMENT = 3
+_BLOCK_ROWS = 48  # of a banded matrix; fewer would skip more zeros, but multiply less efficiently
 _USUAL_KM = 5.0  # for a lone cell, whose size is unknown
 
 
@@ -41,7 +44,7 @@ class Cells:
     def blur(self, fields: np.ndarray, km: float) -> np.ndarray:
         """Gaussian means over the last two axes, of the cells that exist."""
         north, east = _gaussian(self.rows, km / self.north_km), _gaussian(self.columns, km / self.east_km)
-        return north @ (fields.reshape(-1, self.columns) @ east.T).reshape(fields.shape)
+        return _filtered(fields, north, east)
 
     def extremes(self, field: np.ndarray, km: float) -> list[np.ndarray]:
         """The least and the greatest value within `km` along each axis, and at least one cell."""
@@ -65,56 +68,88 @@ class BilinearSampler:
     """Bilinear interpolation at (row, column) points. Beyond an edge, the edge's value holds."""
 
     def __init__(self, points: np.ndarray, rows: int, columns: int) -> None:
-        row, column = np.clip(points[0], 0, rows - 1), np.clip(points[1], 0, columns - 1)
-        top, left = (
-            np.minimum(np.floor(row), max(rows - 2, 0)),
-            np.minimum(np.floor(column), max(columns - 2, 0)),
-        )
-        self._down, self._right = row - top, column - left
-        first = top.astype(np.intp) * columns + left.astype(np.intp)
+        last = np.array([[rows - 1], [columns - 1]], np.float32)
+        inside = points.clip(np.float32(0), last)
+        corner = np.floor(inside)
+        inside -= corner
+        self._down, self._right = inside
+        top, left = corner.astype(np.int32)
+        self._first = (top * columns + left).astype(np.intp)
         along, across = int(columns > 1), columns * int(rows > 1)
-        self._corners = (first, first + along, first + across, first + along + across)
-        self._cells = rows * columns
+        # On the last row or column, the corners that lie beyond it have no weight.
+        self._offsets = (0, along, across, along + across)
 
     def of(self, field: np.ndarray) -> np.ndarray:
-        a, b, c, d = (field.take(corner) for corner in self._corners)
-        a += self._right * (b - a)
-        c += self._right * (d - c)
-        return a + self._down * (c - a)
+        flat = field.ravel()
+        a, b, c, d = (flat[offset:].take(self._first, mode="clip") for offset in self._offsets)
+        return _between(_between(a, b, self._right), _between(c, d, self._right), self._down)
 
     def of_columns(self, table: np.ndarray) -> np.ndarray:
         """Every column of a (cell, field) table at once."""
-        down, right = self._down, self._right
-        weights = np.stack(
-            [(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right], -1
-        )
-        indices = np.stack(self._corners, -1, dtype=np.int32, casting="same_kind").ravel()
-        starts = np.arange(0, indices.size + 1, 4, dtype=np.int32)
-        return sparse.csr_array((weights.ravel(), indices, starts), (len(down), self._cells)) @ table
+        down, right, count = self._down, self._right, len(self._first)
+        weights, corners = np.empty((count, 4), np.float32), np.empty((count, 4), np.int32)
+        for corner, (north, east) in enumerate(product((1 - down, down), (1 - right, right))):
+            np.multiply(north, east, out=weights[:, corner])
+            corners[:, corner] = self._first + self._offsets[corner]
+        corners.clip(np.int32(0), np.int32(len(table) - 1), out=corners)
+        starts = np.arange(0, corners.size + 1, 4, dtype=np.int32)
+        return sparse.csr_array((weights.ravel(), corners.ravel(), starts), (count, len(table))) @ table
 
 
 class CubicSampler:
     """A field that can be read between its cells without the blur of bilinear interpolation."""
 
     def __init__(self, field: np.ndarray) -> None:
-        self._refined = _spline(field.shape[0]) @ field @ _spline(field.shape[1]).T
+        self._refined = _filtered(field, _spline(field.shape[0]), _spline(field.shape[1]))
 
     def at(self, points: np.ndarray) -> np.ndarray:
         return BilinearSampler(_REFINEMENT * points, *self._refined.shape).of(self._refined)
 
 
+def _between(start: np.ndarray, end: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """`end` is overwritten."""
+    end -= start
+    end *= share
+    end += start
+    return end
+
+
+class _Banded:
+    """A matrix that is 0 far from its diagonal, as dense blocks of rows without their empty columns."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.size = len(matrix)
+        self.blocks: list[tuple[slice, slice, np.ndarray]] = []
+        for rows in slices(len(matrix), _BLOCK_ROWS):
+            used = np.flatnonzero(matrix[rows].any(axis=0))
+            columns = slice(used[0], used[-1] + 1)
+            self.blocks.append((rows, columns, matrix[rows, columns].astype(np.float32)))
+
+
+def _filtered(fields: np.ndarray, north: _Banded, east: _Banded) -> np.ndarray:
+    """north @ fields @ east.T"""
+    lines = fields.reshape(-1, fields.shape[-1])
+    across = np.empty((len(lines), east.size), np.result_type(fields, np.float32))
+    for made, used, block in east.blocks:
+        np.matmul(lines[:, used], block.T, out=across[:, made])
+    across = across.reshape(*fields.shape[:-1], east.size)
+    filtered = np.empty((*fields.shape[:-2], north.size, east.size), across.dtype)
+    for made, used, block in north.blocks:
+        np.matmul(block, across[..., used, :], out=filtered[..., made, :])
+    return filtered
+
+
 @lru_cache(maxsize=128)
-def _gaussian(size: int, width: float) -> np.ndarray:
-    distance = np.abs(np.subtract.outer(np.arange(size), np.arange(size))) / width
-    # Exact zeros, since subnormal numbers would slow the products down.
-    weights = np.where(distance < 4, np.exp(-0.5 * distance**2), 0)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+def _gaussian(size: int, width: float) -> _Banded:
+    distance = np.arange(size) / width
+    weights = linalg.toeplitz(np.where(distance < 4, np.exp(-0.5 * distance**2), 0))
+    return _Banded(weights / weights.sum(axis=1, keepdims=True))
 
 
 @lru_cache(maxsize=16)
-def _spline(size: int) -> np.ndarray:
+def _spline(size: int) -> _Banded:
     if size == 1:
-        return np.ones((1, 1), np.float32)
+        return _Banded(np.ones((1, 1)))
     finer = np.arange(_REFINEMENT * (size - 1) + 1) / _REFINEMENT
     weights = interpolate.CubicSpline(np.arange(size), np.eye(size), bc_type="natural")(finer)
-    return np.where(np.abs(weights) > 1e-6, weights, 0).astype(np.float32)
+    return _Banded(np.where(np.abs(weights) > 1e-6, weights, 0))
