@@ -72,3 +72,15 @@ def test_the_wind_of_an_irradiance_array_is_in_metres_a_second():
 
 def test_the_night_shows_no_wind():
     assert estimate_wind(sky(drifting(5, east=1), "2026-04-08T16:00"))["u"].isnull().all()
+
+
+def test_a_map_of_several_blocks_is_blurred_and_refined_without_seams():
+    fields = np.random.default_rng(0).random((2, 110, 130), np.float32)
+    total, weight = (
+        ndimage.gaussian_filter(x, (0, 2, 2.5), mode="constant", radius=(0, 7, 9))
+        for x in (fields, np.ones_like(fields))
+    )
+    np.testing.assert_allclose(Cells(110, 130, 5.0, 4.0).blur(fields, 10), total / weight, atol=1e-6)
+    points = 15 + np.indices((240, 300), np.float32).reshape(2, -1) / 3
+    expected = ndimage.map_coordinates(fields[0], points, order=3)
+    np.testing.assert_allclose(CubicSampler(fields[0]).at(points), expected, atol=1e-4)

@@ -4,6 +4,7 @@ Only the maps and the Gaussian field span the region. Given those, no block depe
 Their sizes do not depend on the number of threads, so neither does the result.
 """
 
+import math
 from functools import partial
 from itertools import pairwise
 
@@ -19,7 +20,7 @@ from sinag.models.flow.quantiles import Marginals
 _MOST_THREADS = 4  # more would only wait for Python's lock
 _MOST_LEADS = 12
 _FIELD_VALUES = 32_000_000  # held at once, unless a single lead has more
-_BLOCK_VALUES = 12_000 * QUANTILES  # fewer would cost more in calls than they save in the cache
+_BLOCK_VALUES = 24_000 * QUANTILES  # fewer would cost more in calls than they save in the cache
 
 
 def simulate(
@@ -29,8 +30,7 @@ def simulate(
     sky = clear_sky.reshape(len(clear_sky), -1)
     times, cells = sky.shape
     leads_at_once = int(np.clip(_FIELD_VALUES // (cells * members), 1, min(times, _MOST_LEADS)))
-    parts = slices(cells, max(1, _BLOCK_VALUES // (leads_at_once * max(members, QUANTILES))))
-    groups = slices(times, leads_at_once)
+    groups, parts = slices(times, leads_at_once), _parts(cells, leads_at_once * max(members, QUANTILES))
     field = GaussianField(marginals.history.cells, coherence, members, rng)
     ghi = np.empty((members, times, cells), np.float32)
 
@@ -52,3 +52,11 @@ def simulate(
         blocks = [partial(fill, steps, patterns, *block) for block in zip(parts, latest, strict=True)]
         patterns, *latest = in_parallel(partial(advance, following), *blocks, most_threads=_MOST_THREADS)
     return ghi.reshape(members, *clear_sky.shape)
+
+
+def _parts(cells: int, values_per_cell: int) -> list[slice]:
+    """Runs of about equal length, in a number that the threads can share evenly."""
+    count = math.ceil(cells * values_per_cell / _BLOCK_VALUES)
+    if count > _MOST_THREADS:
+        count += -count % _MOST_THREADS
+    return slices(cells, math.ceil(cells / count))

@@ -25,9 +25,8 @@ class Marginals:
         heights = cos_zenith_over(past, np.insert(times, 0, newest)).reshape(len(times) + 1, -1)
         self._sun_now, self._sun_then = heights[0], heights[1:]
         self._minutes, self._step = (times - newest) / MINUTE, float((times[0] - stamps[-1]) / MINUTE)
-        self._is_blind = self.history.is_empty
         # With nothing seen, the errors are those of the longest lead, and as widely shared.
-        self.unseen_minutes = self._minutes + LONGEST_LEAD * self._is_blind
+        self.unseen_minutes = self._minutes + LONGEST_LEAD * self.history.is_empty
 
     def maps(self) -> Maps:
         return Maps(self.history, self._land)
@@ -44,7 +43,7 @@ class Marginals:
             for levels in self._network.quantiles(given.table).swapaxes(0, 1)
         )
         # Below the shortest time that the network knows, changes shrink as a random walk's do.
-        if minutes[0] < self._shortest_lead and not self._is_blind:
+        if minutes[0] < self._shortest_lead and not self.history.is_empty:
             index *= np.sqrt(np.minimum(minutes / self._shortest_lead, 1))[:, None, None]
         if self._step < self._shortest_lead:
             ramps *= (self._step / self._shortest_lead) ** 0.5

@@ -1,6 +1,7 @@
 """The recent frames of the clear-sky index, with their holes filled and flagged."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -20,27 +21,23 @@ _FILL_KM = (6, 25)
 @dataclass(frozen=True)
 class History:
     cells: Cells
-    index: np.ndarray  # (frame, lat, lon), newest first, without holes
-    known: np.ndarray  # the same shape: 1 where observed, 0 where filled
+    frames: np.ndarray  # (frame, lat, lon) of the index, newest first, NaN where unknown
     minutes: np.ndarray  # how long before the newest each frame is
     age: float  # minutes from the newest frame to the issue time
 
     @classmethod
     def of(cls, index: np.ndarray, minutes_ago: np.ndarray, cells: Cells) -> "History":
         """From the clear-sky index in time order, NaN where unknown."""
-        known = np.isfinite(index)
-        counts = np.count_nonzero(known, axis=(1, 2))
+        counts = np.array([np.count_nonzero(np.isfinite(frame)) for frame in index])
         fullest = counts[minutes_ago <= OLDEST_USEFUL_MINUTES].max(initial=0)
         if fullest == 0:
-            blank = np.zeros((1, cells.rows, cells.columns), np.float32)
-            return cls(cells, blank + TYPICAL_INDEX, blank, np.zeros(1), 0.0)
+            return cls(cells, np.full((1, cells.rows, cells.columns), np.nan, np.float32), np.zeros(1), 0.0)
         usable = np.flatnonzero(counts >= _LEAST_SHARE * fullest)[::-1]
         chosen, age = [usable[0]], minutes_ago[usable[0]]
         for frame in usable[minutes_ago[usable] <= age + SPAN_MINUTES]:
             if minutes_ago[frame] - minutes_ago[chosen[-1]] >= _CLOSEST_MINUTES:
                 chosen.append(frame)
-        frames = np.stack([_filled(index[frame], known[frame], cells) for frame in chosen])
-        return cls(cells, frames, known[chosen].astype(np.float32), minutes_ago[chosen] - age, float(age))
+        return cls(cells, index[chosen], minutes_ago[chosen] - age, float(age))
 
     @classmethod
     def of_irradiance(cls, swr: xr.DataArray) -> "History":
@@ -51,15 +48,27 @@ class History:
         index = to_index(swr.to_numpy()[first:], clear_sky_over(swr, stamps[first:]))
         return cls.of(index, minutes_ago[first:], Cells.of(swr))
 
-    @property
+    @cached_property
+    def index(self) -> np.ndarray:
+        """The frames without holes."""
+        if self.is_empty:
+            return np.full_like(self.frames, TYPICAL_INDEX)
+        return np.stack([_filled(frame, self.cells) for frame in self.frames])
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """1 where `index` was observed, and 0 where it is filled."""
+        return np.isfinite(self.frames).astype(np.float32)
+
+    @cached_property
     def is_empty(self) -> bool:
         """No recent frame shows the sky, as before sunrise."""
-        return not self.known.any()
+        return not np.isfinite(self.frames[0]).any()
 
 
-def _filled(frame: np.ndarray, known: np.ndarray, cells: Cells) -> np.ndarray:
+def _filled(frame: np.ndarray, cells: Cells) -> np.ndarray:
     """Holes take the mean of what is near, or failing that of what is further off."""
-    if known.all():
+    if (known := np.isfinite(frame)).all():
         return frame
     sums = np.stack([np.where(known, frame, 0), known]).astype(np.float32)
     estimate = frame[known].mean()
