@@ -27,3 +27,11 @@ def test_a_drop_is_a_fall_within_half_an_hour_that_the_sun_does_not_explain(powe
 
 def test_hourly_steps_cannot_tell():
     assert np.isnan(drop_probability(np.array([[90.0, 0]]), np.ones(2), np.timedelta64(1, "h"), 20)).all()
+
+
+def test_plants_taken_together_have_the_chances_of_each_alone():
+    rng, step, sizes = np.random.default_rng(0), np.timedelta64(10, "m"), np.array([10, 30, 50])
+    power, clear = rng.uniform(0, 100, (8, 6, 3)), rng.uniform(80, 100, (6, 3))
+    power[:, 0, 1] = np.nan
+    alone = [drop_probability(power[..., i], clear[:, i], step, sizes[i]) for i in range(3)]
+    np.testing.assert_array_equal(drop_probability(power, clear, step, sizes).T, alone)

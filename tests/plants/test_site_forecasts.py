@@ -47,3 +47,11 @@ def test_a_hole_over_one_plant_leaves_the_fleets_record_whole(past, seesaw):
 
 def test_quantiles_of_evenly_spread_members_are_calibrated():
     np.testing.assert_allclose(member_quantiles((np.arange(24) + 0.5) / 24, [0.1, 0.9]), [0.1, 0.9])
+
+
+@pytest.mark.parametrize("shape", [(1,), (2, 3), (24, 3, 5), (7, 0)])
+def test_quantiles_are_numpys_by_hazens_rule(shape):
+    members, levels = np.random.default_rng(0).random(shape), [0, 0.05, 0.5, 0.77, 1]
+    members.flat[1:2] = np.nan
+    expected = np.quantile(members, levels, axis=0, method="hazen")
+    np.testing.assert_allclose(member_quantiles(members, levels), expected, rtol=1e-12, strict=True)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from sinag import InputError
-from sinag.sky.grid import as_irradiance, cell_size_km, time_step
+from sinag.sky.grid import as_irradiance, cell_size_km, fill_from_nearest, nearest_known_at, time_step
 
 JITTER = np.array([3, -2, 0, 21, -7, 1], "timedelta64[s]")
 
@@ -95,3 +95,13 @@ def test_an_array_in_form_can_be_shared_and_one_that_is_not_is_left_alone():
     swr[0, 0, 0] = np.inf
     assert np.isnan(as_irradiance(swr, copy=False)[0, 0, 0])
     assert np.isinf(swr[0, 0, 0])
+
+
+@pytest.mark.parametrize("missing", [0, 0.2, 0.6, 0.97, 1])
+def test_a_few_cells_are_filled_as_in_the_whole_frame(missing):
+    rng = np.random.default_rng(0)
+    frame = np.where(rng.random((30, 40)) < missing, np.nan, rng.random((30, 40)))
+    rows, columns = rng.integers(30, size=500), rng.integers(40, size=500)
+    np.testing.assert_array_equal(
+        nearest_known_at(frame, rows, columns), fill_from_nearest(frame)[rows, columns]
+    )

@@ -89,4 +89,12 @@ def persist(past: xr.DataArray, times: np.ndarray, members: int) -> np.ndarray:
 
 def member_quantiles(members: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """Along the first axis. Each member stands for an equal share of probability, and lies mid-way in it."""
-    return np.quantile(members, levels, axis=0, method="hazen")
+    # This is np.quantile's method "hazen", but a sort is several times as fast as its partition.
+    ordered = np.moveaxis(members, 0, -1).copy()
+    ordered.sort()
+    last = len(members) - 1
+    ranks = np.clip(len(members) * np.asarray(levels, float) - 0.5, 0, last)
+    below = ranks.astype(int)
+    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, last)]
+    quantiles = np.moveaxis(low + (ranks - below) * (high - low), -1, 0)
+    return np.where(np.isnan(ordered[..., -1]), np.nan, quantiles)

@@ -7,13 +7,13 @@ DEFAULT_DROP = 0.2  # of capacity
 
 
 def drop_probability(
-    power: np.ndarray, clear_sky: np.ndarray, step: np.timedelta64, size: float
+    power: np.ndarray, clear_sky: np.ndarray, step: np.timedelta64, size: float | np.ndarray
 ) -> np.ndarray:
     """For each time but the first, the share of members that lose `size` in the 30 minutes up to it.
 
     `power` is (member, time) from the issue time on, and `clear_sky` is the clear-sky power at
     those times. A fall counts only as far as the sinking sun does not explain it. The result is NaN
-    where the window holds no two known values.
+    where the window holds no two known values. Plants may lie along a further axis, each with its `size`.
     """
     window_steps = int(WINDOW // step)
     worst = np.full(power.shape, np.nan)

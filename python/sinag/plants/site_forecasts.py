@@ -1,7 +1,7 @@
 """A forecast at each site and for the fleet, worked out member by member and only then summarised."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
@@ -17,10 +17,10 @@ from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import FLEET, Site
 from sinag.sky import sun
 from sinag.sky.exposure import Exposure
-from sinag.sky.grid import fill_from_nearest, time_step
+from sinag.sky.grid import nearest_known_at, time_step
 from sinag.sky.times import MINUTE
 
-_BYTES_PER_VALUE = 32  # of irradiance and of power, and a copy of each
+_BYTES_PER_VALUE = 56  # of irradiance and of power, and the working copies that find the drops
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Series:
     def summary(self) -> dict[str, np.ndarray]:
         return summarise(self.members)
 
-    def drop_probability(self, step: np.timedelta64, size: float) -> np.ndarray:
+    def drop_probability(self, step: np.timedelta64, size: float | np.ndarray) -> np.ndarray:
         from_now = np.insert(self.members, 0, self.observed[-1], axis=1)
         return drop_probability(from_now, self.clear_sky[len(self.observed) - 1 :], step, size)
 
@@ -92,17 +92,20 @@ def site_forecasts(
     clear_sky = output(clear_sky[:, indices], timing, plants)
     observed = np.where(np.isnan(observed[:, indices]), np.nan, filled)
 
-    def with_power(entry: SiteForecast, capacity: float, power: Series) -> SiteForecast:
-        probability = power.drop_probability(step, drop * capacity)
-        return SiteForecast(entry.name, entry.site, entry.ghi, capacity, power, probability)
-
     capacities = [plant.as_listed.capacity_kw or 0.0 for plant in plants]
-    for index, capacity, power in zip(
-        indices, capacities, _by_site(observed, members, clear_sky), strict=True
+    chances = Series(observed, members, clear_sky).drop_probability(step, drop * np.array(capacities))
+    for index, capacity, power, chance in zip(
+        indices, capacities, _by_site(observed, members, clear_sky), chances.T, strict=True
     ):
-        by_site[index] = with_power(by_site[index], capacity, power)
-    total = Series(filled.sum(axis=-1), members.sum(axis=-1), clear_sky.sum(axis=-1))
-    return [*by_site, with_power(SiteForecast(FLEET, None), sum(capacities), total)]
+        by_site[index] = replace(by_site[index], capacity_kw=capacity, power=power, drop_probability=chance)
+    total, capacity = (
+        Series(filled.sum(axis=-1), members.sum(axis=-1), clear_sky.sum(axis=-1)),
+        sum(capacities),
+    )
+    return [
+        *by_site,
+        SiteForecast(FLEET, None, None, capacity, total, total.drop_probability(step, drop * capacity)),
+    ]
 
 
 def period_forecasts(
@@ -123,7 +126,7 @@ def period_forecasts(
 
 def _filled(past: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """One plant under a hole in the image should not blank the whole fleet's record."""
-    return np.array([fill_from_nearest(frame)[rows, columns] for frame in past.to_numpy()], float)
+    return np.array([nearest_known_at(frame, rows, columns) for frame in past.to_numpy()], float)
 
 
 def _by_site(observed: np.ndarray, members: np.ndarray, clear_sky: np.ndarray) -> list[Series]:

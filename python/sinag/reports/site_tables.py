@@ -62,7 +62,8 @@ def forecast_json(table: pd.DataFrame, forecast: xr.DataArray, zone: tzinfo) -> 
     """The rows of `sites_table`, grouped by site."""
     origin, steps = _origin(forecast, zone) | Exposure.of(forecast).record(), forecast.sizes["time"]
     values = table.drop(columns=["name", *origin])
-    rows = values.astype(object).where(values.notna(), None).to_dict("records")
+    names, fields = list(values), values.astype(object).where(values.notna(), None).to_numpy().tolist()
+    rows = [dict(zip(names, row, strict=True)) for row in fields]
     heads = table.filter(["name", SCAN_DELAY])[::steps].to_dict("records")
     sites = [
         head | {"forecast": rows[number * steps : (number + 1) * steps]} for number, head in enumerate(heads)

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
+from functools import lru_cache
 
 import pandas as pd
 
@@ -21,8 +22,8 @@ def as_csv(table: pd.DataFrame) -> str:
     Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers never do.
     """
     text = io.StringIO()
-    rows = (table.columns, *table.itertuples(index=False))
-    csv.writer(text).writerows([_as_field(value) for value in row] for row in rows)
+    columns = [_as_fields(column) for _, column in table.items()]
+    csv.writer(text).writerows([_as_fields(table.columns.to_series()), *zip(*columns, strict=True)])
     content = text.getvalue()
     # Without the byte-order mark, Excel reads UTF-8 in a local code page and garbles names.
     return content if content.isascii() else f"\ufeff{content}"
@@ -38,8 +39,14 @@ def format_table(table: pd.DataFrame, formats: Sequence[str]) -> str:
     return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
 
 
-def _as_field(value: object) -> object:
-    if isinstance(value, str):
-        is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-        return f"'{value}" if is_formula else value
-    return "" if pd.isna(value) else value
+def _as_fields(column: pd.Series) -> list[object]:
+    values = column.astype(object).where(column.notna(), "").tolist()
+    if pd.api.types.is_numeric_dtype(column):
+        return values
+    return [_as_text(value) if isinstance(value, str) else value for value in values]
+
+
+@lru_cache(maxsize=1024)  # names and times are repeated on many rows
+def _as_text(text: str) -> str:
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_formula else text

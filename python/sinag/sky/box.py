@@ -52,10 +52,17 @@ class Box(NamedTuple):
 def find_cells(places: ArrayLike, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """The cell that holds each (lat, lon) place, by its number in a flattened frame; or else OFF_GRID."""
     north, east = np.asarray(places, float).reshape(-1, 2).T
-    rows = np.abs(north[:, None] - lat).argmin(axis=1)
-    columns = np.abs(wrap_longitude(east[:, None] - lon)).argmin(axis=1)
+    middle = (lon[0] + lon[-1]) / 2
+    rows, columns = _either_side(lat, north), _either_side(lon, middle + wrap_longitude(east - middle))
+    rows = np.abs(north - lat[rows]).argmin(axis=0).choose(rows)
+    columns = np.abs(wrap_longitude(east - lon[columns])).argmin(axis=0).choose(columns)
     edges = Box.of_cells(lat, lon)
     return np.where(edges.holds_lat(north) & edges.holds_lon(east), rows * lon.size + columns, OFF_GRID)
+
+
+def _either_side(axis: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """(2, place): the positions on an ascending axis just below and just above each."""
+    return np.clip(np.searchsorted(axis, degrees) - [[1], [0]], 0, axis.size - 1)
 
 
 def as_box(bbox: Iterable[float | str]) -> Box:

@@ -265,6 +265,20 @@ def fill_from_nearest(frame: np.ndarray) -> np.ndarray:
     return frame[tuple(nearest)]
 
 
+def nearest_known_at(frame: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`fill_from_nearest` at a few cells, which looks only round the holes that they lie in."""
+    values = frame[rows, columns]
+    if (unseen := np.flatnonzero(np.isnan(values))).size:
+        holes, _ = ndimage.label(np.isnan(frame))
+        extents, hole_of = ndimage.find_objects(holes), holes[rows[unseen], columns[unseen]]
+        for hole in np.unique(hole_of):
+            (north, east), within = extents[hole - 1], unseen[hole_of == hole]
+            top, left = max(north.start - 1, 0), max(east.start - 1, 0)
+            filled = fill_from_nearest(frame[top : north.stop + 1, left : east.stop + 1])
+            values[within] = filled[rows[within] - top, columns[within] - left]
+    return values
+
+
 def latest_known(frames: np.ndarray) -> np.ndarray:
     """Each cell's last value in (time, lat, lon) frames; for a cell that has none, the nearest cell's."""
     latest = np.full(frames.shape[1:], np.nan, np.float32)
