@@ -94,7 +94,7 @@ def member_quantiles(members: np.ndarray, levels: Sequence[float]) -> np.ndarray
     ordered.sort()
     last = len(members) - 1
     ranks = np.clip(len(members) * np.asarray(levels, float) - 0.5, 0, last)
-    below = ranks.astype(int)
-    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, last)]
-    quantiles = np.moveaxis(low + (ranks - below) * (high - low), -1, 0)
+    below, nearest = ranks.astype(int), (ranks + 0.5).astype(int)
+    rise = ordered[..., np.minimum(below + 1, last)] - ordered[..., below]
+    quantiles = np.moveaxis(ordered[..., nearest] + (ranks - nearest) * rise, -1, 0)
     return np.where(np.isnan(ordered[..., -1]), np.nan, quantiles)

@@ -17,9 +17,9 @@ from sinag.models.flow.members import Coupling
 from sinag.models.flow.network import QUANTILES
 from sinag.models.flow.quantiles import Marginals
 
-_MOST_THREADS = 4  # more would only wait for Python's lock
+_MOST_THREADS = 4  # since each holds Python's lock between its many calls to NumPy
 _MOST_LEADS = 12
-_FIELD_VALUES = 32_000_000  # held at once, unless a single lead has more
+_FIELD_VALUES = 40_000_000  # held at once, unless a single lead has more
 _BLOCK_VALUES = 24_000 * QUANTILES  # fewer would cost more in calls than they save in the cache
 
 
@@ -29,9 +29,9 @@ def simulate(
     """Irradiance on (member, time, lat, lon), under a `clear_sky` on (time, lat, lon)."""
     sky = clear_sky.reshape(len(clear_sky), -1)
     times, cells = sky.shape
-    leads_at_once = int(np.clip(_FIELD_VALUES // (cells * members), 1, min(times, _MOST_LEADS)))
-    groups, parts = slices(times, leads_at_once), _parts(cells, leads_at_once * max(members, QUANTILES))
     field = GaussianField(marginals.history.cells, coherence, members, rng)
+    leads_at_once = int(np.clip(_FIELD_VALUES // field.size, 1, min(times, _MOST_LEADS)))
+    groups, parts = slices(times, leads_at_once), _parts(cells, leads_at_once * max(members, QUANTILES))
     ghi = np.empty((members, times, cells), np.float32)
 
     def advance(steps: slice) -> np.ndarray:

@@ -51,10 +51,12 @@ class GaussianField:
         self._memory = (coherence.memory_minutes * wavenumber**-coherence.memory_growth).astype(np.float32)[
             ..., None
         ]
+        self.size = rows * columns * members  # of a lead's pattern
         self._bands = slices(rows, max(1, _VALUES_AT_ONCE // (columns * members)))
         # Modes are (row, column, real and imaginary part of each member).
         self._trend = self._noise(self._amplitude_of(self._trend_power(cells)))
         self._eddies, self._minutes = np.zeros_like(self._trend), 0.0
+        self._modes = np.empty_like(self._trend)  # kept, since fresh memory is slow
 
     def at(self, minutes: float, departures: np.ndarray) -> np.ndarray:
         """(cell, member) values at a later lead than the last, for air that started from `departures`."""
@@ -85,13 +87,13 @@ class GaussianField:
         forgotten = -np.expm1(-2 * (minutes - self._minutes) / self._memory)
         kept, fresh = np.sqrt(1 - forgotten), self._amplitude * np.sqrt(forgotten)
         growth = (min(minutes, LONGEST_LEAD) / _REFERENCE_MINUTES) ** coherence.trend_growth
-        modes, self._minutes = np.empty_like(self._trend), minutes
+        self._minutes = minutes
         for band in self._bands:
             eddies = self._eddies[band]
             eddies *= kept[band]
             eddies += self._noise(fresh[band])
-            np.add(coherence.trend * growth * self._trend[band], eddies, out=modes[band])
-        return modes.view(np.complex64)
+            np.add(coherence.trend * growth * self._trend[band], eddies, out=self._modes[band])
+        return self._modes.view(np.complex64)
 
     def _trend_power(self, cells: Cells) -> np.ndarray:
         """From its correlation, so that its variance is the same on a map of any size."""

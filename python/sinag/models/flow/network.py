@@ -20,7 +20,7 @@ _SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
 _BOUNDS = np.cumsum([2 * QUANTILES, *(part.stop - part.start for part in _BLENDED)])
 _SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
 _OUTPUT_SCALE = 0.1
-_POINTS_AT_ONCE = 1000  # so that the layers stay in the cache, where rows of 1024 would evict each other
+_POINTS_AT_ONCE = 2000  # so that the layers stay in the cache, where rows of 2048 would evict each other
 
 
 @dataclass(frozen=True)
