@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 import sinag
+from sinag.models.flow.inference import network_quantiles
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Coupling, Lead, coherent_members
-from sinag.models.flow.network import LEVELS
-from sinag.models.flow.predictors import GUESSES, RAMP_GUESSES, Request, predictors
+from sinag.models.flow.predictors import Request, predictors
 from sinag.models.flow.quantiles import forecast_quantiles
 from sinag.models.flow.weights import built_in_weights
 from sinag.sky.coastlines import is_land
@@ -43,29 +43,25 @@ def test_the_predictors_and_the_quantiles_are_those_of_format_2():
 
 
 def test_the_folded_network_is_the_plain_one():
-    rng, network = np.random.default_rng(0), built_in_weights().network
-    layer = rng.standard_normal((2300, len(network.centre)))
-    table = network.centre + network.spread * layer
-    for weights, biases in zip(network.weights, network.biases, strict=True):
-        layer = np.maximum(outputs := layer @ weights + biases, 0)
-    index, ramp, middle, tilt, ramp_middle = np.split(outputs, [24, 48, 98, 148], axis=1)
-    index += np.vecdot(middle, table[:, GUESSES])[:, None]
-    index += np.outer(np.vecdot(tilt, table[:, GUESSES]), 2 * LEVELS - 1)
-    ramp += np.vecdot(ramp_middle, table[:, RAMP_GUESSES])[:, None]
-    found = network.quantiles(table.astype(np.float32))
-    np.testing.assert_allclose(found, 0.1 * np.stack([index, ramp], axis=1), atol=2e-5)
+    past, network = sky(drifting(4, east=1), south=6.0, west=123.0), built_in_weights().network
+    maps = Maps(History.of_irradiance(past), is_land(past["lat"].to_numpy(), past["lon"].to_numpy()))
+    minutes, cell = np.float32([10, 50, 200]).repeat(1501), np.tile(np.arange(300, 1801), 3)
+    given = predictors(maps, Request(cell, minutes, 10.0, np.ones_like(minutes), 1 - minutes / 300))
+    expected = network.quantiles(given.table.astype(float))
+    np.testing.assert_allclose(network_quantiles(network, given, 3), expected.swapaxes(0, 1), atol=1e-5)
 
 
-def test_members_are_dealt_as_by_argsort():
+@pytest.mark.parametrize("cells", [1, 5, 23])
+def test_members_are_dealt_as_by_argsort(cells):
     def dealt(keys, ascending):
         return np.take_along_axis(ascending, keys.argsort().argsort(), axis=1)
 
-    field, previous, quantiles, ramps = np.random.default_rng(0).uniform(-1, 1, (4, 20, 24)).astype("f4")
+    field, previous, quantiles, ramps = np.random.default_rng(0).uniform(-1, 1, (4, cells, 24)).astype("f4")
     quantiles, ramps = np.sort(quantiles), np.sort(ramps)
     expected = dealt(field, quantiles)
     for _ in range(2):
         expected = dealt(previous + dealt(expected - previous, ramps), quantiles)
-    found = Coupling(20, 24).members(Lead(10.0, quantiles, ramps, np.empty(0)), field, previous)
+    found = Coupling(cells, 24).members(Lead(10.0, quantiles, ramps, np.empty(0)), field, previous)
     np.testing.assert_array_equal(found, expected)
 
 

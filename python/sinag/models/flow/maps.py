@@ -16,12 +16,20 @@ _THICK_CLOUD, _NEARLY_CLEAR = 0.5, 0.85  # clear-sky index
 @dataclass(frozen=True)
 class Stack:
     table: np.ndarray  # (map, cell)
-    guesses: int  # so many of the first maps are guesses at the index; the others say how far to trust them
+    split: int  # so many of the first maps are guesses at the index; the others say how far to trust them
 
     @classmethod
     def of(cls, guesses: list[np.ndarray], context: list[np.ndarray], order: Literal["C", "F"]) -> "Stack":
         maps = np.array(guesses + context, np.float32)
         return cls(np.asarray(maps.reshape(len(maps), -1), order=order), len(guesses))
+
+    @property
+    def guesses(self) -> np.ndarray:
+        return self.table[: self.split]
+
+    @property
+    def context(self) -> np.ndarray:
+        return self.table[self.split :]
 
 
 class Maps:

@@ -18,7 +18,8 @@ from sinag.models.flow.network import LEVELS
 from sinag.sky.motion.filters import Cells
 
 _REORDERINGS = 2
-_UNIT = np.float32(2**26)  # an index of 1 in fixed point, which leaves 32 bits room for any sum of two
+_ROOM = 32  # keys lie between plus and minus this, as does any sum of an index and a ramp
+_KEYS_AT_ONCE = 128  # NumPy's vectorised sort is quickest, for each key, on rows of about this length
 
 
 @dataclass(frozen=True)
@@ -44,46 +45,47 @@ class Coupling:
     """Deals out the quantiles of so many cells to their members.
 
     Sorting is several times as fast as argsort, and fastest for integers. So the keys are in fixed point,
-    and each carries its member's number in its lowest bits.
+    and each is tagged: with its member in the lowest bits, and its cell, among a few sorted as one row,
+    in the highest.
     """
 
     def __init__(self, cells: int, members: int) -> None:
+        together = max(1, _KEYS_AT_ONCE // members)
+        self._row_length, self._unit = together * members, 2**31 / (together * _ROOM)
         self._mask = np.int32((1 << (members - 1).bit_length()) - 1)
-        self._member = np.tile(np.arange(members, dtype=np.int32), (cells, 1))
-        self._row_start = np.arange(cells * members, dtype=np.int32).reshape(cells, members) - self._member
+        cell, member = np.indices((cells, members), np.int32)
+        self._tags = self._fixed_point(2 * (cell[:, :1] % together) + 1 - together, _ROOM) + member
+        self._row_starts = cell * members
 
     def members(self, lead: Lead, field: np.ndarray, previous: np.ndarray | None) -> np.ndarray:
-        """The index, from the Gaussian field, which is overwritten, and the index of the lead before.
-
-        All three are (cell, member).
-        """
+        """The index, from the Gaussian field and the index of the lead before. All are (cell, member)."""
         quantiles, ramps = (_resampled(levels, field.shape[1]) for levels in (lead.quantiles, lead.ramps))
-        bits = field.view(np.int32)
-        bits &= ~self._mask
-        bits |= self._member
-        order = self._order(field)
+        largest = float(max(field.max(), -field.min())) or 1.0
+        order = self._order(self._fixed_point(field, _ROOM / 2 / largest), self._tags)
         if previous is not None:
             before, levels, changes = map(self._fixed_point, (previous, quantiles, ramps))
-            less_before, plus_before = self._member - before, self._member + before
+            less_before, plus_before = self._tags - before, self._tags + before
             for _ in range(_REORDERINGS):
-                order = self._order(levels + less_before.take(order, mode="wrap"))  # by the change
-                order = self._order(changes + plus_before.take(order, mode="wrap"))  # by where it leads
+                order = self._order(less_before.take(order, mode="wrap"), levels)  # by the change
+                order = self._order(plus_before.take(order, mode="wrap"), changes)  # by where it leads
         index = np.empty(field.size, np.float32)
         index[order.ravel()] = quantiles.ravel()
         return index.reshape(field.shape)
 
-    def _fixed_point(self, index: np.ndarray) -> np.ndarray:
-        whole = (index * _UNIT).astype(np.int32)
+    def _fixed_point(self, values: np.ndarray, scale: float = 1) -> np.ndarray:
+        whole = (values * (scale * self._unit)).astype(np.int32)
         whole &= ~self._mask
         return whole
 
-    def _order(self, keys: np.ndarray) -> np.ndarray:
-        """Each cell's members from the least key up, as flat positions. `keys` is overwritten."""
-        keys.sort()
-        positions = keys.view(np.int32)
-        positions &= self._mask
-        positions += self._row_start
-        return positions.astype(np.intp)
+    def _order(self, keys: np.ndarray, added: np.ndarray) -> np.ndarray:
+        """Each cell's members from the least tagged sum up, as flat positions. `keys` is overwritten."""
+        keys += added
+        flat, whole_rows = keys.ravel(), keys.size - keys.size % self._row_length
+        flat[:whole_rows].reshape(-1, self._row_length).sort()
+        flat[whole_rows:].sort()
+        keys &= self._mask
+        keys += self._row_starts
+        return keys.astype(np.intp)
 
 
 def _resampled(quantiles: np.ndarray, members: int) -> np.ndarray:

@@ -4,11 +4,11 @@ Nothing here depends on direction or on position, so what is learned in one regi
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sinag.models.flow.maps import Maps
+from sinag.models.flow.maps import Maps, Stack
 from sinag.sky.motion.filters import BilinearSampler
 from sinag.sky.motion.history import SPAN_MINUTES, History
 from sinag.sky.motion.optical_flow import upwind
@@ -34,9 +34,22 @@ class Request:
 
 @dataclass(frozen=True)
 class Predictors:
+    """In the parts that they come in, each (predictor, point). Here the guesses still hold the anchor."""
+
     anchor: np.ndarray  # (point,): the newest index at the departure point
-    table: np.ndarray  # (point, predictor)
     departures: np.ndarray  # (2, point): where the trajectory starts
+    cell: np.ndarray  # (point,)
+    fixed: Stack  # of the whole map, to be read at `cell`
+    carried: Stack
+    other_winds: np.ndarray  # guesses too
+    circumstances: np.ndarray  # the first is the anchor
+
+    @property
+    def table(self) -> np.ndarray:
+        """(point, predictor), as the network is trained on it."""
+        carried, fixed = self.carried, self.fixed
+        guesses = np.vstack([carried.guesses, fixed.guesses[:, self.cell], self.other_winds]) - self.anchor
+        return np.vstack([guesses, carried.context, fixed.context[:, self.cell], self.circumstances]).T
 
 
 def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predictors:
@@ -88,19 +101,9 @@ def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predic
         np.log(np.maximum(minutes, shortest_lead)),
         minutes,
     ]
-    carried = at_departures.of_columns(maps.carried.table.T).T
-    fixed = maps.fixed.table.take(request.cell, axis=1, mode="clip")
-    rows = [
-        carried[: maps.carried.guesses],
-        fixed[: maps.fixed.guesses],
-        *np.atleast_2d(*other_winds),
-        carried[maps.carried.guesses :],
-        fixed[maps.fixed.guesses :],
-        *np.atleast_2d(*circumstances),
-    ]
-    table = np.concatenate(rows, out=np.empty((sum(map(len, rows)), len(anchor)), np.float32))
-    table[GUESSES] -= anchor
-    return Predictors(anchor, table.T, departures)
+    carried = replace(maps.carried, table=at_departures.of_columns(maps.carried.table.T).T)
+    rest = (np.array(rows, np.float32) for rows in (other_winds, circumstances))
+    return Predictors(anchor, departures, request.cell, maps.fixed, carried, *rest)
 
 
 def _of_the_whole(history: History) -> list[float]:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from sinag.models.flow.inference import network_quantiles
 from sinag.models.flow.maps import Maps
 from sinag.models.flow.members import Lead
 from sinag.models.flow.network import QUANTILES, Network
@@ -40,7 +41,7 @@ class Marginals:
         given = predictors(maps, request, self._shortest_lead)
         index, ramps = (
             _ascending(levels).reshape(count, len(cell), QUANTILES)
-            for levels in self._network.quantiles(given.table).swapaxes(0, 1)
+            for levels in network_quantiles(self._network, given, count)
         )
         # Below the shortest time that the network knows, changes shrink as a random walk's do.
         if minutes[0] < self._shortest_lead and not self.history.is_empty:
@@ -49,6 +50,7 @@ class Marginals:
             ramps *= (self._step / self._shortest_lead) ** 0.5
         index += given.anchor.reshape(count, -1, 1)
         index.clip(0, LARGEST_INDEX, out=index)
+        ramps.clip(-LARGEST_INDEX, LARGEST_INDEX, out=ramps)
         departures = np.split(given.departures, count, axis=1)
         return list(map(Lead, self.unseen_minutes[steps].tolist(), index, ramps, departures))
 
