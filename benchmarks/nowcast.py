@@ -3,7 +3,8 @@
     pip install pysteps opencv-python-headless
     python benchmarks/nowcast.py
 
-Each makes 24 members and 12 steps from a synthetic scene, in a process of its own.
+Each makes 24 members and 12 steps from a synthetic scene, in a process of its own. They take turns, so
+that a shared machine's slow spells fall on both, and each one's best time counts.
 """
 
 import contextlib
@@ -24,6 +25,7 @@ from sinag.sky.grid import fill_from_nearest
 from sinag.sky.synthetic import MINDANAO, synthetic_scene
 
 TEN_TIMES = (110.02, -2.03, 137.82, 17.57)  # 392 × 556 cells
+ROUNDS = 4
 
 
 def flow(swr: xr.DataArray) -> None:
@@ -70,14 +72,18 @@ def measure(
 
 
 def main() -> None:
-    print("model     cells  seconds      MB  times as fast as STEPS")
-    peer = None
-    for model, bbox, repeats in ((steps, MINDANAO, 2), (flow, MINDANAO, 5), (flow, TEN_TIMES, 2)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            cells, seconds, megabytes = process.submit(measure, model, bbox, repeats).result()
-        peer = peer or seconds
-        ratio = f"{peer / seconds:.1f}" if bbox == MINDANAO else "-"
-        print(f"{model.__name__:6} {cells:8} {seconds:8.2f} {megabytes:7.0f}  {ratio:>22}")
+    cases = [(steps, MINDANAO, 1), (flow, MINDANAO, 3), (flow, TEN_TIMES, 1)]
+    with contextlib.ExitStack() as stack:
+        processes = [stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"))) for _ in cases]
+        rounds = [
+            [process.submit(measure, *case).result() for process, case in zip(processes, cases, strict=True)]
+            for _ in range(ROUNDS)
+        ]
+    cells, seconds, megabytes = np.min(rounds, axis=0).T
+    print("model     cells  seconds      MB")
+    for row, (model, _, _) in enumerate(cases):
+        print(f"{model.__name__:6} {cells[row]:8.0f} {seconds[row]:8.2f} {megabytes[row]:7.0f}")
+    print(f"flow is {seconds[0] / seconds[1]:.1f} times as fast as STEPS")
 
 
 if __name__ == "__main__":

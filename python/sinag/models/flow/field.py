@@ -66,9 +66,8 @@ class GaussianField:
         """The (lead, row, column, member) patterns at later leads than the last, before they drift."""
         patterns = np.empty((len(leads), *self._shape, self._members), np.float32)
         for pattern, minutes in zip(patterns, leads, strict=True):
-            waves = fft.ifft(self._modes_at(minutes), axis=0, overwrite_x=True)
-            for band in self._bands:
-                pattern[band] = fft.irfft(waves[band], self._shape[1], axis=1)
+            modes = self._modes_at(minutes)
+            np.fft.irfft(np.fft.ifft(modes, axis=0, out=modes), self._shape[1], axis=1, out=pattern)
         return patterns
 
     def sample(self, patterns: np.ndarray, part: slice, departures: Sequence[np.ndarray]) -> np.ndarray:

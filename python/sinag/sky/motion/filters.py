@@ -12,7 +12,7 @@ from sinag.base.threads import slices
 from sinag.sky.grid import cell_size_km
 
 _REFINEMENT = 3
-_BLOCK_ROWS = 48  # of a banded matrix; fewer would skip more zeros, but multiply less efficiently
+_BLOCK_ROWS = 32  # of a banded matrix; fewer would skip more zeros, but multiply less efficiently
 _USUAL_KM = 5.0  # for a lone cell, whose size is unknown
 
 
