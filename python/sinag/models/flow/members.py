@@ -73,7 +73,7 @@ class Coupling:
         return index.reshape(field.shape)
 
     def _fixed_point(self, values: np.ndarray, scale: float = 1) -> np.ndarray:
-        whole = (values * (scale * self._unit)).astype(np.int32)
+        whole = (values * (scale * self._unit)).astype(np.int32, order="C")
         whole &= ~self._mask
         return whole
 
