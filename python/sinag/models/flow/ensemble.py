@@ -1,4 +1,4 @@
-"""A whole forecast, in blocks of cells and leads that fit the cache and share the cores.
+"""A whole forecast, in blocks of cells and leads that share the cores.
 
 Only the maps and the Gaussian field span the region. Given those, no block depends on its neighbours.
 Their sizes do not depend on the number of threads, so neither does the result.
@@ -20,7 +20,7 @@ from sinag.models.flow.quantiles import Marginals
 _MOST_THREADS = 4  # since each holds Python's lock between its many calls to NumPy
 _MOST_LEADS = 12
 _FIELD_VALUES = 40_000_000  # held at once, unless a single lead has more
-_BLOCK_VALUES = 24_000 * QUANTILES  # fewer would cost more in calls than they save in the cache
+_BLOCK_VALUES = 72_000 * QUANTILES  # at most; with far fewer, the threads would queue for that lock
 
 
 def simulate(
@@ -56,7 +56,6 @@ def simulate(
 
 def _parts(cells: int, values_per_cell: int) -> list[slice]:
     """Runs of about equal length, in a number that the threads can share evenly."""
-    count = math.ceil(cells * values_per_cell / _BLOCK_VALUES)
-    if count > _MOST_THREADS:
-        count += -count % _MOST_THREADS
+    blocks = cells * values_per_cell / _BLOCK_VALUES
+    count = 1 if blocks < 1 / _MOST_THREADS else _MOST_THREADS * math.ceil(blocks / _MOST_THREADS)
     return slices(cells, math.ceil(cells / count))

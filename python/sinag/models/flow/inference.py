@@ -13,7 +13,7 @@ from sinag.base.threads import slices
 from sinag.models.flow.network import OUTPUT_SCALE, QUANTILES, SHAPES, SHARES, Network
 from sinag.models.flow.predictors import GUESSES, RAMP_GUESSES, Predictors
 
-_MOST_CELLS = 1000  # at once, so that the layers stay in the cache
+_MOST_CELLS = 1400  # at once, so that the layers stay in the cache
 
 
 def network_quantiles(network: Network, given: Predictors, leads: int) -> np.ndarray:

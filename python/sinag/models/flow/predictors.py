@@ -58,7 +58,8 @@ def predictors(maps: Maps, request: Request, shortest_lead: float = 0) -> Predic
     cells, minutes, sun_now = history.cells, np.minimum(request.minutes, LONGEST_LEAD), request.sun_now
     if history.is_empty:
         minutes, sun_now = np.full_like(minutes, LONGEST_LEAD), np.zeros_like(sun_now)
-    points = np.stack(np.divmod(request.cell, cells.columns)).astype(np.float32)
+    row = request.cell // cells.columns
+    points = np.array([row, request.cell - row * cells.columns], np.float32)
     departures, fine, latest, broad, systems = (
         upwind(points, wind, minutes, cells)
         for wind in (motion.local, motion.fine, motion.latest, motion.broad, motion.systems)

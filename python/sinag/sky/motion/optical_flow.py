@@ -89,8 +89,8 @@ def _normal_equations(band: np.ndarray, history: History, wind: np.ndarray, nois
         source = centres - gap * shift
         points, inside = BilinearSampler(source, cells.rows, cells.columns), cells.outside_km(source) <= 0
         for pair in np.flatnonzero(gaps == gap):
-            carried[pair].flat = points.of(band[pair + 1])
-            trusted[pair].flat = inside
+            carried[pair] = points.of(band[pair + 1]).reshape(band[0].shape)
+            trusted[pair] = inside.reshape(band[0].shape)
     trusted *= history.known[:pairs] * history.known[1 : pairs + 1]
     residual = carried - band[:-1]
     north, east = cells.gradient(carried + band[:-1]) * (gaps[:, None, None] / 2)
