@@ -64,7 +64,7 @@ class GaussianField:
 
     def advance(self, leads: Sequence[float]) -> np.ndarray:
         """The (lead, row, column, member) patterns at later leads than the last, before they drift."""
-        patterns = np.empty((len(leads), *self._shape, self._members), np.float32)
+        patterns: np.ndarray = np.empty((len(leads), *self._shape, self._members), np.float32)
         for pattern, minutes in zip(patterns, leads, strict=True):
             modes = self._modes_at(minutes)
             np.fft.irfft(np.fft.ifft(modes, axis=0, out=modes), self._shape[1], axis=1, out=pattern)
