@@ -15,11 +15,10 @@ LEVELS = ((np.arange(QUANTILES) + 0.5) / QUANTILES).astype(np.float32)
 # the guesses, for the index's middle and for its tilt; and of the ramp's guesses, for its middle.
 _BLENDED = (GUESSES, GUESSES, RAMP_GUESSES)
 _FLAT, _TILT, _NONE = np.ones_like(LEVELS), 2 * LEVELS - 1, np.zeros_like(LEVELS)
-_SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
+SHAPES = np.block([[_FLAT, _NONE], [_TILT, _NONE], [_NONE, _FLAT]])
 _BOUNDS = np.cumsum([2 * QUANTILES, *(part.stop - part.start for part in _BLENDED)])
-_SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
-_OUTPUT_SCALE = 0.1
-_POINTS_AT_ONCE = 2048  # so that the layers stay in the cache
+SHARES = [slice(*bounds) for bounds in pairwise(_BOUNDS)]
+OUTPUT_SCALE = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,11 +41,8 @@ class Network:
 
     def quantiles(self, table: np.ndarray) -> np.ndarray:
         """(point, 2, level): of the index less the anchor, and of its ramp. Nearly always in order."""
-        # Standardising is folded into the first layer, which spares two passes over the table.
-        first = self.weights[0] / self.spread[:, None]
-        weights, biases = [first, *self.weights[1:]], [self.biases[0] - self.centre @ first, *self.biases[1:]]
-        blocks = np.array_split(table, -(-len(table) // _POINTS_AT_ONCE))
-        return np.concatenate([_combine(_activations(block, weights, biases)[-1], block) for block in blocks])
+        outputs = _activations((table - self.centre) / self.spread, self.weights, self.biases)[-1]
+        return _combine(outputs, table)
 
     def gradients(
         self, table: np.ndarray, targets: np.ndarray, weight: np.ndarray, jitter: np.ndarray
@@ -59,11 +55,11 @@ class Network:
             (table + jitter - self.centre) / self.spread, self.weights, self.biases
         )
         by_quantile = (_combine(outputs, table) > targets[..., None]) - LEVELS
-        by_quantile *= weight[..., None] * (_OUTPUT_SCALE / len(table))
+        by_quantile *= weight[..., None] * (OUTPUT_SCALE / len(table))
         by_quantile = by_quantile.reshape(len(table), -1)
         by_shares = [
             (by_quantile @ shape)[:, None] * table[:, part]
-            for shape, part in zip(_SHAPES, _BLENDED, strict=True)
+            for shape, part in zip(SHAPES, _BLENDED, strict=True)
         ]
         upstream = np.concatenate([by_quantile, *by_shares], axis=1)
         by_weights, by_biases, ones = [], [], np.ones(len(table), np.float32)
@@ -91,9 +87,9 @@ def _activations(inputs: np.ndarray, weights: list[np.ndarray], biases: list[np.
 def _combine(outputs: np.ndarray, table: np.ndarray) -> np.ndarray:
     blends = [
         np.einsum("pg,pg->p", outputs[:, shares], table[:, part])
-        for shares, part in zip(_SHARES, _BLENDED, strict=True)
+        for shares, part in zip(SHARES, _BLENDED, strict=True)
     ]
-    quantiles = np.stack(blends, axis=1) @ _SHAPES
+    quantiles = np.stack(blends, axis=1) @ SHAPES
     quantiles += outputs[:, : 2 * QUANTILES]
-    quantiles *= _OUTPUT_SCALE
+    quantiles *= OUTPUT_SCALE
     return quantiles.reshape(len(table), 2, QUANTILES)
