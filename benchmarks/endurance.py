@@ -4,7 +4,7 @@ Is every forecast that was served on record, and does the memory stay flat? The 
 third, since a restart would hide a leak. The plants and their meters are synthetic.
 
 example:
-  python benchmarks/endurance.py archive/ --start 2026-04-01 --end 2026-04-30
+  python benchmarks/endurance.py archive/ --start 2026-04-06 --end 2026-05-19 --timezone +08:00
 """
 
 import argparse

@@ -1,5 +1,7 @@
-"""Refuse work that will not fit in memory, before any of it is allocated."""
+"""Refuse work that will not fit in memory, before any of it is allocated; and give back what is free."""
 
+import ctypes
+import sys
 from pathlib import Path
 
 import psutil
@@ -35,6 +37,12 @@ def require_memory(needed_bytes: float, what: str, way_out: str) -> None:
 def available_memory() -> int:
     """Bytes that this process can still take, within the limits of its container, service or shell."""
     return min([psutil.virtual_memory().available, *_cgroup_headrooms(), *_ulimit_headrooms()])
+
+
+def release_free_memory() -> None:
+    """Glibc keeps what was freed among what is still in use, so that a long run would seem to grow."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def format_bytes(count: float) -> str:

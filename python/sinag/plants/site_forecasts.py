@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.limits import require_memory
+from sinag.base.threads import slices
 from sinag.models.distributions import DEFAULT_SEED
 from sinag.models.forecast import member_quantiles
 from sinag.plants.drops import DEFAULT_DROP, drop_probability
@@ -15,12 +16,13 @@ from sinag.plants.output import output
 from sinag.plants.periods import Periods
 from sinag.readers.sites.places import locate
 from sinag.readers.sites.site import FLEET, Site
-from sinag.sky import sun
+from sinag.sky.clear_sky_index import clear_sky_over
 from sinag.sky.exposure import Exposure
 from sinag.sky.grid import nearest_known_at, time_step
 from sinag.sky.times import MINUTE
 
 _BYTES_PER_VALUE = 56  # of irradiance and of power, and the working copies that find the drops
+_CELLS_AT_ONCE = 4_000_000  # of the clear sky, over several frames
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,9 @@ def site_forecasts(
     rows, columns = locate(sites, past)
     exposure, times = Exposure.of(past), np.concatenate([past["time"], forecast["time"]])
     observed, members = (field.to_numpy()[..., rows, columns].astype(float) for field in (past, forecast))
-    clear_sky = np.array(
-        [exposure.mean_of(sun.clear_sky, time, past["lat"], past["lon"])[0, rows, columns] for time in times],
-        float,
+    batches = slices(len(times), _CELLS_AT_ONCE // past[0].size + 1)
+    clear_sky = np.vstack(
+        [clear_sky_over(past, times[batch])[:, rows, columns] for batch in batches], dtype=float
     )
     ghi = _by_site(observed, members, clear_sky)
     by_site = [SiteForecast(site.name, site, series) for site, series in zip(sites, ghi, strict=True)]

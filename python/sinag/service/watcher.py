@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sinag.base.errors import EngineError, InputError, require_positive
+from sinag.base.limits import release_free_memory
 from sinag.base.storage import PathLike, as_path, lock_folder
 from sinag.feeds.coverage import daylight_times
 from sinag.feeds.feed import Clock, Feed
@@ -236,6 +237,7 @@ class Watcher:
             _require_feasible(self._job, past)
             forecast = self.publisher.publish(past, started)
             self._last_input, self._has_new_sites = past, False
+            release_free_memory()
         self._versions_read = set(versions)
         return forecast
 

@@ -21,8 +21,8 @@ from sinag.service.http.routes import Service, router
 from sinag.service.publisher import Publisher
 
 _SECONDS_TO_FINISH = 3  # for replies that are under way at a stop
-# A request takes the interpreter's lock several times, and by default would wait 5 ms at each for a forecast.
-_SWITCH_SECONDS = 0.0005
+# Requests and the forecast take the interpreter's lock from each other often, and would wait 5 ms each time.
+_SWITCH_SECONDS = 0.00005
 
 _log = logging.getLogger(__name__)
 
