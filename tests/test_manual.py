@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
@@ -130,6 +132,16 @@ def exit_code(words, server):
 def test_the_commands_run(source, server):
     for words in EXAMPLES[source]:
         assert exit_code(words, server) == 0, shlex.join(words)
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="no systemd")
+def test_the_systemd_unit_is_valid_and_so_is_its_command(tmp_path):
+    (unit,) = blocks(ROOT / "docs/operating.md", "ini")
+    program, *words = shlex.split(re.search(r"ExecStart=(.*)", unit)[1])
+    assert build_parser("watch").parse_args(words).serve == "8080"
+    (path := tmp_path / "sinag.service").write_text(unit.replace(program, sys.executable))
+    verdict = subprocess.run(["systemd-analyze", "verify", path], capture_output=True, text=True, check=False)
+    assert (verdict.returncode, path.name in verdict.stderr) == (0, False)
 
 
 def test_every_command_is_shown_in_the_manual():

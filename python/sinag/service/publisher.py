@@ -134,7 +134,7 @@ class Publisher:
         """A forecast is worth more than its track record, and goes out without one."""
         try:
             record = self._scorekeeper.record(latest)
-        except (InputError, MemoryError) as error:
+        except (ValueError, LookupError, MemoryError) as error:  # it would recur at every start
             self.report("record", f"No track record: {error}")
             return None
         self.clear("record")
