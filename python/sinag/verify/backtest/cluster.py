@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 _LOOPBACK = "127.0.0.1"
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 40  # one may be starting, or restarting
+_SECONDS_TO_ANSWER = 3
 _SECONDS_BETWEEN_LOOKS = 0.1
 _VERSION = "sinag.base.version:__version__"
 _STOPPED = (
@@ -113,7 +114,12 @@ def _has_workers(client: Client) -> bool:
 
 def _require_sinag(client: Client) -> None:
     """The scheduler unpickles each job too. It is asked through a function that every Python has."""
-    versions = client.run(pkgutil.resolve_name, _VERSION, on_error="return")
+    try:
+        versions = client.run(
+            pkgutil.resolve_name, _VERSION, on_error="return", callback_timeout=_SECONDS_TO_ANSWER
+        )
+    except TimeoutError:  # one frozen worker must not hold up the others, and a job would show the lack too
+        versions = {}
     found = {f"the worker {address}": version for address, version in versions.items()}
     try:
         found["the scheduler"] = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
@@ -150,7 +156,7 @@ def as_finished(client: Client, jobs: Mapping[str, Callable[[], Result]]) -> Ite
                 raise outcome
             yield outcome
     except ImportError as error:
-        raise _lacks_sinag("a worker that joined later", error) from error
+        raise _lacks_sinag("a worker", error) from error
     except KilledWorker as error:
         name = str(error.task).removesuffix(f"-{run}")
         raise InputError(
