@@ -68,14 +68,8 @@ def forecast_json(table: pd.DataFrame, forecast: xr.DataArray, zone: tzinfo) -> 
     sites = [
         head | {"forecast": rows[number * steps : (number + 1) * steps]} for number, head in enumerate(heads)
     ]
-    return (
-        json.dumps(
-            stamp() | origin | {"basis": forecast.attrs["basis"], "sites": sites},
-            ensure_ascii=False,
-            allow_nan=False,
-        )
-        + "\n"
-    )
+    document = stamp() | origin | {"basis": forecast.attrs["basis"], "sites": sites}
+    return json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def _rows(headings: Sequence[str], names: Sequence[str], *by_time: Sequence[object]) -> dict[str, object]:

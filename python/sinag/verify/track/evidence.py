@@ -24,7 +24,6 @@ from sinag.verify.replay import is_scored
 from sinag.verify.scores import CENTRAL_90
 
 QUANTITIES = ("ghi", "power_kw")
-PREDICTED = ("mean", "p05", "p95", "persistence")
 SEEN = ("satellite", "clear_sky")
 
 
@@ -68,7 +67,7 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    summary: np.ndarray  # (quantity, predicted, lead, column), NaN where a column lacks the quantity
+    summary: np.ndarray  # (quantity; mean, P5, P95 or persistence; lead, column), NaN where a column has none
     members_kw: np.ndarray | None  # (member, time, column), from an hour before the issue time; for meters
 
 
