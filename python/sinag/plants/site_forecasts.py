@@ -33,9 +33,6 @@ class Series:
     members: np.ndarray  # (member, valid time)
     clear_sky: np.ndarray  # (past and valid time,)
 
-    def summary(self) -> dict[str, np.ndarray]:
-        return summarise(self.members)
-
     def drop_probability(self, step: np.timedelta64, size: float | np.ndarray) -> np.ndarray:
         from_now = np.insert(self.members, 0, self.observed[-1], axis=1)
         return drop_probability(from_now, self.clear_sky[len(self.observed) - 1 :], step, size)
